@@ -1,0 +1,1 @@
+"""Rendering one image's layout in another's texture."""

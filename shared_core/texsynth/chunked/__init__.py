@@ -1,0 +1,1 @@
+"""Running a job over arrays that do not fit in memory."""

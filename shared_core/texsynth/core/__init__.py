@@ -1,0 +1,1 @@
+"""What every job shares: array conventions, options, results, progress and threads."""

@@ -1,0 +1,45 @@
+"""Writing so that a failure leaves nothing half-written."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from texsynth.core.errors import TexsynthError
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A name beside `path`, with its extension, for a file or folder that takes its place if all goes well."""
+    final = Path(os.path.realpath(path))  # writing through a link keeps the link
+    draft = final.with_name(f".{secrets.token_hex(6)}{''.join(final.suffixes[-2:])[-16:]}")
+    try:
+        yield draft
+        _move(draft, final)
+    except OSError as error:
+        raise TexsynthError(f"Cannot write {os.fspath(path)}: {error.strerror or error}.") from None
+    finally:
+        _remove(draft)
+
+
+def _move(draft: Path, final: Path) -> None:
+    if draft.is_dir() and final.is_dir():  # no system renames onto a folder that has content
+        old = draft.with_name(draft.name + ".old")
+        final.rename(old)
+        try:
+            draft.rename(final)
+        except BaseException:
+            old.rename(final)
+            raise
+        _remove(old)
+        return
+    if final.is_file():
+        shutil.copymode(final, draft)
+    draft.replace(final)
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        shutil.rmtree(path) if path.is_dir() else path.unlink()

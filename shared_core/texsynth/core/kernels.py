@@ -1,0 +1,47 @@
+"""How inner loops are compiled: lazily, once per installation, and without holding the GIL."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use. The result checks no bounds, and each new argument type compiles it again."""
+    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+
+
+def inlined(function: Function) -> Function:
+    """A step of a kernel that must cost no call."""
+    return numba.njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, _nrt=False)(function)
+
+
+@inlined
+def scramble(state: int) -> int:
+    """The next of a sequence of 64 random bits (SplitMix64's mixer). Seeded per item, it ignores thread order."""
+    bits = np.uint64(state) + np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64(bits ^ (bits >> np.uint64(31)))  # type: ignore[return-value]
+
+
+class _CompilingNotice(event.Listener):
+    """Explains the first run's pause. Numba fires this only when its cache has no answer."""
+
+    told = False
+
+    def on_start(self, fired: event.Event) -> None:
+        if not self.told and fired.data["dispatcher"].py_func.__module__.startswith("texsynth."):
+            self.told = True
+            logging.getLogger("texsynth").info("Compiling for this processor. This happens once, and takes a while.")
+
+    def on_end(self, fired: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompilingNotice())

@@ -1,0 +1,191 @@
+"""One call's threads, progress and cancelling."""
+
+import copy
+import numbers
+import os
+import threading
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass, field
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from texsynth.core.errors import TexsynthError
+from texsynth.core.options import QUALITIES, Option
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+HEARTBEAT = 0.1  # seconds between calls of the callback, each of which is a chance to cancel
+QUALITY = Option("quality", str, "balanced", "Trades time for looks.", choices=QUALITIES)
+SEED = Option("rng", int, 0, "Another seed gives another try.", low=0)
+THREADS = Option("threads", int, None, "How many cores to use.", low=1, high=1024, automatic=True)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a `progress` callback is given, on the thread that called the job. Raising from it cancels the job."""
+
+    fraction: float
+    """From 0 to 1, and never falling."""
+    stage: str
+    """A few words on what is being done."""
+    _preview: Callable[[], np.ndarray | None] = field(repr=False)
+
+    def preview(self) -> np.ndarray | None:
+        """The result so far, in its final shape and dtype, or None if there is nothing to show yet.
+
+        Call it inside the callback.
+        """
+        return self._preview()
+
+
+class _Stopped(Exception):
+    """Unwinds a helper thread once another thread has failed or the job was cancelled."""
+
+
+class _Shared:
+    """What all parts of a run have in common."""
+
+    def __init__(self, callback: Callable[[Progress], object] | None, threads: int) -> None:
+        self.callback = callback
+        self.pool = ThreadPoolExecutor(max(threads - 1, 1), "texsynth")
+        self.caller = threading.get_ident()
+        self.preview: Callable[[], np.ndarray | None] = lambda: None
+        self.fraction, self.stage = 0.0, "Preparing"
+        self.told: tuple[float, str] = (0.0, "")
+        self.mapping = False
+        self.stopped = False
+
+
+class Run:
+    """A job's handle on its call. Use it as a context manager, which ends the threads."""
+
+    def __init__(
+        self,
+        quality: str = "balanced",
+        rng: Any = 0,
+        progress: Callable[[Progress], object] | None = None,
+        threads: int | None = None,
+    ) -> None:
+        if progress is not None and not callable(progress):
+            raise TexsynthError(f"progress is {progress!r}, but must be a function that takes one Progress.")
+        self.quality: str = QUALITY.checked(quality)
+        self.seed = _seed(rng)
+        self.threads: int = THREADS.checked(threads) or _cores()
+        self._shared = _Shared(progress, self.threads)
+        self._span = (0.0, 1.0)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._shared.stopped = True
+        self._shared.pool.shutdown()
+
+    def random(self, *key: int) -> np.random.Generator:
+        """Random numbers that depend on the seed and the key alone."""
+        return np.random.default_rng([self.seed, *key])
+
+    def part(self, start: float, stop: float) -> Self:
+        """A run whose fractions from 0 to 1 cover this stretch of this run's."""
+        part = copy.copy(self)
+        part._span = (self._overall(start), self._overall(stop))
+        return part
+
+    def show(self, preview: Callable[[], np.ndarray | None]) -> None:
+        """Say how to draw the whole result so far; it is called only if the user asks."""
+        self._shared.preview = preview
+
+    def report(self, fraction: float, stage: str | None = None) -> None:
+        """Tell of progress, and raise if the job is cancelled. Call it, or `map`, every half second at least."""
+        shared = self._shared
+        if not shared.mapping:
+            shared.fraction = max(shared.fraction, self._overall(fraction))
+            shared.stage = stage or shared.stage
+        self._beat()
+
+    def finish(self, image: Any) -> None:
+        """The last report of a job."""
+        self.show(lambda: image)
+        self.report(1, "Done")
+
+    def map(self, function: Callable[[Item], Value], items: Iterable[Item], stage: str | None = None) -> list[Value]:
+        """`function` of each item, in order, on all threads. With a `stage`, the items are this run's progress.
+
+        Results must not depend on which items run together. A `map` inside another stays on its thread.
+        """
+        shared, todo = self._shared, list(items)
+        values: list[Any] = [None] * len(todo)
+        indices = iter(range(len(todo)))
+        outermost = not shared.mapping
+        if stage:
+            self.report(0, stage)
+
+        def work() -> None:
+            try:
+                for index in indices:
+                    if stage and outermost and threading.get_ident() == shared.caller:
+                        shared.fraction = max(shared.fraction, self._overall(index / len(todo)))
+                    self._beat()
+                    values[index] = function(todo[index])
+            except BaseException:
+                shared.stopped = True
+                raise
+
+        if outermost and len(todo) > 1:
+            self._on_all_threads(work, min(self.threads, len(todo)))
+        else:
+            work()
+        return values
+
+    def _on_all_threads(self, work: Callable[[], None], count: int) -> None:
+        shared = self._shared
+        shared.mapping = True
+        helpers = [shared.pool.submit(work) for _ in range(count - 1)]
+        try:
+            work()
+            helpers = [helper for helper in helpers if not helper.cancel()]
+            while helpers and wait(helpers, HEARTBEAT).not_done:
+                self._beat()
+        except _Stopped:
+            pass  # a helper failed, and its error is raised below
+        except BaseException:
+            shared.stopped = True
+            raise
+        finally:
+            wait(helpers)
+            shared.mapping = False
+        for helper in helpers:
+            error = helper.exception()
+            if error and not isinstance(error, _Stopped):
+                raise error
+
+    def _overall(self, fraction: float) -> float:
+        start, stop = self._span
+        return start + (stop - start) * min(max(fraction, 0.0), 1.0)
+
+    def _beat(self) -> None:
+        shared = self._shared
+        if shared.stopped:
+            raise _Stopped
+        if shared.callback is None or threading.get_ident() != shared.caller:
+            return
+        when, stage = shared.told
+        if stage != shared.stage or time.monotonic() - when >= HEARTBEAT:
+            shared.callback(Progress(shared.fraction, shared.stage, shared.preview))
+            shared.told = (time.monotonic(), shared.stage)
+
+
+def _seed(rng: Any) -> int:
+    if rng is None or isinstance(rng, np.random.Generator):
+        return int(np.random.default_rng(rng).integers(2**31))
+    if not isinstance(rng, numbers.Integral):
+        raise TexsynthError(f"rng is {rng!r}, but must be a whole number, a NumPy Generator or None.")
+    return SEED.checked(rng)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,41 @@
+"""What an inpainting method is given and what it returns: `fill(task, options, run) -> Fill`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from texsynth.core.layout import Layout
+from texsynth.core.sources import Exemplar
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One group of holes in its window. A method sees nothing else, so a crop gives the same bits."""
+
+    exemplars: list[Exemplar]  # the window first, which may allow nothing; all in the image's dtype and channels
+    hole: np.ndarray  # (Z, Y, X): what to fill
+    known: np.ndarray  # (Z, Y, X): what may be read; false in the hole, in other holes, and at NaN or transparency
+    wraps: tuple[bool, bool, bool]
+    blend: bool
+    show: Callable[[Callable[[], np.ndarray]], None]  # takes a function that gives the hole's (N, C) values so far
+
+    @property
+    def pixels(self) -> np.ndarray:
+        """The window, as (Z, Y, X, C)."""
+        return self.exemplars[0].pixels
+
+    @property
+    def layout(self) -> Layout:
+        return self.exemplars[0].layout
+
+
+@dataclass(frozen=True, eq=False)
+class Fill:
+    """One entry for each pixel of the hole, in C order."""
+
+    sources: np.ndarray  # index into the task's exemplars
+    positions: np.ndarray  # flat index into that exemplar's (Z, Y, X)
+    error: np.ndarray  # typical difference between the patches matched, as a fraction of the usual range
+    values: np.ndarray | None = None  # (N, C) in the image's dtype, unless they are plain copies
+    energy: tuple[tuple[float, ...], ...] = ()  # per sweep, one tuple per level from coarse to fine

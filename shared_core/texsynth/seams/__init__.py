@@ -1,0 +1,1 @@
+"""Joining patches so that the joins do not show."""

@@ -1,0 +1,1 @@
+"""Growing a texture from samples."""

@@ -1,0 +1,1 @@
+"""Enlarging with detail from examples."""
