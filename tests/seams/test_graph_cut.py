@@ -1,0 +1,53 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from texsynth.seams.graph_cut import graph_cut
+
+
+def total_cost(new, difference, old_seams, preference):
+    cost = -preference[new].sum()
+    for here in np.ndindex(new.shape):
+        for axis in range(new.ndim):
+            there = tuple(index + (k == axis) for k, index in enumerate(here))
+            if there[axis] == new.shape[axis]:
+                continue
+            if new[here] != new[there]:
+                cost += difference[here] + difference[there]
+            elif not new[here]:
+                cost += old_seams[axis][here]
+    return cost
+
+
+@given(st.integers(0, 10_000), st.sampled_from([(3, 4), (2, 2, 3), (1, 4, 3)]), st.booleans())
+def test_no_labelling_costs_less(seed, shape, extras):
+    rng = np.random.default_rng(seed)
+    difference, side = rng.uniform(0.2, 1, shape), rng.integers(0, 5, shape)
+    keep, take = side == 0, side == 1
+    old_seams = rng.uniform(0, 0.8, (len(shape), *shape)) * extras
+    preference = rng.normal(size=shape) * extras
+    more = {"old_seams": old_seams, "preference": preference} if extras else {}
+
+    found = graph_cut(difference, keep, take, **more)
+
+    costs = []
+    for choice in itertools.product([False, True], repeat=int((side > 1).sum())):
+        new = take.copy()
+        new[side > 1] = choice
+        costs.append(total_cost(new, difference, old_seams, preference))
+    assert found[take].all() and not found[keep].any()
+    assert total_cost(found, difference, old_seams, preference) == pytest.approx(min(costs))
+
+
+def test_the_seam_closes_on_itself_along_a_valley():
+    radius = np.hypot(*(np.indices((41, 41)) - 20))
+    new = graph_cut(np.abs(radius - 12) ** 2, radius > 19, radius < 3)
+    assert new[radius < 11].all() and not new[radius > 13].any()
+
+
+def test_nothing_to_decide():
+    take = np.eye(3, dtype=bool)
+    assert np.array_equal(graph_cut(np.ones((3, 3)), ~take, take), take)
