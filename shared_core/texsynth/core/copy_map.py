@@ -5,7 +5,7 @@ import math
 import os
 import zipfile
 import zlib
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -162,6 +162,13 @@ class CopyMap:
         except (ValueError, LookupError, TypeError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error):
             pass
         raise TexsynthError(f"{path} is not a copy map, or is damaged.")
+
+    def _from_part(self, corner: tuple[int, ...], shape: tuple[int, ...]) -> "CopyMap":
+        """This map, for an only source that is the part of the present one at `corner`."""
+        index = np.unravel_index(self._positions, self.source_shapes[0])
+        positions = np.ravel_multi_index([along - start for along, start in zip(index, corner, strict=True)], shape)
+        frame = replace(self._frame, source_shapes=(shape,), kept_at=corner)
+        return CopyMap(frame, self._sources, np.asarray(positions), self._targets)
 
     @property
     def _listed(self) -> np.ndarray | slice:

@@ -57,6 +57,15 @@ def exemplars(sources: list[Source], layout: Layout, noun: str = "source") -> li
     return [_exemplar(source, layout, _name(noun, index, len(sources))) for index, source in enumerate(sources)]
 
 
+def gather(among: list[Exemplar], sources: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """The (N, C) values at flat positions in like exemplars."""
+    values = np.empty((len(positions), among[0].pixels.shape[-1]), among[0].pixels.dtype)
+    for number, exemplar in enumerate(among):
+        chosen = slice(None) if len(among) == 1 else sources == number
+        values[chosen] = exemplar.pixels[np.unravel_index(positions[chosen], exemplar.allowed.shape)]
+    return values
+
+
 def _name(noun: str, index: int, count: int) -> str:
     return f"The {noun}" if count == 1 else f"{noun.capitalize()} {index + 1}"
 

@@ -9,7 +9,7 @@ from texsynth.core.errors import TexsynthError
 
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _SCALE_SAMPLES = 20_000  # enough for steady percentiles
-_OUTLIER_SPANS = 1  # a hot pixel counts as lying at most this many ranges outside the range
+OUTLIER_SPANS = 1  # a hot pixel counts as lying at most this many ranges outside the range
 
 
 def has_alpha(channels: str) -> bool:
@@ -85,8 +85,8 @@ class Scale:
         real = working_float(pixels.dtype)
         with np.errstate(over="ignore", invalid="ignore"):
             scaled = ((pixels - self.low.astype(real)) / self.span.astype(real)).astype(np.float32, order="C")
-        np.fmax(scaled, -_OUTLIER_SPANS, out=scaled)  # also replaces NaN
-        return np.minimum(scaled, 1 + _OUTLIER_SPANS, out=scaled)
+        np.fmax(scaled, -OUTLIER_SPANS, out=scaled)  # also replaces NaN
+        return np.minimum(scaled, 1 + OUTLIER_SPANS, out=scaled)
 
 
 def adapt(pixels: np.ndarray, dtype: np.dtype, count: int, channels: str, name: str) -> np.ndarray:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from texsynth.core.layout import Layout
-from texsynth.core.sources import Exemplar
+from texsynth.core.sources import Exemplar, gather
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,10 @@ class Task:
     @property
     def layout(self) -> Layout:
         return self.exemplars[0].layout
+
+    def copied(self, sources: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """The (N, C) values that a fill's sources and positions point to."""
+        return gather(self.exemplars, sources, positions)
 
 
 @dataclass(frozen=True, eq=False)

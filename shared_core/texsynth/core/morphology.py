@@ -1,0 +1,59 @@
+"""Growing and measuring (Z, Y, X) masks."""
+
+import cv2
+import numpy as np
+
+Box = tuple[slice, ...]
+
+
+def bounds(mask: np.ndarray) -> Box:
+    """The smallest box that holds a mask's true pixels, of which there must be one."""
+    box = []
+    for _ in range(mask.ndim):
+        filled = np.flatnonzero(mask.any(axis=tuple(range(1, mask.ndim))))
+        box.append(slice(int(filled[0]), int(filled[-1]) + 1))
+        mask = mask[box[-1]].any(axis=0)
+    return tuple(box)
+
+
+def widened(box: Box, margins: tuple[int, ...], shape: tuple[int, ...]) -> Box:
+    """A box with margins, cut to an array's shape."""
+    return tuple(slice(max(s.start - m, 0), min(s.stop + m, n)) for s, m, n in zip(box, margins, shape, strict=True))
+
+
+def within(inner: Box, outer: Box) -> Box:
+    """A box as seen from inside another."""
+    return tuple(slice(i.start - o.start, i.stop - o.start) for i, o in zip(inner, outer, strict=True))
+
+
+def box_shape(box: Box) -> tuple[int, ...]:
+    return tuple(side.stop - side.start for side in box)
+
+
+def dilate(mask: np.ndarray, radii: tuple[int, ...], *, outside: bool = False) -> np.ndarray:
+    """True where the box of these radii holds a true pixel. `outside` is the value beyond the edges."""
+    depth, rows, columns = radii
+    grown = np.empty(mask.shape, bool)
+    box = np.ones((2 * rows + 1, 2 * columns + 1), np.uint8)
+    for plane, into in zip(np.ascontiguousarray(mask).view(np.uint8), grown.view(np.uint8), strict=True):
+        cv2.dilate(plane, box, into, borderType=cv2.BORDER_CONSTANT, borderValue=int(outside))
+    for _ in range(depth):
+        grown[1:] |= grown[:-1].copy()
+        grown[:-1] |= grown[1:].copy()
+        grown[[0, -1]] |= outside
+    return grown
+
+
+def erode(mask: np.ndarray, radii: tuple[int, ...]) -> np.ndarray:
+    """True where the whole box of these radii lies inside the array and the mask."""
+    return ~dilate(~mask, radii, outside=True)
+
+
+def distance_to(mask: np.ndarray, spacing: tuple[float, ...] = (1.0, 1.0, 1.0)) -> np.ndarray:
+    """Each pixel's float32 distance to the nearest true pixel, of which there must be one."""
+    if len(mask) == 1 and spacing[1] == spacing[2] and max(mask.shape) < 4096:  # beyond that, OpenCV's is inexact
+        flat = cv2.distanceTransform((~mask[0]).view(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
+        return flat[None] * np.float32(spacing[1])
+    from scipy import ndimage  # slow to import, and a small photograph does without it
+
+    return ndimage.distance_transform_edt(~mask, spacing).astype(np.float32)

@@ -1,0 +1,72 @@
+"""Jobs that fill a hole at the image's border: extending it, and making it tile."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from texsynth.core.copy_map import CopyMap
+from texsynth.core.errors import TexsynthError, sides
+from texsynth.core.layout import Layout
+from texsynth.core.memory import require_memory
+from texsynth.core.options import Method
+from texsynth.core.result import Outcome
+from texsynth.core.run import Run
+from texsynth.inpainting.job import inpaint
+
+_RIM_SHARE = 8  # of a side, redrawn at each end: room to bring a pattern back in step, with most of the picture kept
+
+
+def extend(axes: Layout, method: Method, run: Run, *, image: np.ndarray, margins: Any) -> Outcome:
+    pairs = _margins(margins, axes.spatial_dims)
+    larger = axes.resized(tuple(side + sum(pair) for side, pair in zip(axes.spatial_shape, pairs, strict=True)))
+    size = math.prod(larger.shape) * (2 * axes.channel_count * image.itemsize + 1)
+    require_memory(size, f"Extending to {sides(larger.shape)}", "Use smaller margins.")
+    widths = [(0, 0)] * len(axes.planes) + list(axes.triple(pairs, (0, 0))) + [(0, 0)]
+    padded = np.ascontiguousarray(axes.image(np.pad(axes.pixels(image), widths)))
+    mask = np.pad(np.zeros(axes.spatial_shape, bool), pairs, constant_values=True)
+    made = _fill(larger, method, run, padded, mask, tileable=False)
+    corner = (0,) * len(axes.planes) + tuple(before for before, _ in pairs)
+
+    def copy_map() -> CopyMap | None:
+        whole = made.copy_map()
+        return whole and whole._from_part(corner, axes.shape)
+
+    return replace(made, copy_map=copy_map)
+
+
+def make_tileable(layout: Layout, method: Method, run: Run, /, *, image: np.ndarray, axes: Any) -> Outcome:
+    wraps = _wrapping(axes, layout.spatial_dims)
+    rims = [max(side // _RIM_SHARE, 1) if wrap else 0 for side, wrap in zip(layout.spatial_shape, wraps, strict=True)]
+    middle = [side - 2 * rim for side, rim in zip(layout.spatial_shape, rims, strict=True)]
+    if min(middle) < 1:
+        raise TexsynthError(f"The image is {sides(layout.shape)}, but needs at least 3 pixels along an axis to tile.")
+    mask = np.pad(np.zeros(middle, bool), [(rim, rim) for rim in rims], constant_values=True)
+    return _fill(layout, method, run, image, mask, tileable=wraps)
+
+
+def _fill(axes: Layout, method: Method, run: Run, image: np.ndarray, mask: np.ndarray, tileable: Any) -> Outcome:
+    return inpaint(
+        axes, method, run, image=image, mask=mask, source_mask=None, sources=[], grow=0, tileable=tileable, blend=True
+    )
+
+
+def _margins(margins: Any, dims: int) -> tuple[tuple[int, int], ...]:
+    try:
+        pairs = np.broadcast_to(np.asarray(margins), (dims, 2))
+        if pairs.dtype.kind in "iu" and pairs.min() >= 0:
+            return tuple((int(before), int(after)) for before, after in pairs)
+    except ValueError:
+        pass
+    raise TexsynthError(
+        f"margins is {margins!r}, but must be a whole number of at least 0, a pair (before, after) of those, "
+        f"or {dims} such pairs, one per spatial axis."
+    )
+
+
+def _wrapping(axes: Any, dims: int) -> tuple[bool, ...]:
+    chosen = list(range(dims)) if axes is None else np.asarray(axes, dtype=object).ravel().tolist()
+    if not chosen or not all(isinstance(axis, int | np.integer) and -dims <= axis < dims for axis in chosen):
+        raise TexsynthError(f"axes is {axes!r}, but must name one or more of the spatial axes 0 to {dims - 1}.")
+    return tuple(axis in chosen or axis - dims in chosen for axis in range(dims))

@@ -1,0 +1,259 @@
+"""The inner loops of `patchmatch`: search, vote, and handing matches down to a finer level."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from texsynth.core.kernels import inlined, kernel, scramble
+from texsynth.core.layout import Triple
+from texsynth.core.vectors import NARROW, WIDE, folded, load_narrow, load_wide, narrow, store, total, wide
+from texsynth.matching.atlas import Sheets
+
+
+class Grid(NamedTuple):
+    """A canvas as the kernels take it. Patches are centred on a lattice, and flat indices count its cells."""
+
+    shape: Triple  # of the canvas, in pixels
+    corner: Triple  # of the canvas, in the located pages
+    cells: Triple  # the lattice's shape
+    strides: Triple  # pixels per cell
+    radii: Triple
+    count: int  # features per pixel
+
+
+class Matches(NamedTuple):
+    """One entry per cell."""
+
+    source: np.ndarray  # index into the atlas, or -1
+    cost: np.ndarray  # mean squared difference per pixel
+    bias: np.ndarray  # (cells, F): what to take off the source patch
+
+
+class Rules(NamedTuple):
+    """What a search prefers, and how hard it looks."""
+
+    forgiven: np.ndarray  # (WIDE,): the share of a difference in mean that costs nothing; zero beyond F
+    nearness: np.ndarray  # (3,): a match one pixel further along each axis costs this share more
+    loyalty: float  # a leap must be better than a coherent match by this factor
+    reach: Triple  # how far the leaps from a patch's own place go
+    leaps: int  # tries far from the current match
+    hops: int  # tries around it, at ranges that double from one pixel
+
+
+@inlined
+def _per_channel(vector, count: int):  # type: ignore[no-untyped-def]
+    """Add up the pixels of a vector, so that each lane holds its channel's sum."""
+    if count < WIDE:
+        vector = folded(vector, 8)
+    if count < 8:
+        vector = folded(vector, 4)
+    return vector
+
+
+@inlined
+def _within(bits: int, reach: int) -> int:
+    """The lowest 16 random bits as a whole number from -reach to reach."""
+    return (((bits & 0xFFFF) * (2 * reach + 1)) >> 16) - reach
+
+
+@inlined
+def _unravel(index: int, shape: Triple) -> Triple:
+    line = np.uint32(index) // np.uint32(shape[2])
+    z = line // np.uint32(shape[1]) if shape[0] > 1 else np.uint32(0)
+    return np.int64(z), np.int64(line) - np.int64(z) * shape[1], index - np.int64(line) * shape[2]  # type: ignore
+
+
+@kernel
+def search(
+    atlas: Sheets,
+    source_vectors: np.ndarray,
+    grid: Grid,
+    target_vectors: np.ndarray,
+    lanes: np.ndarray,
+    features: np.ndarray,
+    trust: np.ndarray,
+    todo: np.ndarray,
+    matches: Matches,
+    before: np.ndarray,
+    rules: Rules,
+    backward: bool,
+    seed: int,
+) -> None:
+    """Improve the matches of some cells, in order. Other cells are read from `before`, so threads cannot race."""
+    count, vectors = grid.count, len(source_vectors)
+    patch, weights = np.empty(vectors * WIDE, np.float32), np.empty(vectors * WIDE, np.float32)
+    best_bias = np.zeros(WIDE, np.float32)
+    sources, valid, pages, found = atlas.features, atlas.valid, atlas.pages, matches.source
+    slab, line = atlas.shape[1] * atlas.shape[2], atlas.shape[2]
+    cell_steps = (grid.cells[1] * grid.cells[2], grid.cells[2], 1)
+    source_steps = (grid.strides[0] * slab, grid.strides[1] * line, grid.strides[2])
+    way, axes, deep = -1 if backward else 1, 3 if grid.radii[0] else 2, 1 if atlas.shape[0] > 1 else 0
+    first_leap = 1 + 2 * axes
+    first_hop = first_leap + rules.leaps
+    for turn in range(len(todo)):
+        cell = todo[len(todo) - 1 - turn if backward else turn]
+        z, y, x = _unravel(cell, grid.cells)
+        z, y, x = z * grid.strides[0], y * grid.strides[1], x * grid.strides[2]
+        centre = ((z * grid.shape[1] + y) * grid.shape[2] + x) * count
+        z, y, x = z + grid.corner[0], y + grid.corner[1], x + grid.corner[2]
+
+        mass = wide(1e-12)
+        for k in range(vectors):
+            weight = load_wide(trust, centre + target_vectors[k]) * load_wide(lanes, k * WIDE)
+            store(patch, k * WIDE, load_wide(features, centre + target_vectors[k]))
+            store(weights, k * WIDE, weight)
+            mass += weight
+        per_pixel = np.float32(count) / total(mass)
+        forgiven = load_wide(rules.forgiven, 0) / _per_channel(mass, count)
+
+        best, best_score, best_cost, current = -1, np.inf, np.float32(0), found[cell]
+        for attempt in range(first_hop + rules.hops + 1):
+            handicap = 1.0
+            if attempt == 0:
+                candidate = current
+            elif attempt < first_leap:  # the neighbours' matches, continued
+                axis, side = 2 - (attempt - 1) % axes, way if attempt <= axes else -way
+                other = cell - side * cell_steps[axis]
+                theirs = found[other] if todo[0] <= other <= todo[-1] else before[other]
+                candidate = theirs + side * source_steps[axis] if theirs >= 0 else -1
+            else:
+                bits, handicap = scramble(seed + cell * 256 + attempt), rules.loyalty
+                if attempt >= first_hop and best >= 0:
+                    if attempt == first_hop + rules.hops:
+                        break  # the last attempt is only for a patch that has found nothing
+                    reach = 1 << (first_hop + rules.hops - 1 - attempt)
+                    candidate = best + _within(bits, reach) + _within(bits >> 16, reach) * line
+                    candidate += _within(bits >> 32, reach * deep) * slab
+                elif attempt < first_hop and atlas.located and (bits >> 56) & 3:
+                    page, shrink = (((bits >> 48) & 0xFF) * atlas.located) >> 8, (bits >> 58) & 1
+                    candidate = (pages[page, 0] + z + _within(bits >> 32, rules.reach[0] >> shrink)) * slab
+                    candidate += (pages[page, 1] + y + _within(bits >> 16, rules.reach[1] >> shrink)) * line
+                    candidate += pages[page, 2] + pages[page, 3] * x + _within(bits, rules.reach[2] >> shrink)
+                else:
+                    candidate = atlas.spots[((bits & 0xFFFFFFFF) * len(atlas.spots)) >> 32]
+            if candidate < 0 or candidate >= len(valid) or candidate == best or not valid[candidate]:
+                continue
+            if attempt and candidate == current:
+                continue
+
+            squares, sums, start = wide(0), wide(0), candidate * count
+            for k in range(vectors):
+                difference = load_wide(sources, start + source_vectors[np.uint64(k)]) - load_wide(patch, k * WIDE)
+                weighted = difference * load_wide(weights, k * WIDE)
+                sums += weighted
+                squares += weighted * difference
+            sums = _per_channel(sums, count)
+            bias = sums * forgiven
+            cost = max(total(squares - bias * sums) * per_pixel, np.float32(0))
+            score = (cost + 1e-9) * handicap
+            if score >= best_score:
+                continue
+
+            at_z, at_y, at_x = _unravel(candidate, atlas.shape)
+            page, far = atlas.page_of_row[at_y], 0.0
+            if pages[page, 4]:
+                far = ((at_z - pages[page, 0] - z) * rules.nearness[0]) ** 2
+                far += ((at_y - pages[page, 1] - y) * rules.nearness[1]) ** 2
+                far += (((at_x - pages[page, 2]) * pages[page, 3] - x) * rules.nearness[2]) ** 2
+            score *= 1 + np.sqrt(far)
+            if score < best_score:
+                best, best_score, best_cost = candidate, score / handicap, cost
+                store(best_bias, 0, bias)
+        found[cell], matches.cost[cell] = best, best_cost
+        for group in range(0, count, NARROW):
+            store(matches.bias, cell * count + group, load_narrow(best_bias, group))
+
+
+@kernel
+def vote(
+    atlas: Sheets,
+    grid: Grid,
+    matches: Matches,
+    weights: np.ndarray,
+    taper: np.ndarray,
+    pixels: np.ndarray,
+    keep: np.ndarray,
+    base: np.ndarray,
+    into: np.ndarray,
+    strongest: np.ndarray,
+) -> None:
+    """Set pixels to the weighted mean of the patches that cover them, but for the share of `base` that they keep.
+
+    Unless `strongest` is empty, it gets each pixel's heaviest source pixel and that one's cell.
+    """
+    count, (radius_z, radius_y, radius_x), (stride_z, stride_y, stride_x) = grid.count, grid.radii, grid.strides
+    shift_z, shift_y, shift_x = stride_z >> 1, stride_y >> 1, stride_x >> 1  # strides are 1, 2 or 4
+    slab, line = atlas.shape[1] * atlas.shape[2], atlas.shape[2]
+    sources, found, bias, porous = atlas.features, matches.source, matches.bias, atlas.porous
+    for entry in range(len(pixels)):
+        z, y, x = _unravel(pixels[entry], grid.shape)
+        left, right = (x - radius_x + stride_x - 1) >> shift_x, (x + radius_x) >> shift_x
+        for group in range(0, count, NARROW):
+            summed, mass = narrow(0), np.float32(0)
+            heaviest, heaviest_source, heaviest_cell = np.float32(0), -1, -1
+            for k in range((z - radius_z + stride_z - 1) >> shift_z, ((z + radius_z) >> shift_z) + 1):
+                for j in range((y - radius_y + stride_y - 1) >> shift_y, ((y + radius_y) >> shift_y) + 1):
+                    down, along = z - k * stride_z, y - j * stride_y
+                    row = (k * grid.cells[1] + j) * grid.cells[2]
+                    offset = down * slab + along * line + x
+                    tapers = ((down + radius_z) * (2 * radius_y + 1) + along + radius_y) * (2 * radius_x + 1) + x + radius_x
+                    for i in range(left, right + 1):
+                        match = found[np.uint64(row + i)]
+                        source = match + offset - i * stride_x
+                        if match < 0 or (porous and not atlas.valid[source]):
+                            continue
+                        weight = weights[np.uint64(row + i)] * taper[np.uint64(tapers - i * stride_x)]
+                        value = load_narrow(sources, source * count + group) - load_narrow(bias, (row + i) * count + group)
+                        summed += narrow(weight) * value
+                        mass += weight
+                        if len(strongest) and weight > heaviest:
+                            heaviest, heaviest_source, heaviest_cell = weight, source, row + i
+            if len(strongest):
+                strongest[entry, 0], strongest[entry, 1] = heaviest_source, heaviest_cell
+            if mass > 0:
+                at = pixels[entry] * count + group
+                mean = summed / narrow(mass)
+                store(into, at, mean + load_narrow(keep, at) * (load_narrow(base, at) - mean))
+
+
+@kernel
+def hand_down(
+    coarse_atlas: Sheets,
+    coarse_grid: Grid,
+    coarse: Matches,
+    factors: Triple,
+    atlas: Sheets,
+    grid: Grid,
+    todo: np.ndarray,
+    matches: Matches,
+) -> None:
+    """Give each cell the match of the coarse cell above it, at the same offset, where that is a valid patch."""
+    for cell in todo:
+        index = _unravel(cell, grid.cells)
+        z = index[0] * grid.strides[0] + grid.corner[0]
+        y = index[1] * grid.strides[1] + grid.corner[1]
+        x = index[2] * grid.strides[2] + grid.corner[2]
+        k, rest_z = _cell_above(z, factors[0], coarse_grid.corner[0], coarse_grid.strides[0], coarse_grid.cells[0])
+        j, rest_y = _cell_above(y, factors[1], coarse_grid.corner[1], coarse_grid.strides[1], coarse_grid.cells[1])
+        i, rest_x = _cell_above(x, factors[2], coarse_grid.corner[2], coarse_grid.strides[2], coarse_grid.cells[2])
+        above = (k * coarse_grid.cells[1] + j) * coarse_grid.cells[2] + i
+        if coarse.source[above] < 0:
+            continue
+        z, y, x = _unravel(coarse.source[above], coarse_atlas.shape)
+        page = coarse_atlas.page_of_row[y]
+        old, new, way = coarse_atlas.pages, atlas.pages, atlas.pages[page, 3]
+        z = new[page, 0] + (z - old[page, 0]) * factors[0] + rest_z
+        y = new[page, 1] + (y - old[page, 1]) * factors[1] + rest_y
+        x = new[page, 2] + (x - old[page, 2]) * factors[2] + rest_x - (factors[2] - 1 if way < 0 else 0)
+        source = (z * atlas.shape[1] + y) * atlas.shape[2] + x
+        if 0 <= source < len(atlas.valid) and atlas.valid[source]:
+            matches.source[cell], matches.cost[cell] = source, coarse.cost[above]
+            for group in range(0, grid.count, NARROW):
+                store(matches.bias, cell * grid.count + group, load_narrow(coarse.bias, above * grid.count + group))
+
+
+@inlined
+def _cell_above(place: int, factor: int, corner: int, stride: int, cells: int) -> tuple[int, int]:
+    """Along one axis: the nearest coarse cell, and how many fine pixels the place lies beyond it."""
+    cell = min(max((place // factor - corner + stride // 2) // stride, 0), cells - 1)
+    return cell, place - (cell * stride + corner) * factor
