@@ -44,7 +44,7 @@ def graph_cut(
     pull = take.astype(np.int8) - keep
     graph = maxflow.GraphFloat(count, count * free.ndim)
     graph.add_nodes(count)
-    for axis in range(free.ndim):
+    for axis in (axis for axis, side in enumerate(free.shape) if side > 1):
         here, there = neighbours(axis)
         cost = np.add(difference[here], difference[there], dtype=float)
         if old_seams is not None:
@@ -66,6 +66,38 @@ def graph_cut(
     graph.maxflow()
     take[free] = graph.get_grid_segments(every)
     return take
+
+
+def banded_cut(
+    difference: np.ndarray, keep: np.ndarray, take: np.ndarray, block: tuple[int, ...], preference: np.ndarray
+) -> np.ndarray:
+    """Nearly `graph_cut`, at a fraction of its cost: cut between blocks first, then between the pixels along that cut."""
+    if max(block) == 1:
+        return graph_cut(difference, keep, take, preference=preference)
+    kept, taken = block_sums(keep, block) > 0, block_sums(take, block) > 0
+    coarse = graph_cut(
+        block_sums(difference, block) / max(block), kept, taken, preference=block_sums(preference, block)
+    )
+    band = kept & taken
+    for axis in range(band.ndim):
+        here, there = neighbours(axis)
+        cut = coarse[here] != coarse[there]
+        band[here] |= cut
+        band[there] |= cut
+    side = np.where(band, 0, np.where(coarse, 1, -1)).astype(np.int8)
+    for axis, size in enumerate(block):
+        side = side.repeat(size, axis)
+    side = side[tuple(map(slice, keep.shape))]
+    return graph_cut(difference, keep | (side < 0), take | (side > 0), preference=preference)
+
+
+def block_sums(array: np.ndarray, block: tuple[int, ...]) -> np.ndarray:
+    """The sum over each block, as float32. The last blocks may be smaller."""
+    array = array.astype(np.float32, copy=False)
+    for axis, size in enumerate(block):
+        if size > 1:
+            array = np.add.reduceat(array, np.arange(0, array.shape[axis], size), axis)
+    return array
 
 
 def neighbours(axis: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:

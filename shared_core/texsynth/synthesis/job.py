@@ -1,0 +1,160 @@
+"""`synthesize`: check the request, grow each plane by the chosen method, and copy the pixels."""
+
+import math
+import numbers
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from texsynth.core.copy_map import CopyMap, Frame
+from texsynth.core.errors import TexsynthError, sides
+from texsynth.core.layout import Layout
+from texsynth.core.memory import require_memory
+from texsynth.core.options import Method
+from texsynth.core.result import Outcome
+from texsynth.core.run import Run
+from texsynth.core.sources import Exemplar, Source, exemplars
+from texsynth.synthesis.atlas import first_origins
+from texsynth.synthesis.task import Task, Texture, Wraps
+
+_BYTES_PER_PIXEL = 40  # indices, errors and a method's working arrays, besides the values themselves
+_LINE_SAMPLES = 512  # pixels along each axis that tell how calm a line is
+
+
+def synthesize(
+    axes: Layout,
+    method: Method,
+    run: Run,
+    sample: list[Source],
+    layout: np.ndarray | None,
+    shape: Any,
+    tileable: Any,
+) -> Outcome:
+    """Each plane of the first sample grows a plane of the result."""
+    grown, wraps = axes.resized(_spatial_shape(shape, axes)), axes.wraps(tileable)
+    dtype = np.asarray(sample[0].image).dtype
+    require_memory(
+        math.prod(grown.shape) * (_BYTES_PER_PIXEL + 3 * axes.channel_count * dtype.itemsize),
+        f"A texture of {sides(grown.shape)}",
+        "Ask for a smaller one, and make it tileable.",
+    )
+    planes = list(np.ndindex(axes.planes))
+    samples = [_samples_of_plane(sample, axes, plane) for plane in planes]
+    painted = None if layout is None else exemplars([Source(layout)], axes, "layout")[0].like(dtype, axes)
+    grow = import_module(f"texsynth.synthesis.{method.name}").grow
+
+    image = np.zeros(_with_channels(grown), dtype)
+    pixels, textures = grown.pixels(image), []
+    for number, (plane, own) in enumerate(zip(planes, samples, strict=True)):
+        if getattr(method, "even_lighting", False):
+            from texsynth.synthesis.lighting import evenly_lit
+
+            own = [evenly_lit(one, run) for one in own]
+        stock = np.concatenate([one.pixels.reshape(-1, axes.channel_count) for one in own], dtype=dtype)
+
+        def show(origins: Callable[[], np.ndarray], plane: tuple = plane, stock: np.ndarray = stock) -> None:
+            run.show(lambda: _preview(image, grown, plane, stock, origins()))
+
+        part = run.part(number / len(planes), (number + 1) / len(planes))
+        texture = grow(Task(own, grown.extent, wraps, painted, show), method, part)
+        if painted is None:
+            texture = _wrapped_on_calm_lines(texture, stock, wraps)
+        pixels[plane] = stock[texture.origins] if texture.values is None else texture.values
+        textures.append(replace(texture, values=None))
+    source_shapes = tuple(
+        (axes.planes if _has_planes(source, axes, number) else ()) + one.layout.shape
+        for number, (source, one) in enumerate(zip(sample, samples[0], strict=True))
+    )
+    firsts = first_origins(samples[0])
+    return Outcome(
+        image,
+        synthetic=lambda: np.ones(grown.shape, bool),
+        copy_map=lambda: _copy_map(Frame(grown.shape, source_shapes, axes.channel_axis), textures, firsts),
+        error=lambda: np.stack([texture.error for texture in textures]).reshape(grown.shape),
+    )
+
+
+def _spatial_shape(shape: Any, axes: Layout) -> tuple[int, ...]:
+    given = np.asarray(shape, dtype=object)
+    whole = all(isinstance(side, numbers.Integral) and not isinstance(side, bool) for side in given.flat)
+    if given.ndim != 1 or not whole or not all(side > 0 for side in given):
+        raise TexsynthError(f"shape is {shape!r}, but must be {axes.spatial_dims} whole numbers above zero.")
+    wanted, dims = tuple(int(side) for side in given), axes.spatial_dims
+    if len(wanted) < dims or wanted[:-dims] not in ((), axes.planes):
+        hint = "Leave out the channel axis." if len(wanted) > dims else "Check channel_axis and spatial_dims."
+        raise TexsynthError(
+            f"shape is {sides(wanted)}, but must have {dims} sides, one for each spatial axis of the sample "
+            f"({sides(axes.spatial_shape)}). {hint}"
+        )
+    return wanted[-dims:]
+
+
+def _with_channels(axes: Layout) -> list[int]:
+    shape = list(axes.shape)
+    if axes.channel_axis is not None:
+        shape.insert(axes.channel_axis % (len(shape) + 1), axes.channel_count)
+    return shape
+
+
+def _has_planes(source: Source, axes: Layout, number: int) -> bool:
+    """A further sample has the first one's planes if it has as many axes; otherwise it serves them all."""
+    return number == 0 or (bool(axes.planes) and np.ndim(source.image) == len(_with_channels(axes)))
+
+
+def _samples_of_plane(sources: list[Source], axes: Layout, plane: tuple[int, ...]) -> list[Exemplar]:
+    flat = replace(axes, shape=axes.spatial_shape, channel_axis=axes.channel_axis and -1)
+    cut = []
+    for number, source in enumerate(sources):
+        image, allowed = np.asarray(source.image), source.allowed
+        if _has_planes(source, axes, number):
+            if axes.channel_axis is not None:
+                image = np.moveaxis(image, axes.channel_axis, -1)
+            own = replace(axes, shape=image.shape[: len(axes.shape)])
+            if own.planes != axes.planes:
+                raise TexsynthError(
+                    f"Sample {number + 1} has {sides(own.planes)} planes, but must have {sides(axes.planes)} like the "
+                    "first, or none."
+                )
+            image = np.moveaxis(image[plane], -1, 0) if axes.channel_axis == 0 else image[plane]
+            if allowed is not None:
+                allowed = own.map(np.asarray(allowed), "The sample's allowed area")[plane].reshape(own.spatial_shape)
+        cut.append(Source(image, allowed))
+    dtype = np.asarray(sources[0].image).dtype
+    return [one.like(dtype, flat) for one in exemplars(cut, flat, "sample")]
+
+
+def _wrapped_on_calm_lines(texture: Texture, stock: np.ndarray, wraps: Wraps) -> Texture:
+    """A torus can be opened anywhere. Where it changes least, resampling or compressing the tile harms the join least."""
+    shifts = [0, 0, 0]
+    for axis in np.flatnonzero(wraps):
+        lines = tuple(
+            slice(None, None, 1 if other == axis else -(-side // _LINE_SAMPLES))
+            for other, side in enumerate(texture.origins.shape)
+        )
+        values = stock[texture.origins[lines]] if texture.values is None else texture.values[lines]
+        values = np.moveaxis(values, axis, 0).reshape(values.shape[axis], -1).astype(float)
+        with np.errstate(over="ignore"):
+            shifts[axis] = -int(np.abs(values - np.roll(values, 1, 0)).sum(axis=1).argmin())
+    if not any(shifts):
+        return texture
+    origins, error = (np.roll(array, shifts, (0, 1, 2)) for array in (texture.origins, texture.error))
+    return Texture(origins, error, None if texture.values is None else np.roll(texture.values, shifts, (0, 1, 2)))
+
+
+def _preview(image: np.ndarray, axes: Layout, plane: tuple, stock: np.ndarray, origins: np.ndarray) -> np.ndarray:
+    shown = image.copy()
+    np.copyto(axes.pixels(shown)[plane], stock[origins], where=origins[..., None] >= 0)
+    return shown
+
+
+def _copy_map(frame: Frame, textures: list[Texture], firsts: np.ndarray) -> CopyMap:
+    origins = np.stack([texture.origins.ravel() for texture in textures])
+    sources = (np.searchsorted(firsts, origins, side="right") - 1).astype(np.uint16)
+    positions = origins - firsts[sources]
+    if len(textures) > 1:
+        plane_sizes = np.diff(firsts) * [len(shape) == len(frame.shape) for shape in frame.source_shapes]
+        positions += np.arange(len(textures))[:, None] * plane_sizes[sources]
+    return CopyMap(frame, sources, positions)
