@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import ndimage
 
 from texsynth.core.layout import Triple
 from texsynth.core.run import Run
 from texsynth.matching.features import Palette
 from texsynth.synthesis.measure import Structure, lattice
 from texsynth.synthesis.patch_finder import PatchFinder
+from texsynth.synthesis.resample import resampled
 from texsynth.synthesis.task import Task
 
 LAYOUT_WEIGHT = 4.0  # against the overlap's 1
@@ -57,10 +57,3 @@ class Guide:
         )
         weights = self.weights[cells]
         return self.features[cells], weights / weights.size
-
-
-def resampled(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """As float32 of another size, linearly, and averaged where it shrinks."""
-    zoom = np.divide(shape, array.shape)
-    smooth = ndimage.uniform_filter(array.astype(np.float32), np.maximum((1 / zoom).astype(int), 1) | 1)
-    return ndimage.zoom(smooth, zoom, order=1, mode="nearest", grid_mode=True)

@@ -41,8 +41,8 @@ class Multiscale(Method):
     name: ClassVar[str] = "multiscale"
 
     levels: int | None = option(None, "How many levels the pyramid has.", low=1, high=12)
-    block_size: int | tuple[int, ...] = option(
-        5, "Side of the blocks that are copied, in pixels.", low=1, high=63, odd=True
+    block_size: int | tuple[int, ...] | None = option(
+        None, "Side of the blocks that are copied, in pixels.", low=1, high=63, odd=True
     )
     neighborhood_size: int | tuple[int, ...] | None = option(
         None, "Side of the square that is compared around a block, in pixels.", low=3, high=127, odd=True
@@ -65,7 +65,7 @@ class Multiscale(Method):
         super().__post_init__()
         for level in range(12):
             block, around = at_level(self.block_size, level), at_level(self.neighborhood_size, level)
-            if around is not None and around <= block:
+            if block and around and around <= block:
                 raise TexsynthError(f"neighborhood_size is {around}, but must be larger than block_size, {block}.")
 
 
