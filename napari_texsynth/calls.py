@@ -1,0 +1,69 @@
+"""A call of the library, which can be made or written out, so that the two cannot disagree."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import texsynth
+from napari_texsynth.views import View
+from texsynth.core.options import Method, describe
+
+_HELPERS = ("aligned", "color_layout")
+
+
+@dataclass(frozen=True)
+class SourceViews:
+    """A `texsynth.Source` that has not been read yet."""
+
+    image: View
+    allowed: View | None = None
+    guide: View | None = None
+
+
+@dataclass(frozen=True)
+class Call:
+    job: str
+    arguments: dict[str, Any]  # views, lists of `SourceViews`, a method's options and plain values
+
+    def run(self, progress: Callable[[texsynth.Progress], object], **instead: Any) -> texsynth.Result:
+        arguments = {name: loaded(value) for name, value in (self.arguments | instead).items()}
+        return getattr(texsynth, self.job)(**arguments, progress=progress)
+
+    def code(self) -> str:
+        """Python for napari's console, which leaves the same result in `result`."""
+        given = {name: value for name, value in self.arguments.items() if not _goes_without_saying(name, value)}
+        lines = "".join(f"    {name}={_written(value)},\n" for name, value in given.items())
+        imports = ["import numpy as np"] * ("np." in lines) + ["import texsynth"]
+        imports += [f"from napari_texsynth import {name}" for name in _HELPERS if f"{name}(" in lines]
+        return "\n".join(imports) + f"\n\nresult = texsynth.{self.job}(\n{lines})\n"
+
+
+def loaded(value: Any) -> Any:
+    """An argument as the library takes it."""
+    if isinstance(value, list):
+        return [loaded(item) for item in value]
+    if isinstance(value, SourceViews):
+        return texsynth.Source(**{name: loaded(view) for name, view in vars(value).items()})
+    return np.asarray(value) if isinstance(value, View) else value
+
+
+def _goes_without_saying(name: str, value: Any) -> bool:
+    return name != "channel_axis" and (value is None or (isinstance(value, list) and not value))
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, View):
+        return value.code
+    if isinstance(value, list):
+        return "[" + ", ".join(_written(item) for item in value) + "]"
+    if isinstance(value, SourceViews):
+        extras = [f"{name}={view.code}" for name, view in vars(value).items() if name != "image" and view is not None]
+        return f"texsynth.Source({', '.join([value.image.code, *extras])})" if extras else value.image.code
+    if isinstance(value, Method):
+        options = dataclasses.asdict(value)
+        changed = [f"{o.name}={options[o.name]!r}" for o in describe(type(value)) if options[o.name] != o.default]
+        return f"texsynth.{type(value).__name__}({', '.join(changed)})" if changed else repr(value.name)
+    return repr(value)

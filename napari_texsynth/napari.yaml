@@ -1,0 +1,57 @@
+name: napari-texsynth
+display_name: texsynth
+categories: [Image Processing]
+contributions:
+  commands:
+    - id: napari-texsynth.inpaint
+      title: Fill holes with texture from around them
+      python_name: napari_texsynth.widgets.inpaint:InpaintWidget
+    - id: napari-texsynth.synthesize
+      title: Grow, extend or tile a texture
+      python_name: napari_texsynth.widgets.synthesize:SynthesizeWidget
+    - id: napari-texsynth.upscale
+      title: Enlarge with detail from examples
+      python_name: napari_texsynth.widgets.upscale:UpscaleWidget
+    - id: napari-texsynth.transfer
+      title: Redraw a target in another texture
+      python_name: napari_texsynth.widgets.transfer:TransferWidget
+    - id: napari-texsynth.sample_slide
+      title: Open the slide sample
+      python_name: napari_texsynth.samples:marked_slide
+    - id: napari-texsynth.sample_series
+      title: Open the series sample
+      python_name: napari_texsynth.samples:dusty_series
+    - id: napari-texsynth.sample_gravel
+      title: Open the gravel sample
+      python_name: napari_texsynth.samples:gravel
+    - id: napari-texsynth.sample_grass
+      title: Open the grass sample
+      python_name: napari_texsynth.samples:small_grass
+    - id: napari-texsynth.sample_garden
+      title: Open the garden sample
+      python_name: napari_texsynth.samples:painted_garden
+  widgets:
+    - command: napari-texsynth.inpaint
+      display_name: Inpaint
+    - command: napari-texsynth.synthesize
+      display_name: Synthesize
+    - command: napari-texsynth.upscale
+      display_name: Upscale
+    - command: napari-texsynth.transfer
+      display_name: Transfer
+  sample_data:
+    - command: napari-texsynth.sample_slide
+      key: slide
+      display_name: "Inpaint: slide with a pen mark"
+    - command: napari-texsynth.sample_series
+      key: series
+      display_name: "Inpaint: dusty two-channel series"
+    - command: napari-texsynth.sample_gravel
+      key: gravel
+      display_name: "Synthesize: gravel"
+    - command: napari-texsynth.sample_grass
+      key: grass
+      display_name: "Upscale: grass and a sharp example"
+    - command: napari-texsynth.sample_garden
+      key: garden
+      display_name: "Transfer: painted brick and gravel"

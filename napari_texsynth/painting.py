@@ -1,0 +1,102 @@
+"""Labels layers to paint on, and handing the user the brush."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from napari.layers import Image, Labels, Layer
+
+from napari_texsynth.grids import THIS_SLICE, Part, grid_shape, moved, placement, same_grid, to_world
+from napari_texsynth.reading import levels
+
+if TYPE_CHECKING:
+    from napari import Viewer
+
+_LARGEST_PLANE = 8192**2  # pixels; napari holds all of a Labels layer's plane in memory, several times over
+_VIEW_SIDE = 4096  # of a mask that stands in for part of a larger plane
+_LARGEST_PLAIN = 1 << 28  # pixels of a mask that is a NumPy array, which is the quickest to paint on
+_CHUNK_SIDE = 512
+_BRUSHES_ACROSS = 40  # a brush for dust and pen marks, still easy to see
+_LARGEST_OUTLINED = 2048**2  # pixels; napari redraws outlines too slowly on a larger plane
+
+
+def canvas_over(viewer: "Viewer", image: Layer, name: str, *, flat: bool = False) -> Labels:
+    """Add an empty Labels layer that fits the image; a flat one serves all its slices."""
+    shape, plane = np.array(grid_shape(image)), list(Part.of(viewer, image, THIS_SLICE).spatial)
+    offset, step = np.zeros(image.ndim), np.ones(image.ndim)
+    if math.prod(shape[plane].tolist()) > _LARGEST_PLANE:
+        offset[plane], step[plane], shape[plane] = _field_of_view(viewer, image, plane)
+    where = placement(image, offset, step)
+    if flat and image.ndim > 2:
+        shape, where = shape[-2:], _last_two_axes(where)
+    return blank_canvas(viewer, tuple(shape.tolist()), name, where, chunked=levels(image)[0].lazy and len(shape) > 2)
+
+
+def blank_canvas(
+    viewer: "Viewer", shape: tuple[int, ...], name: str, where: dict[str, Any], *, chunked: bool = False
+) -> Labels:
+    data: Any
+    if chunked or math.prod(shape) > _LARGEST_PLAIN:
+        import zarr
+
+        data = zarr.zeros(shape, chunks=(1,) * (len(shape) - 2) + (_CHUNK_SIDE,) * 2, dtype=np.uint8)
+    else:
+        data = np.zeros(shape, np.uint8)
+    layer = viewer.add_labels(data, name=name, opacity=0.6, **where)
+    layer.brush_size = int(np.clip(max(shape[-2:]) // _BRUSHES_ACROSS, 5, 40))
+    return layer
+
+
+def arm(viewer: "Viewer", layer: Layer) -> None:
+    """Select the layer with its drawing tool."""
+    viewer.dims.ndisplay = 2
+    layer.visible = True
+    viewer.layers.selection.active = layer
+    layer.mode = "paint" if isinstance(layer, Labels) else "add_polygon_lasso"
+
+
+def uncover(viewer: "Viewer", *layers: Layer) -> None:
+    """Bring an image and what is painted on it to the top, if another image hides it."""
+    stack, image = viewer.layers, layers[0]
+    image.visible = True
+    above = [other for other in stack[stack.index(image) + 1 :] if isinstance(other, Image) and other.visible]
+    if any(other.blending != "additive" and _overlap(viewer, image, other) for other in above):
+        for layer in layers:
+            stack.move(stack.index(layer), len(stack))
+
+
+def see_through(mask: Layer) -> None:
+    """Draw a mask so that the result under it can be judged."""
+    if isinstance(mask, Labels) and not mask.multiscale and math.prod(grid_shape(mask)[-2:]) <= _LARGEST_OUTLINED:
+        if not mask.contour:
+            mask.contour = 1
+    elif mask.opacity > 0.2:
+        mask.opacity = 0.2
+
+
+def _overlap(viewer: "Viewer", first: Layer, second: Layer) -> bool:
+    (low, high), (start, stop) = first.extent.world[:, -2:], second.extent.world[:, -2:]
+    return same_grid(viewer, first, second) or bool((np.maximum(low, start) < np.minimum(high, stop)).all())
+
+
+def _field_of_view(viewer: "Viewer", image: Layer, plane: list[int]) -> tuple[np.ndarray, int, np.ndarray]:
+    """The offset, step and shape of a grid over what the canvas shows, as fine as `_VIEW_SIDE` allows."""
+    sides = np.array(grid_shape(image))[plane]
+    matrix, point = to_world(viewer, image), np.array(viewer.dims.point, float)
+    point[list(viewer.dims.displayed[-2:])] = viewer.camera.center[-2:]
+    centre = moved(np.linalg.inv(matrix), point[-image.ndim :])[plane]
+    pixel = np.linalg.norm(matrix[:-1, plane], axis=0).min() * viewer.camera.zoom
+    seen = min(max(viewer.window.geometry()[2:]) / pixel, sides.max())
+    step = math.ceil(seen / _VIEW_SIDE)
+    shape = np.minimum(-(-sides // step), _VIEW_SIDE)
+    start = np.clip(np.rint(centre / step - shape / 2), 0, -(-sides // step) - shape) * step
+    return start + (step - 1) / 2, step, shape
+
+
+def _last_two_axes(where: dict[str, Any]) -> dict[str, Any]:
+    kept = {name: where[name][-2:] for name in ("scale", "translate", "units", "axis_labels")}
+    return kept | {
+        "rotate": where["rotate"][-2:, -2:],
+        "shear": where["shear"][-1:],
+        "affine": where["affine"][-3:, -3:],
+    }

@@ -1,0 +1,161 @@
+"""The layers that a widget has made: adding them, updating them on a second run, and taking a preview back."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary, WeakSet
+
+import numpy as np
+from napari.layers import Layer
+
+from napari_texsynth.outputs import COPY_MAP, ERROR, SYNTHETIC, Made, Output
+
+if TYPE_CHECKING:
+    from napari import Viewer
+
+runs: WeakKeyDictionary[Layer, Made] = WeakKeyDictionary()  # of every widget's results and maps
+annotations: WeakSet[Layer] = WeakSet()  # they describe a result, and are never offered as an input
+_OUTGROWING = ("texture", "extended")  # results that may lie outside the view
+
+
+@dataclass
+class _Entry:
+    layer: Layer
+    name: str  # a user who changes it wants to keep the layer
+    output: Output
+
+
+@contextmanager
+def keeping_selection(viewer: "Viewer") -> Iterator[None]:
+    """napari selects each new layer, which would take the brush out of the user's hand."""
+    before = list(viewer.layers.selection)
+    yield
+    kept = [layer for layer in before if layer in viewer.layers]
+    if kept and set(kept) != set(viewer.layers.selection):
+        viewer.layers.selection.clear()
+        viewer.layers.selection.update(kept)
+
+
+class Shelf:
+    def __init__(self, viewer: "Viewer") -> None:
+        self._viewer = viewer
+        self._entries: dict[tuple[str, Layer], _Entry] = {}
+        self._before_preview: dict[tuple[str, Layer], Output | None] = {}
+        self._hidden: dict[Layer, Layer] = {}  # the original that each see-through result stands in for
+
+    def holds(self, layer: Layer) -> bool:
+        return any(entry.layer is layer for entry in self._entries.values())
+
+    def preview(self, outputs: Sequence[Output]) -> None:
+        for output in outputs:
+            key = output.role, output.original
+            entry = self._entry(key)
+            self._before_preview.setdefault(key, entry.output if entry else None)
+            self._put(output)
+
+    def withdraw_preview(self) -> None:
+        before, self._before_preview = self._before_preview, {}
+        for key, output in before.items():
+            if entry := self._entry(key):
+                self._put(output) if output else self._remove(entry.layer)
+
+    def show(self, outputs: Sequence[Output], made: Made | None) -> list[Layer]:
+        self._before_preview.clear()
+        layers = [self._put(output) for output in outputs]
+        if made is not None:
+            runs.update(dict.fromkeys(layers, made))
+        return layers
+
+    def discard(self, role: str, original: Layer) -> None:
+        if entry := self._entry((role, original)):
+            self._remove(entry.layer)
+
+    def forget(self, layer: Layer) -> None:
+        """Let go of a layer that has left the viewer."""
+        runs.pop(layer, None)
+        if (original := self._hidden.pop(layer, None)) is not None:
+            original.visible = True
+        self._entries = {k: e for k, e in self._entries.items() if layer is not e.layer and layer is not k[1]}
+
+    def _entry(self, key: tuple[str, Layer]) -> _Entry | None:
+        entry = self._entries.get(key)
+        return entry if entry and entry.layer in self._viewer.layers and entry.layer.name == entry.name else None
+
+    def _put(self, output: Output) -> Layer:
+        key = output.role, output.original
+        entry = self._entry(key)
+        if entry and _form(entry.output) != _form(output):
+            self._remove(entry.layer)
+            entry = None
+        before = self._viewer.layers.extent.world
+        if entry is None:
+            layer = self._add(output)
+        else:
+            layer = entry.layer
+            _update(layer, output)
+        if output.role in _OUTGROWING and not np.array_equal(before, self._viewer.layers.extent.world):
+            self._viewer.reset_view()
+        self._entries[key] = _Entry(layer, layer.name, output)
+        return layer
+
+    def _add(self, output: Output) -> Layer:
+        layers, original = self._viewer.layers, output.original
+        arguments = {
+            "name": output.name,
+            "metadata": dict(output.metadata),
+            "multiscale": isinstance(output.data, list),
+        }
+        layer = Layer.create(output.data, arguments | output.placement | output.style, output.kind)
+        if output.role in (COPY_MAP, SYNTHETIC, ERROR):
+            annotations.add(layer)
+            layer.editable = False
+        index = len(layers)
+        if output.covers and original in layers:
+            # Just above its original, it blends with the other channels as that did, and masks stay on top.
+            earlier = [
+                other for other, made in runs.items() if made.plan.looks[0].layer is original and other in layers
+            ]
+            index = 1 + max(layers.index(other) for other in (original, *earlier) if other not in annotations)
+        with keeping_selection(self._viewer):
+            layers.insert(index, layer)
+        if output.covers and original.visible and _see_through(output):
+            original.visible = False
+            self._hidden[layer] = original
+            layer.events.visible.connect(self._swap)
+        return layer
+
+    def _swap(self, event: Any) -> None:
+        """Hiding a result shows its original, as it does where the result is opaque."""
+        if (original := self._hidden.get(event.source)) is not None:
+            original.visible = not event.source.visible
+
+    def _remove(self, layer: Layer) -> None:
+        with keeping_selection(self._viewer):
+            self._viewer.layers.remove(layer)
+
+
+def _form(output: Output) -> tuple[Any, ...]:
+    """What a layer cannot change once it is made."""
+    levels = output.data if isinstance(output.data, list) else [output.data]
+    return output.kind, len(levels), levels[0].ndim, levels[0].dtype, output.style.get("rgb")
+
+
+def _see_through(output: Output) -> bool:
+    return output.kind == "labels" or output.style["opacity"] < 1 or output.style["blending"] in ("additive", "minimum")
+
+
+def _update(layer: Layer, output: Output) -> None:
+    for name, value in output.placement.items():
+        current = layer.affine.affine_matrix if name == "affine" else getattr(layer, name)
+        if not (np.array_equal(current, value) if isinstance(value, np.ndarray) else current == value):
+            setattr(layer, name, value)
+    layer.metadata.pop("texsynth", None)
+    layer.metadata.update(output.metadata)
+    layer.data = output.data
+    if output.role == ERROR:
+        layer.contrast_limits = output.style["contrast_limits"]
+    elif output.role == SYNTHETIC:
+        layer.editable = False
+    if output.role not in (COPY_MAP, SYNTHETIC, ERROR) and not layer.visible:
+        layer.visible = True

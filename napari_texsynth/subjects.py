@@ -1,0 +1,106 @@
+"""Chosen layers as a job's image and sources."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from napari_texsynth.calls import SourceViews
+from napari_texsynth.grids import THIS_SLICE, THIS_VOLUME, Part, same_grid, to_world
+from napari_texsynth.plans import Look, Origin
+from napari_texsynth.reading import levels, marked, on_grid
+from napari_texsynth.views import View, stacked
+from texsynth import TexsynthError
+
+if TYPE_CHECKING:
+    from napari import Viewer
+    from napari.layers import Layer
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """One layer, or the layers of one image's channels, and the part of them to work on."""
+
+    viewer: "Viewer"
+    layers: Sequence["Layer"]
+    part: Part
+
+    @classmethod
+    def of(cls, viewer: "Viewer", layers: Sequence["Layer"], scope: str) -> Self:
+        first, *others = layers
+        for other in others:
+            if not are_channels(viewer, first, other):
+                raise TexsynthError(
+                    f"“{first.name}” and “{other.name}” cannot be channels of one image: both must be grey, with the "
+                    "same size and position."
+                )
+        return cls(viewer, layers, Part.of(viewer, first, scope))
+
+    @property
+    def layer(self) -> "Layer":
+        return self.layers[0]
+
+    @property
+    def dims(self) -> int:
+        return len(self.part.spatial)
+
+    @property
+    def view(self) -> View:
+        """The pixels, in the engine's axes."""
+        return stacked([self.part.taken(levels(layer)[0]) for layer in self.layers])
+
+    @property
+    def looks(self) -> list[Look]:
+        return [Look.of(layer) for layer in self.layers]
+
+    @property
+    def origin(self) -> Origin:
+        return Origin(self.layer, self.part)
+
+    @property
+    def channels(self) -> str:
+        if not getattr(self.layer, "rgb", False):
+            return "independent"
+        return "rgba" if self.view.tail == (4,) else "rgb"
+
+    def axes(self) -> dict[str, Any]:
+        """The arguments that tell the engine what the axes mean."""
+        spatial = list(self.part.spatial)
+        sizes = np.linalg.norm(to_world(self.viewer, self.layer)[:-1, spatial], axis=0)
+        units = [self.layer.units[axis] for axis in spatial]
+        comparable = all(unit.is_compatible_with(units[-1]) for unit in units)  # seconds and microns are not
+        uneven = comparable and not np.allclose(sizes / sizes[0], 1)
+        return {
+            "channel_axis": -1 if self.view.tail else None,
+            "channels": self.channels,
+            "spatial_dims": self.dims,
+            "spacing": tuple(float(f"{size:.9g}") for size in sizes) if uneven else None,
+        }
+
+    def marked(self, layer: "Layer | None", label: int = 0) -> View | None:
+        """Where a Labels or Shapes layer covers these pixels."""
+        return None if layer is None else self.part.taken(marked(self.viewer, layer, self.layer, label))
+
+    def values(self, layer: "Layer | None") -> View | None:
+        """Another layer's values at these pixels."""
+        return None if layer is None else self.part.taken(on_grid(self.viewer, layer, self.layer))
+
+    def source(self, allowed: "Layer | None" = None, guide: "Layer | None" = None) -> SourceViews:
+        return SourceViews(self.view, self.marked(allowed), self.values(guide))
+
+    def companions(self, layers: Sequence["Layer"], dims: int | None = None) -> list["Subject"]:
+        """Other images to copy from, each with as many channel layers as this one, at the sliders."""
+        count, dims = len(self.layers), dims or self.dims
+        if len(layers) % count:
+            raise TexsynthError(f"The image has {count} channel layers, so tick {count} layers for each source too.")
+        for layer in layers:
+            if layer.ndim < dims:
+                raise TexsynthError(f"“{layer.name}” is flat, so it cannot be a source for a volume. Work on slices.")
+        scope = THIS_VOLUME if dims == 3 else THIS_SLICE
+        return [Subject.of(self.viewer, layers[at : at + count], scope) for at in range(0, len(layers), count)]
+
+
+def are_channels(viewer: "Viewer", first: "Layer", second: "Layer") -> bool:
+    """True if the two could be channels of one image."""
+    return not any(getattr(layer, "rgb", True) for layer in (first, second)) and same_grid(viewer, first, second)

@@ -1,0 +1,1 @@
+"""One dock widget for each job, and the controls that they share."""

@@ -1,0 +1,220 @@
+"""The Inpaint widget."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import CheckBox, LineEdit, SpinBox
+from napari.layers import Labels, Layer, Shapes
+from qtpy.QtCore import QTimer
+
+from napari_texsynth.grids import EVERY_SLICE, THIS_SLICE, THIS_VOLUME, placement
+from napari_texsynth.outputs import Made, Output
+from napari_texsynth.painting import arm, canvas_over, see_through
+from napari_texsynth.pieces import Memory, Piece
+from napari_texsynth.plans import Plan, Spot
+from napari_texsynth.reading import levels, missing
+from napari_texsynth.subjects import Subject
+from napari_texsynth.views import View, constant
+from napari_texsynth.widgets.controls import LayerChoice, LayerTicks, button, named
+from napari_texsynth.widgets.options import OptionControl
+from napari_texsynth.widgets.panel import Panel, is_area, is_image, is_labels
+from napari_texsynth.worker import Line
+from texsynth import TexsynthError
+from texsynth.inpainting.job import BLEND, GROW
+
+MISSING = "missing values"
+_QUICK_TO_SCAN = 1 << 26  # pixels of a mask that can be checked for paint at each refresh
+
+
+class InpaintWidget(Panel):
+    jobs = ("inpaint",)
+    purpose = "Paint over what should go, then press Run."
+    image_label = ("Image", "The image to repair. It is never changed.")
+
+    def run(self) -> None:
+        self._memory, self._healed = {}, None
+        super().run()
+
+    def _build(self) -> None:
+        viewer, form, advanced = self.viewer, self.form, self.advanced.form
+        self.mask_layer = LayerChoice(viewer, is_area, "none yet", guess=named("mask"), others=(MISSING,))
+        form.add("Mask", self.mask_layer, "What to fill: a Labels layer, a Shapes layer, or the image's missing values.")
+        self.one_label, self.label = CheckBox(text="Only label"), SpinBox(value=1, min=1, max=2**31 - 1)
+        form.add(" ", self.one_label, "Fill one label of the mask instead of all of them.", self.label)
+        self.missing = LineEdit(value="NaN")
+        form.add("Missing value", self.missing, "NaN also finds infinite and transparent pixels. Dead pixels may be 0.")
+        self.new_mask = button(
+            "Paint a new mask", "Add a layer that fits the image, and take up the brush.", self._paint
+        )
+        form.add(" ", self.new_mask)
+        self.flat = CheckBox(text="One mask for all slices")
+        form.add(" ", self.flat, "Make the new mask 2-D, for dust that stays in one place through a series.")
+        self.grow = OptionControl(form, GROW, "Grow mask (px)")
+        self.live = CheckBox(text="Heal as I paint")
+        self.undo = button("Undo", "Take back the last stroke, as Ctrl+Z does.", lambda: self.mask_layer.value.undo())
+        form.add(
+            " ", self.live, "Fill each stroke when the mouse is released. The eraser brings pixels back.", self.undo
+        )
+        self.sources = LayerTicks(viewer, self._could_be_source, "around each hole")
+        form.add("Copy from", self.sources, "Tick other images to take the texture from those instead.")
+        self.itself = CheckBox(text="and from the image itself")
+        form.add(" ", self.itself, "Copy from around each hole as well as from the ticked images.")
+        self.allowed = LayerChoice(viewer, lambda layer: is_area(layer) and layer is not self.mask_layer.value, "anywhere")
+        tooltip = "Paint the good texture, and nothing else is copied."
+        self._paintable(form, "Only from", self.allowed, tooltip, self._source_layer, "source area")
+        self.blend = OptionControl(advanced, BLEND)
+        self.tileable = CheckBox(text="The image is a tile")
+        advanced.add("", self.tileable, "Holes at an edge are made to match the opposite edge.")
+
+        self._memory: Memory = {}
+        self._healed: list[Piece] | None = None
+        self._stroke = QTimer(self)  # one stroke sends several events
+        self._stroke.setSingleShot(True)
+        self._stroke.timeout.connect(self._heal)
+        self.live.changed.connect(self._on_live)
+
+    @property
+    def busy(self) -> bool:
+        return super().busy or self._stroke.isActive()
+
+    def _arrange(self) -> None:
+        image, mask = self.image.value, self.mask_layer.value
+        self.form.reveal(self.one_label, is_labels(mask))
+        self.label.enabled = self.one_label.value
+        self.form.reveal(self.missing, mask == MISSING)
+        self.form.reveal(self.flat, image is not None and image.ndim > 2)
+        self.form.reveal(self.itself, bool(self.sources.value))
+        self.new_mask.enabled = self.live.enabled = image is not None
+        self.undo.enabled = self.live.value and is_labels(mask)
+
+    def _first_scope(self, layer: Layer) -> str:
+        return THIS_SLICE if levels(layer)[0].lazy else EVERY_SLICE
+
+    def _plan(self) -> Plan:
+        subject = self._subject()
+        mask, others = self._mask(subject), subject.companions(self.sources.value)
+        allowed = self.allowed.value
+        source_mask = subject.marked(allowed)
+        if others and not self.itself.value:
+            nowhere = constant(mask.grid, np.array(False))
+            source_mask = replace(nowhere, code=f"np.zeros({mask.grid}, bool)", bounds=(slice(0, 0),) * len(mask.grid))
+        image = subject.view
+        call = self._call(
+            subject,
+            image=image,
+            mask=mask,
+            source_mask=source_mask,
+            sources=[other.source(allowed) for other in others],
+            grow=self.grow.value,
+            tileable=self.tileable.value,
+            blend=self.blend.value,
+        )
+        return Plan(
+            call,
+            "inpainted",
+            subject.looks,
+            Spot(subject.part, placement(subject.layer)),
+            [one.origin for one in (subject, *others)],
+            bases=[levels(layer) for layer in subject.layers],
+            by_windows=(image.lazy or self.live.value) and not self.tileable.value,
+        )
+
+    def _mask(self, subject: Subject) -> View:
+        layer, label = self.mask_layer.value, self.label.value if self.one_label.value else 0
+        if layer is None:
+            raise TexsynthError("Press “Paint a new mask”, or choose a mask.")
+        if layer == MISSING:
+            return missing(subject.view, self._missing_value(subject), subject.channels == "rgba")
+        if not self.live.value and _is_empty(layer, label):
+            if label and is_labels(layer):
+                raise TexsynthError(f"“{layer.name}” has no label {label}.")
+            raise TexsynthError(f"“{layer.name}” is empty. Paint over what should go.")
+        view = subject.marked(layer, label)
+        assert view is not None
+        return view
+
+    def _missing_value(self, subject: Subject) -> float:
+        try:
+            value = float(self.missing.value)
+        except ValueError:
+            raise TexsynthError(f"The missing value is {self.missing.value!r}, but must be a number or NaN.") from None
+        if not math.isfinite(value) and subject.view.dtype.kind != "f" and subject.channels != "rgba":
+            raise TexsynthError("An image of whole numbers holds no NaN. Type the value that is missing, such as 0.")
+        return value if math.isfinite(value) else math.nan
+
+    def _work(self, plan: Plan, line: Line) -> tuple[Made, list[Output]] | None:
+        made = Made.run(plan, line)
+        if not any(piece.result.synthetic.any() for piece in made.pieces):
+            partly = any(index is not None for index in plan.spot.part.at)
+            raise TexsynthError(
+                f"There is nothing to fill: the mask covers no pixel of {'this part of ' * partly}the image."
+            )
+        return made, made.pictures()
+
+    def _show(self, made: Made, outputs: list[Output]) -> str:
+        self._healed = made.pieces
+        if is_area(self.mask_layer.value):
+            see_through(self.mask_layer.value)
+        return super()._show(made, outputs)
+
+    def _source_layer(self) -> Layer | None:
+        return next(iter(self.sources.value), self.image.value)
+
+    def _paint(self) -> None:
+        image, flat = self.image.value, self.flat.value
+        self.mask_layer.value = canvas_over(self.viewer, image, f"{image.name} mask", flat=flat)
+        self.one_label.value = False
+        if flat and image.ndim > 2 and self.scope.value in (THIS_SLICE, THIS_VOLUME):
+            self.scope.value = EVERY_SLICE
+        arm(self.viewer, self.mask_layer.value)
+
+    # Live mode keeps the result equal to a run on the whole mask, by filling again only the holes that changed.
+
+    def _on_live(self, live: bool) -> None:
+        self._memory, self._healed = {}, None
+        if live and self.mask_layer.value is None:
+            self._paint()
+        elif live and is_area(self.mask_layer.value):
+            arm(self.viewer, self.mask_layer.value)
+
+    def _on_edit(self) -> None:
+        super()._on_edit()
+        if self.live.value and not self._refreshing:
+            self._stroke.start()
+
+    def _on_input(self, event: Any) -> None:
+        if is_image(event.source):
+            self._memory = {}
+        if self.live.value:
+            self._stroke.start()
+        else:
+            self.refresh()
+
+    def _heal(self) -> None:
+        if not self.live.value or not self._attached:
+            return
+        try:
+            plan = self._checked_plan()
+        except TexsynthError:
+            self.refresh()
+            return
+        memory, healed = self._memory, self._healed or []
+
+        def work(line: Line) -> tuple[Made, list[Output]] | None:
+            made = Made.run(plan, line, memory)
+            for key in [key for key, piece in list(memory.items()) if piece not in {*made.pieces, *healed}]:
+                memory.pop(key, None)
+            return None if made.pieces == healed else (made, made.pictures())
+
+        self._start(plan, work)
+
+
+def _is_empty(mask: Labels | Shapes, label: int) -> bool:
+    """False also where it would take too long to tell."""
+    if isinstance(mask, Shapes):
+        return not mask.nshapes
+    if not isinstance(mask.data, np.ndarray) or mask.data.size > _QUICK_TO_SCAN:
+        return False
+    return not (mask.data == label if label else mask.data).any()

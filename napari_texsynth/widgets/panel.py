@@ -1,0 +1,335 @@
+"""What the widgets of all jobs share: the image, the method, running, and keeping up with the viewer."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from magicgui.widgets import ComboBox
+from napari.layers import Image, Labels, Layer, Shapes
+from qtpy.QtCore import QEvent, QSize, Qt, QTimer
+from qtpy.QtWidgets import QApplication, QFrame, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
+
+from napari_texsynth.calls import Call
+from napari_texsynth.grids import THIS_SLICE, scopes
+from napari_texsynth.outputs import Made, Output
+from napari_texsynth.painting import arm, canvas_over, uncover
+from napari_texsynth.plans import Plan
+from napari_texsynth.shelf import Shelf, runs
+from napari_texsynth.subjects import Subject, are_channels
+from napari_texsynth.warm_up import warm_up
+from napari_texsynth.widgets.controls import Fold, Form, LayerChoice, LayerTicks, button, named, note, offer
+from napari_texsynth.widgets.options import MethodControls, OptionControl
+from napari_texsynth.widgets.provenance import Provenance
+from napari_texsynth.widgets.replay import Replay
+from napari_texsynth.widgets.runner import Runner
+from napari_texsynth.worker import Line
+from texsynth import TexsynthError
+from texsynth.core.run import QUALITY, SEED, THREADS
+
+if TYPE_CHECKING:
+    from napari import Viewer
+
+_WIDTH = 330
+_WATCHED = ("data", "paint", "set_data", "scale", "translate", "rotate", "shear", "affine")
+
+
+def is_image(layer: Layer) -> bool:
+    return isinstance(layer, Image)
+
+
+def is_labels(layer: Layer) -> bool:
+    return isinstance(layer, Labels)
+
+
+def is_area(layer: Layer) -> bool:
+    return isinstance(layer, Labels | Shapes)
+
+
+class Panel(QWidget):
+    """A subclass adds its rows in `_build`, shows those that apply in `_arrange`, and says what to do in `_plan`."""
+
+    jobs: ClassVar[tuple[str, ...]]
+    purpose: ClassVar[str]
+    image_label: ClassVar[tuple[str, str]]  # and its tooltip
+
+    def __init__(self, napari_viewer: "Viewer") -> None:
+        super().__init__()
+        # napari's proxy wraps a layer anew at each access, and here layers are told apart by identity.
+        self.viewer: Viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        self._shelf = Shelf(self.viewer)
+        self._code = ""
+        self._refreshing = self._attached = False
+        self._watched: list[Layer] = []
+        self._in_use: list[Layer] = []
+        self._scope_for: Layer | None = None
+        self.form, self.advanced = Form(), Fold("Advanced")
+        self.runner = Runner(self._shelf, self.run, self.try_again, self.copy_call)
+        self.provenance = Provenance(self.viewer, self._shelf, self.runner.fail)
+        self.replay = Replay(self.viewer, self._shelf, self.runner)
+        self._add_image_rows()
+        self._build()
+        self.quality = OptionControl(self.form, QUALITY)
+        self.method = MethodControls(self.form, self.advanced.form, self.jobs)
+        self.seed = OptionControl(self.advanced.form, SEED, "Seed")
+        self.threads = OptionControl(self.advanced.form, THREADS)
+        self._lay_out()
+        for part in (self.form, self.advanced):
+            part.changed.connect(self._on_edit)
+        for part in (self.runner, self.replay):
+            part.changed.connect(self.refresh)
+        self._attach()
+
+    @property
+    def job(self) -> str:
+        return self.jobs[0]
+
+    @property
+    def busy(self) -> bool:
+        return self.runner.busy or self.provenance.busy
+
+    def run(self) -> None:
+        try:
+            plan = self._checked_plan()
+        except TexsynthError as error:
+            self.runner.fail(error)
+        else:
+            self._start(plan, lambda line: self._work(plan, line))
+
+    def try_again(self) -> None:
+        self.seed.widget.value = (self.seed.widget.value + 1) % self.seed.widget.max
+        self.run()
+
+    def copy_call(self) -> None:
+        QApplication.clipboard().setText(self._code)
+        self.runner.say("Copied. Paste it into napari's console.")
+
+    def refresh(self, _: Any = None) -> None:
+        """Bring the choices, the rows and the Run button up to date."""
+        if self._refreshing or not self._attached:
+            return
+        self._refreshing = True
+        try:
+            for chooser in self._choosers():
+                chooser.update_choices()
+            self._arrange_image_rows()
+            self.method.update(self.job)
+            self._arrange()
+            self._watch(self._inputs())
+            self.replay.update_choices()
+            try:
+                self._checked_plan()
+                obstacle = ""
+            except TexsynthError as error:
+                obstacle = str(error)
+            self.runner.show_state(obstacle, bool(self._code))
+        finally:
+            self._refreshing = False
+        warm_up(self.job, self.method.chosen.name)
+
+    def sizeHint(self) -> QSize:
+        return QSize(_WIDTH, 700)
+
+    def event(self, event: QEvent | None) -> bool:
+        # napari closes a dock by taking its widget out of it.
+        if event is not None and event.type() in (QEvent.Type.ParentChange, QEvent.Type.Close):
+            self._attach() if event.type() == QEvent.Type.ParentChange and self.parent() else self._detach()
+        return super().event(event)
+
+    # What a subclass supplies, and what it may use.
+
+    def _build(self) -> None:
+        raise NotImplementedError
+
+    def _arrange(self) -> None:
+        raise NotImplementedError
+
+    def _plan(self) -> Plan:
+        """Cheap, and raises the reason if the inputs make no sense."""
+        raise NotImplementedError
+
+    def _scoped_layer(self) -> Layer | None:
+        """The layer that the choice of slices applies to."""
+        return self.image.value
+
+    def _first_scope(self, layer: Layer) -> str:
+        return THIS_SLICE
+
+    def _is_likely_image(self, layer: Layer) -> bool:
+        """The selected image; of an image's channels, the first."""
+        images = [other for other in self.viewer.layers if is_image(other) and other not in runs]
+        chosen = [other for other in images if other in self.viewer.layers.selection]
+        likely = [other for other in chosen + images[::-1] if not named("example")(other)] or images
+        return bool(likely) and layer is next(one for one in images if one is likely[0] or self._kin(one, likely[0]))
+
+    def _work(self, plan: Plan, line: Line) -> tuple[Made, list[Output]] | None:
+        made = Made.run(plan, line)
+        return made, made.pictures()
+
+    def _show(self, made: Made, outputs: list[Output]) -> str:
+        layers = self._shelf.show(outputs, made)
+        self._code = made.plan.call.code()
+        self.provenance.follow(made, layers[0])
+        if self.job != "upscale":
+            self.replay.copy_map.value = layers[0]
+        more = f" and {len(layers) - 1} more" if len(layers) > 1 else ""
+        return f"Made “{layers[0].name}”{more}. Its new pixels are plausible, not measured."
+
+    def _start(self, plan: Plan, job: Callable[[Line], Any]) -> None:
+        self._in_use = self._inputs()
+        self.runner.start(job, lambda done: self._show(*done) if done else self.runner.outcome)
+
+    def _could_be_source(self, layer: Layer) -> bool:
+        return (
+            is_image(layer) and layer not in (self.image.value, *self.channels.value) and not self._shelf.holds(layer)
+        )
+
+    def _subject(self) -> Subject:
+        return Subject.of(self.viewer, [self.image.value, *self.channels.value], self.scope.value)
+
+    def _call(self, subject: Subject, **arguments: Any) -> Call:
+        method = self.method.value
+        if subject.dims > method.max_dims:
+            raise TexsynthError(f"The {method.name} method works on slices, not on volumes.")
+        common = {"method": method, "quality": self.quality.value, **subject.axes()}
+        return Call(self.job, arguments | common | {"rng": self.seed.value, "threads": self.threads.value})
+
+    def _paintable(
+        self, form: Form, label: str, choice: LayerChoice, tooltip: str, over: Callable[[], Layer | None], noun: str
+    ) -> Any:
+        """Add a choice of layer with a button that paints on it, or on a new one over the layer that `over` gives."""
+
+        def paint() -> None:
+            if (image := over()) is None:
+                self.runner.fail(TexsynthError("First choose the image to paint over."))
+                return
+            if not is_area(choice.value):
+                choice.value = canvas_over(self.viewer, image, f"{image.name} {noun}")
+            if image not in (self.image.value, *self.channels.value) or self.job == "transfer":
+                uncover(self.viewer, image, choice.value)
+            arm(self.viewer, choice.value)
+
+        choice.paint = button("Paint", "Take up the brush, on a new layer if none is chosen.", paint)
+        return form.add(label, choice, tooltip, choice.paint)
+
+    # The rest is the same for all jobs.
+
+    def _add_image_rows(self) -> None:
+        viewer, (label, tooltip) = self.viewer, self.image_label
+        self.form.add("", note(self.purpose))
+        self.image = LayerChoice(viewer, is_image, "choose an image", guess=self._is_likely_image)
+        self.form.add(label, self.image, tooltip)
+        self.channels = LayerTicks(
+            viewer, self._could_be_channel, "none", guess=lambda layer: self._kin(self.image.value, layer)
+        )
+        self.form.add("With channels", self.channels, "Layers of the same image, to be treated alike and together.")
+        self.scope = ComboBox(choices=[THIS_SLICE])
+        self.form.add("Work on", self.scope, "Slices are treated one by one; a volume takes texture from all sides.")
+
+    def _could_be_channel(self, layer: Layer) -> bool:
+        image = self.image.value
+        usable = image is not None and layer is not image and is_image(layer) and (layer in runs) == (image in runs)
+        return usable and are_channels(self.viewer, image, layer)
+
+    def _kin(self, first: Layer, second: Layer) -> bool:
+        """napari opens a file's channels as layers that add up."""
+        return "additive" in (first.blending, second.blending) and are_channels(self.viewer, first, second)
+
+    def _arrange_image_rows(self) -> None:
+        layer = self._scoped_layer()
+        offer(self.scope, scopes(layer.ndim if layer else 2))
+        if layer is not self._scope_for and layer is not None and layer.ndim > 2:
+            self.scope.value = self._first_scope(layer)
+        self._scope_for = layer
+        self.form.reveal(self.scope, len(self.scope.choices) > 1)
+        self.form.reveal(self.channels, bool(self.channels.choices))
+
+    def _lay_out(self) -> None:
+        content, scroll = QWidget(), QScrollArea()
+        column = QVBoxLayout(content)
+        column.setContentsMargins(0, 0, 4, 0)
+        column.setSpacing(4)
+        for part in (self.form, self.advanced, self.provenance, self.replay):
+            column.addWidget(part)
+        column.addStretch()
+        self.replay.setVisible(self.job != "upscale")
+        scroll.setWidget(content)
+        scroll.setWidgetResizable(True)
+        scroll.setFrameShape(QFrame.Shape.NoFrame)
+        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(8, 6, 4, 6)
+        layout.addWidget(scroll)
+        layout.addWidget(self.runner)
+        self.setMinimumWidth(_WIDTH)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+
+    def _checked_plan(self) -> Plan:
+        if self.image.value is None:
+            has_images = any(map(is_image, self.viewer.layers))
+            raise TexsynthError("Choose an image." if has_images else "Open an image, or try File ▸ Open Sample.")
+        try:
+            return self._plan()
+        except np.linalg.LinAlgError:
+            raise TexsynthError("A chosen layer has a scale of zero, so it cannot be matched to the others.") from None
+
+    def _choosers(self) -> Iterator[LayerChoice | LayerTicks]:
+        """In the order of their rows, since what suits one may depend on those above it."""
+        return (control for control in self.form.controls() if isinstance(control, LayerChoice | LayerTicks))
+
+    def _inputs(self) -> list[Layer]:
+        values = [one for c in self._choosers() for one in (c.value if isinstance(c, LayerTicks) else [c.value])]
+        return list(dict.fromkeys(value for value in values if isinstance(value, Layer)))
+
+    def _watch(self, layers: list[Layer]) -> None:
+        for layer in set(self._watched) ^ set(layers):
+            for name in _WATCHED:
+                # An image is sliced at each step of a zoom, which is no news; a mask's undo has no event but that.
+                if hasattr(layer.events, name) and (name != "set_data" or is_labels(layer)):
+                    emitter = getattr(layer.events, name)
+                    (emitter.connect if layer in layers else emitter.disconnect)(self._on_input)
+        self._watched = layers
+
+    def _on_input(self, event: Any) -> None:
+        self.refresh()
+
+    def _on_edit(self) -> None:
+        if not self._refreshing:
+            self.runner.say("")
+
+    def _on_removed(self, event: Any) -> None:
+        self._shelf.forget(event.value)
+        self.provenance.forget(event.value)
+        if event.value in self._in_use:
+            self._in_use = []
+            self.runner.stop(f"Cancelled, since “{event.value.name}” was removed.")
+        self.refresh()
+
+    def _connections(self) -> list[tuple[Any, Callable[..., None]]]:
+        events = self.viewer.layers.events
+        changes = [events.inserted, events.moved, events.reordered, getattr(events, "renamed", events.changed)]
+        pointer = (self.viewer.cursor.events.position, self.provenance.point_at)
+        return [*((emitter, self.refresh) for emitter in changes), (events.removed, self._on_removed), pointer]
+
+    def _attach(self) -> None:
+        if not self._attached:
+            self._attached = True
+            for emitter, handler in self._connections():
+                emitter.connect(handler)
+            self.refresh()
+
+    def _detach(self) -> None:
+        if self._attached:
+            self._attached = False
+            for emitter, handler in self._connections():
+                emitter.disconnect(handler)
+            self._watch([])
+            self.runner.stop()
+            self.provenance.follow(None, None)
+            QTimer.singleShot(0, lambda: self._delete_if_closed())
+
+    def _delete_if_closed(self) -> None:
+        """Left to the garbage collector, the widget might be destroyed on a job's thread, which Qt forbids."""
+        if not self._attached:
+            with suppress(RuntimeError):  # it has gone with its window
+                self.deleteLater()

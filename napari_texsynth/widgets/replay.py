@@ -1,0 +1,79 @@
+"""Doing a result's copying again on other layers, such as a segmentation."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from napari.layers import Image, Labels, Layer
+
+from napari_texsynth.outputs import Output
+from napari_texsynth.plans import Look
+from napari_texsynth.reading import on_grid
+from napari_texsynth.shelf import Shelf, runs
+from napari_texsynth.widgets.controls import Fold, LayerChoice, button, note
+from napari_texsynth.widgets.runner import Runner
+from texsynth import TexsynthError
+
+if TYPE_CHECKING:
+    from napari import Viewer
+
+
+class Replay(Fold):
+    def __init__(self, viewer: "Viewer", shelf: Shelf, runner: Runner) -> None:
+        super().__init__("Replay on another layer")
+        self._viewer, self._shelf, self._runner = viewer, shelf, runner
+        self.copy_map = LayerChoice(viewer, _replays, "no result yet", guess=_replays, annotations_too=True)
+        self.form.add("Copy map of", self.copy_map, "A result, or its copy map layer.")
+        self.layers: list[LayerChoice] = []
+        self._add_choice()
+        self._obstacle = note()
+        self.button = button("Replay", "Copy the same pixels to the same places, in a new layer.", self._replay)
+        self.layout().addWidget(self._obstacle)
+        self.layout().addWidget(self.button.native)
+        self.heading.toggled.connect(self.update_choices)
+
+    def update_choices(self) -> None:
+        self.copy_map.update_choices()
+        origins = runs[self.copy_map.value].plan.origins if self.copy_map.value else []
+        while len(self.layers) < len(origins):
+            self._add_choice()
+        for number, choice in enumerate(self.layers):
+            choice.update_choices()
+            self.form.reveal(choice, number < max(len(origins), 1))
+            self.form.retitle(
+                choice, f"For “{origins[number].layer.name}”" if len(origins) > max(number, 1) else "Replay on"
+            )
+        obstacle = ""
+        if not origins:
+            obstacle = "Run a job first. An upscaling cannot be replayed."
+        elif not all(choice.value for choice in self.layers[: len(origins)]):
+            obstacle = "Choose a layer that lies over " + ("each source." if len(origins) > 1 else "the original.")
+        elif any(origin.layer not in self._viewer.layers for origin in origins):
+            obstacle = "A layer that this result was copied from has been removed."
+        self._obstacle.setText(obstacle)
+        self._obstacle.setVisible(bool(obstacle) and self.heading.isChecked())
+        self.button.visible = self.heading.isChecked()
+        self.button.enabled = not obstacle and not self._runner.busy
+
+    def _add_choice(self) -> None:
+        choice = LayerChoice(self._viewer, lambda layer: isinstance(layer, Image | Labels), "choose a layer")
+        self.layers.append(self.form.add("Replay on", choice, "Another channel or a segmentation of the same scene."))
+
+    def _replay(self) -> None:
+        made = runs[self.copy_map.value]
+        pairs = [(choice.value, origin.layer) for choice, origin in zip(self.layers, made.plan.origins, strict=False)]
+        try:
+            views = [on_grid(self._viewer, layer, like) for layer, like in pairs]
+        except TexsynthError as error:
+            self._runner.fail(error)
+            return
+        look = Look.of(pairs[0][0])
+        metadata = {"texsynth": {"replay_of": self.copy_map.value.metadata.get("texsynth", {})}}
+
+        def show(output: Output) -> str:
+            return f"Made “{self._shelf.show([replace(output, metadata=metadata)], None)[0].name}”."
+
+        self._runner.start(lambda _: made.replayed(views, look), show)
+
+
+def _replays(layer: Layer) -> bool:
+    return layer in runs and runs[layer].plan.call.job != "upscale"

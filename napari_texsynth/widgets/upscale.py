@@ -1,0 +1,73 @@
+"""The Upscale widget."""
+
+import numpy as np
+from magicgui.widgets import FloatSpinBox
+from napari.layers import Layer
+
+from napari_texsynth.plans import Plan, Spot
+from napari_texsynth.widgets.controls import Fold, LayerChoice, LayerTicks, named, note
+from napari_texsynth.widgets.options import OptionControl
+from napari_texsynth.widgets.panel import Panel, is_area, is_labels
+from texsynth import TexsynthError
+from texsynth.core.options import REDUCTIONS, Option
+
+_REDUCTION = Option(
+    "reduction",
+    str,
+    REDUCTIONS[0],
+    "How the small image is taken to have been made; area is binning.",
+    choices=REDUCTIONS,
+)
+
+
+class UpscaleWidget(Panel):
+    jobs = ("upscale",)
+    purpose = "Enlarge an image, with detail copied from sharp examples. The detail is plausible, not measured."
+    image_label = ("Image", "The image to enlarge. It is never changed.")
+
+    def _build(self) -> None:
+        viewer, form = self.viewer, self.form
+        self.factor = FloatSpinBox(min=1.05, max=8, step=0.5, value=2)
+        self.factor.native.setPrefix("× ")
+        form.add("Enlarge", self.factor, "The result has this many times the pixels each way, in the same space.")
+        self.examples = LayerTicks(viewer, self._could_be_source, "the image itself", guess=named("example"))
+        form.add("Detail from", self.examples, "Sharp images of the same kind of thing, at the scale of the result.")
+        self.allowed = LayerChoice(viewer, is_area, "anywhere")
+        tooltip = "Paint the good parts of the examples, and nothing else is copied."
+        self._paintable(form, "Only from", self.allowed, tooltip, self._example, "source area")
+
+        self.pairs = form.add("", Fold("Pair up regions"))
+        inner = self.pairs.form
+        inner.add("", note("Paint both images in the same labels: each region takes detail from its like."))
+        self.regions, self.guide = (LayerChoice(viewer, is_labels, "none") for _ in range(2))
+        tooltip = "Labels for the kinds of texture in the image."
+        self._paintable(inner, "On the image", self.regions, tooltip, lambda: self.image.value, "regions")
+        self._paintable(
+            inner, "On the example", self.guide, "The same labels on the examples.", self._example, "regions"
+        )
+        self.reduction = OptionControl(self.advanced.form, _REDUCTION)
+
+    def _arrange(self) -> None:
+        for row in (self.allowed, self.pairs):
+            self.form.reveal(row, bool(self.examples.value))
+
+    def _plan(self) -> Plan:
+        subject, factor = self._subject(), round(self.factor.value, 6)
+        examples = subject.companions(self.examples.value)
+        regions, guide = (self.regions.value, self.guide.value) if examples else (None, None)
+        if (regions is None) != (guide is None):
+            raise TexsynthError("Regions come in pairs: paint them on both the image and the example, or on neither.")
+        call = self._call(
+            subject,
+            image=subject.view,
+            factor=factor,
+            sources=[example.source(self.allowed.value, guide) for example in examples],
+            regions=subject.values(regions),
+            reduction=self.reduction.value,
+        )
+        step = np.array([side / round(side * factor) for side in subject.view.grid[-subject.dims :]])
+        spot = Spot.over(subject.layer, subject.part, (step - 1) / 2, step)  # the outer edges coincide
+        return Plan(call, "upscaled", subject.looks, spot, [one.origin for one in (subject, *examples)])
+
+    def _example(self) -> Layer | None:
+        return next(iter(self.examples.value), None)

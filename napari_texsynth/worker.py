@@ -1,0 +1,99 @@
+"""Running a job beside the window. The thread touches neither Qt nor a layer: it posts, and a timer collects."""
+
+import queue
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from qtpy.QtCore import QObject, QTimer
+
+_POLL_MS = 15  # adds little to a live stroke's wait
+_PREVIEW_PAUSE = 0.4  # seconds at least before and between previews, so that a quick job shows none
+_PREVIEW_SHARE = 0.15  # of the time at most goes into making and drawing previews
+
+
+class Cancelled(Exception):
+    """Unwinds a job that is no longer wanted."""
+
+
+class Line:
+    """A job's link to the window."""
+
+    def __init__(self) -> None:
+        self.cancelled = threading.Event()
+        self.mail: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        self.drawing_time = 0.0
+        self._next_preview = time.monotonic() + _PREVIEW_PAUSE
+
+    def check(self) -> None:
+        """Raise if the job was cancelled, or Python is waiting for it in order to exit."""
+        if self.cancelled.is_set() or not threading.main_thread().is_alive():
+            raise Cancelled
+
+    def tell(self, fraction: float, stage: str) -> None:
+        self.check()
+        self.mail.put(("progress", (fraction, stage)))
+
+    def offer(self, preview: Callable[[], Any]) -> None:
+        """Make and post a preview, if one is due."""
+        started = time.monotonic()
+        if started >= self._next_preview and (shown := preview()) is not None:
+            self.mail.put(("preview", shown))
+            cost = time.monotonic() - started + self.drawing_time
+            self._next_preview = time.monotonic() + max(_PREVIEW_PAUSE, cost / _PREVIEW_SHARE)
+
+
+class Worker(QObject):
+    """Runs one job at a time. A cancelled job is dropped at once, even while its thread is still compiling."""
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self._line: Line | None = None
+        self._handlers: dict[str, Callable[[Any], None]] = {}
+        self._timer = QTimer(self)
+        self._timer.setInterval(_POLL_MS)
+        self._timer.timeout.connect(self._collect)
+
+    @property
+    def busy(self) -> bool:
+        return self._line is not None
+
+    def start(self, job: Callable[[Line], Any], **handlers: Callable[[Any], None]) -> None:
+        """The handlers, `progress`, `preview`, `done` and `failed`, are called on the window's thread."""
+        self.cancel()
+        self._line, self._handlers = Line(), handlers
+        threading.Thread(target=_work, args=(job, self._line), name="texsynth job").start()
+        self._timer.start()
+
+    def cancel(self) -> None:
+        self._timer.stop()
+        if self._line is not None:
+            self._line.cancelled.set()
+        self._line, self._handlers = None, {}
+
+    def _collect(self) -> None:
+        if self._line is None:
+            return
+        line, handlers, latest = self._line, self._handlers, {}
+        while not line.mail.empty():
+            kind, content = line.mail.get()
+            latest[kind] = content
+        for ending in latest.keys() & {"done", "failed"}:
+            self.cancel()
+            handlers[ending](latest[ending])
+        for kind, content in latest.items():
+            if not line.cancelled.is_set():
+                started = time.monotonic()
+                handlers[kind](content)
+                if kind == "preview":
+                    line.drawing_time = time.monotonic() - started
+
+
+def _work(job: Callable[[Line], Any], line: Line) -> None:
+    try:
+        line.mail.put(("done", job(line)))
+    except Cancelled:
+        pass
+    except Exception as error:
+        line.mail.put(("failed", error))
