@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from texsynth.core.options import Method
+from texsynth.core.options import Method, option
 from texsynth.matching.options import PatchMatch
 from texsynth.synthesis.options import Multiscale
 
@@ -14,6 +14,32 @@ class Correspondence(Method):
 
     name: ClassVar[str] = "correspondence"
     max_dims: ClassVar[int] = 3
+
+    neighborhood_size: int | None = option(
+        None, "Side of the square that is compared around a pixel.", low=3, high=31, odd=True
+    )
+    levels: int | None = option(None, "The most levels that the pyramid may have.", low=1, high=12)
+    start: str = option(
+        "random",
+        "The first guess: random pixels, a smooth fill, or the image that lies under the mask.",
+        choices=("random", "smooth", "image"),
+    )
+    smoothness: float = option(0.0, "How strongly to prefer copying in large pieces.", low=0.0, high=100.0)
+    total_variation: float = option(0.0, "How strongly to prefer flat areas and clean edges.", low=0.0, high=100.0)
+    search: str = option(
+        "pruned",
+        "Compare a random few of the known pixels, or all of them.",
+        choices=("pruned", "exhaustive"),
+        advanced=True,
+    )
+    candidates: int | None = option(
+        None, "How many random pixels a pruned search compares.", low=1, high=100_000, advanced=True
+    )
+    coherent: bool = option(True, "Also try to continue what the neighbours copy.", advanced=True)
+    strict_descent: bool = option(
+        False, "Count a pixel's effect on its neighbours too, so that the energy never rises.", advanced=True
+    )
+    sweeps: int | None = option(None, "The most sweeps at each level.", low=1, high=1000, advanced=True)
 
 
 METHODS: tuple[type[Method], ...] = (PatchMatch, Correspondence, Multiscale)
