@@ -9,18 +9,36 @@ from pathlib import Path
 
 from texsynth.core.errors import TexsynthError
 
+_drafts: set[Path] = set()
+
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A name beside `path`, with its extension, for a file or folder that takes its place if all goes well."""
     final = Path(os.path.realpath(path))  # writing through a link keeps the link
-    draft = final.with_name(f".{secrets.token_hex(6)}{''.join(final.suffixes[-2:])[-16:]}")
     try:
-        yield draft
-        _move(draft, final)
+        with scratch(final.parent, "".join(final.suffixes[-2:])[-16:]) as draft:
+            yield draft
+            _move(draft, final)
     except OSError as error:
         raise TexsynthError(f"Cannot write {os.fspath(path)}: {error.strerror or error}.") from None
+
+
+@contextmanager
+def scratch(folder: Path, suffix: str = ".tmp") -> Iterator[Path]:
+    """A hidden name in `folder`, for a file or folder that is removed afterwards."""
+    draft = folder / f".{secrets.token_hex(6)}{suffix}"
+    _drafts.add(draft)
+    try:
+        yield draft
     finally:
+        _remove(draft)
+        _drafts.discard(draft)
+
+
+def discard_drafts() -> None:
+    """For a process that is about to end without waiting for its threads."""
+    for draft in list(_drafts):
         _remove(draft)
 
 
