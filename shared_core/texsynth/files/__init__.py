@@ -1,1 +1,1 @@
-"""Reading and writing images and masks."""
+"""Reading and writing pictures, one module per format. Start at `formats`."""

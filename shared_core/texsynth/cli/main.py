@@ -1,0 +1,59 @@
+"""The `texsynth` command: its exit status, and errors as one line."""
+
+import io
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from texsynth.cli.parser import build_parser
+from texsynth.cli.terminal import DEBUG_VARIABLE, Messages, in_one_line, say
+
+FAILED, INTERRUPTED = 1, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+            stream.reconfigure(errors="backslashreplace")  # a name that the console's code page lacks
+    parser = build_parser()
+    try:
+        args = parser.parse_args(arguments)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    if args.command is None:
+        parser.print_help()
+        return 0
+    try:
+        with _showing_messages(getattr(args, "quiet", False)):
+            return args.run(args)
+    except KeyboardInterrupt:
+        say("stopped.")
+        return INTERRUPTED
+    except Exception as error:
+        if os.environ.get(DEBUG_VARIABLE):
+            raise
+        say(f"error: {in_one_line(error)}")
+        return FAILED
+
+
+@contextmanager
+def _showing_messages(quiet: bool) -> Iterator[None]:
+    """Show texsynth's own log, and keep the libraries' remarks on odd files out of it."""
+    log, messages, silence = logging.getLogger("texsynth"), Messages(), logging.NullHandler()
+    level = log.level
+    log.setLevel(logging.WARNING if quiet else logging.INFO)
+    log.addHandler(messages)
+    try:
+        with warnings.catch_warnings():
+            if not os.environ.get(DEBUG_VARIABLE):
+                warnings.simplefilter("ignore")
+                logging.root.addHandler(silence)
+            yield
+    finally:
+        logging.root.removeHandler(silence)
+        log.removeHandler(messages)
+        log.setLevel(level)

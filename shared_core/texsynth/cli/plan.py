@@ -1,0 +1,150 @@
+"""From a command's arguments to one task per output, with the checks that keep inputs safe."""
+
+import glob
+import os
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+
+from texsynth.core.errors import TexsynthError
+from texsynth.files import formats
+
+FILE_ARGUMENTS = ("images", "map", "mask", "source_mask", "source", "allowed", "guide", "regions", "layout")
+_MASK_ENDINGS = ("", "_mask", "-mask", ".mask", " mask")
+_UNPLANNED = {"copy_map": None, "provenance": None, "skip_existing": None, "threads": None, "scheduler": None}
+
+
+def plan(args: Namespace) -> tuple[list[Namespace], bool]:
+    """The tasks, and whether they are a batch."""
+    shared = _UNPLANNED | {"format": None, "mask": None} | {k: v for k, v in vars(args).items() if k != "run"}
+    args, output = Namespace(**shared), Path(args.output)
+    images = [image for given in args.images for image in _expanded(given)]
+    batch = args.command not in ("synthesize", "replay") and (len(images) > 1 or images != args.images)
+    if batch and formats.named(output) and not _is_plain_folder(output):
+        raise TexsynthError(f"There are several images, so -o must be a folder, not {output}.")
+    into_folder = batch or _means_folder(args.output, images[0])
+    if args.format and not into_folder:
+        raise TexsynthError("--format is for outputs in a folder. The extension of -o sets the format of one file.")
+    tasks = []
+    for group in [[image] for image in images] if batch else [images]:
+        target = output / _output_name(group[0], args.format) if into_folder else output
+        copy_map = args.copy_map / f"{target.name}.npz" if args.copy_map and batch else args.copy_map
+        tasks.append(Namespace(**shared | {"images": group, "output": target, "copy_map": copy_map}))
+    if args.mask and _is_collection(args.mask):
+        _pair_masks(tasks, args.mask)
+    _protect(tasks, args.overwrite)
+    for folder in [output] * into_folder + [args.copy_map] * bool(args.copy_map and batch):
+        folder.mkdir(parents=True, exist_ok=True)
+    for path in outputs(tasks[0]):
+        if not path.absolute().parent.is_dir():
+            raise TexsynthError(f"Cannot write {path}: there is no folder {path.parent}.")
+    return tasks, batch
+
+
+def inputs(task: Namespace) -> Iterator[Path]:
+    for name in FILE_ARGUMENTS:
+        given = getattr(task, name, None) or []
+        yield from given if isinstance(given, list) else [given]
+
+
+def outputs(task: Namespace) -> list[Path]:
+    """All but the mask of made-up pixels, whose extension depends on the picture."""
+    return [task.output, *filter(None, [task.copy_map, task.provenance and settings_path(task.output)])]
+
+
+def settings_path(output: Path) -> Path:
+    return output.with_name(f"{output.name}.texsynth.json")
+
+
+def _expanded(path: Path) -> list[Path]:
+    if not path.exists() and (matches := sorted(glob.glob(str(path)))):  # Windows' shells leave wildcards to us
+        return [Path(match) for match in matches]
+    if not _is_collection(path):
+        return [path]
+    pictures = _pictures_in(path)
+    if not pictures:
+        raise TexsynthError(f"The folder {path} holds no pictures.")
+    return pictures
+
+
+def _is_collection(path: Path) -> bool:
+    return path.is_dir() and formats.named(path) is not formats.ZARR and formats.identify(path) is None
+
+
+def _pictures_in(folder: Path) -> list[Path]:
+    listed = [
+        path for path in formats.visible(folder) if formats.named(path) or (path.is_dir() and formats.identify(path))
+    ]
+    return [path for path in listed if not formats.split_name(path)[0].endswith(".synthetic")]
+
+
+def _is_plain_folder(path: Path) -> bool:
+    return path.is_dir() and formats.named(path) is not formats.ZARR and not formats.is_zarr(path)
+
+
+def _means_folder(output: str, image: Path) -> bool:
+    """Whether one image's output goes into `output`. A DICOM series, being a folder, becomes it instead."""
+    if formats.named(Path(output)) is formats.ZARR or (image.is_dir() and not formats.is_zarr(image)):
+        return False
+    return output.endswith(("/", os.sep)) or _is_plain_folder(Path(output))
+
+
+def _output_name(image: Path, extension: str | None) -> str:
+    stem, own = formats.split_name(image)
+    if extension:
+        wanted = formats.named(Path(name := f"{stem}.{extension.lstrip('.')}"))
+        if wanted is None or wanted.limits is None or Path(name).name != name:
+            raise TexsynthError(f"--format is {extension!r}, but must be an extension such as png, tif or ome.zarr.")
+        return name
+    if formats.named(image) is formats.OTHER:
+        return f"{stem}.png"
+    if not own and image.exists() and (found := formats.identify(image)) not in (None, formats.DICOM):
+        return stem + {formats.TIFF: ".tif", formats.OTHER: ".png"}.get(found, found.extensions[0])
+    return stem + own
+
+
+def _pair_masks(tasks: list[Namespace], folder: Path) -> None:
+    """A task without exactly one mask gets a `problem`, which fails it alone."""
+    by_stem: dict[str, list[Path]] = {}
+    for mask in _pictures_in(folder):
+        by_stem.setdefault(formats.split_name(mask)[0].casefold(), []).append(mask)
+    for task in tasks:
+        image = task.images[0]
+        stem, extension = formats.split_name(image)
+        stems = [f"{start}{end}".casefold() for start in {stem, stem + extension} for end in _MASK_ENDINGS]
+        found = sorted(mask for name in stems for mask in by_stem.get(name, []) if _identity(mask) != _identity(image))
+        task.mask = found[0] if found else None
+        if not found:
+            task.problem = f"{folder} has no mask named {stem} or {stem}_mask."
+        elif len(found) > 1:
+            task.problem = f"{folder} has several masks for it: {', '.join(mask.name for mask in found)}."
+
+
+def _protect(tasks: list[Namespace], overwrite: bool) -> None:
+    given = {path for task in tasks for path in inputs(task)}
+    read = {_identity(path): path for path in given}
+    holders = {_identity(parent): path for path in given for parent in path.resolve().parents}
+    written: dict[object, Path] = {}
+    for task in tasks:
+        for path in outputs(task):
+            key = _identity(path)
+            if key in written:
+                both = f"{written[key]} and {task.images[0]}" if written[key] != task.images[0] else "Two outputs"
+                raise TexsynthError(f"{both} would both be written to {path}.")
+            written[key] = task.images[0]
+            if key in holders:
+                raise TexsynthError(f"Writing {path} would remove the input {holders[key]}. Choose another name.")
+            if key in read and not (overwrite and (len(tasks) == 1 or key == _identity(task.images[0]))):
+                advice = "Choose another name." if overwrite else "Choose another name, or add --overwrite."
+                raise TexsynthError(f"The output {path} is also an input. {advice}")
+            if inside := next((read[key] for key in map(_identity, path.resolve().parents) if key in read), None):
+                raise TexsynthError(f"The output {path} lies inside the input {inside}. Choose another place.")
+
+
+def _identity(path: Path) -> object:
+    """Equal for two names of one file, through links and on disks that ignore case."""
+    try:
+        status = path.stat()
+    except OSError:
+        return os.path.normcase(os.path.realpath(path))
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(os.path.realpath(path))

@@ -1,0 +1,75 @@
+"""What the chunked formats share: opening lazily, writing in bounded memory, and pyramids."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
+from itertools import pairwise
+from operator import methodcaller
+from typing import Any
+
+import numpy as np
+
+from texsynth.core.layout import is_lazy
+from texsynth.core.values import to_dtype, working_float
+
+_BLOCK_BYTES = 12 << 20  # large enough to hide Dask's cost per task, small enough for dozens to be in memory
+
+# How this thread computes what it writes. The command line sets it, to show progress and to cancel.
+computing: ContextVar[Callable[[Any], object]] = ContextVar("computing", default=methodcaller("compute"))
+
+
+def lazily(stored: Any, axes: str, grain: Sequence[int], name: str | bool = False) -> Any:
+    """A Dask array whose blocks are whole multiples of `grain`, with all channels together."""
+    import dask.array as da
+
+    block = [
+        side if axis in "CS" else min(step, side) for axis, side, step in zip(axes, stored.shape, grain, strict=True)
+    ]
+    while growing := [i for i, axis in enumerate(axes) if axis in "ZYX" and block[i] < stored.shape[i]]:
+        if 2 * math.prod(block) * stored.dtype.itemsize > _BLOCK_BYTES:
+            break
+        block[min(growing, key=block.__getitem__)] *= 2
+    meta = np.empty((0,) * len(block), stored.dtype)
+    return da.from_array(stored, chunks=tuple(block), name=name, meta=meta, inline_array=True)
+
+
+def store(array: Any, target: Any) -> None:
+    """Fill a Zarr array from a NumPy or Dask one. No two tasks share a chunk, so they need no lock."""
+    if not is_lazy(array):
+        target[...] = array
+        return
+    grain = target.shards or target.chunks
+    aligned = all(size % step == 0 for sizes, step in zip(array.chunks, grain, strict=True) for size in sizes[:-1])
+    if not aligned:
+        array = array.rechunk([max(size // step, 1) * step for size, step in zip(array.chunksize, grain, strict=True)])
+    computing.get()(array.store(target, lock=False, compute=False))
+
+
+def level_factors(shapes: Sequence[Sequence[int]]) -> list[tuple[int, ...]]:
+    """By how much each level of a pyramid is smaller than the one before, along each axis."""
+    return [
+        tuple(max(round(large / small), 1) for large, small in zip(finer, coarser, strict=True))
+        for finer, coarser in pairwise(shapes)
+    ]
+
+
+def reduced(level: Any, axes: str, factors: Sequence[int], shape: Sequence[int] | None = None) -> Any:
+    """The next level of a pyramid, by averaging. A Zarr array gives a Dask array. `shape` may drop a ragged edge."""
+    if isinstance(level, np.ndarray):
+        smaller = _averaged(level, factors)
+    else:
+        lazy = lazily(level, axes, [step * factor for step, factor in zip(level.chunks, factors, strict=True)])
+        chunks = [
+            tuple(-(-size // factor) for size in sizes) for sizes, factor in zip(lazy.chunks, factors, strict=True)
+        ]
+        smaller = lazy.map_blocks(_averaged, tuple(factors), chunks=chunks, meta=lazy._meta)
+    return smaller if shape is None else smaller[tuple(slice(side) for side in shape)]
+
+
+def _averaged(block: np.ndarray, factors: Sequence[int]) -> np.ndarray:
+    if any(side % factor for side, factor in zip(block.shape, factors, strict=True)):
+        block = np.pad(block, [(0, -side % factor) for side, factor in zip(block.shape, factors, strict=True)], "edge")
+    total = np.zeros([side // n for side, n in zip(block.shape, factors, strict=True)], working_float(block.dtype))
+    for offsets in np.ndindex(*factors):
+        total += block[tuple(slice(offset, None, factor) for offset, factor in zip(offsets, factors, strict=True))]
+    return to_dtype(total / math.prod(factors), block.dtype)

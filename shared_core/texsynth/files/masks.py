@@ -1,0 +1,195 @@
+"""From a mask as somebody saved it to the array that says which pixels are marked."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from texsynth.core.errors import TexsynthError
+from texsynth.core.layout import is_lazy
+from texsynth.core.values import opaque
+from texsynth.files import formats
+from texsynth.files.fitting import as_rgb
+from texsynth.files.picture import Picture, arrange, log
+
+_LAZY_BYTES = 1 << 24  # a larger mask of a chunked image is read chunk by chunk, and taken as it is
+_FAINTEST_LOSSY = 48  # of 255: marks fainter than this cannot be told from a JPEG's ringing
+_RINGING_PEAKS = 8  # this many faint, lone peaks show that a lossless file was once a JPEG
+_BUSY = 0.3  # a photograph's pixels differ from their neighbours more often than this, and a mask's less
+_LOSSY_COLOUR_TOLERANCE = 64
+
+
+def read_mask(
+    path: Path, image: Picture, *, invert: bool = False, values: Sequence[str] = (), channel: str | None = None
+) -> Any:
+    """True where the file marks `image`; it may lack the image's leading axes.
+
+    `values` picks labels or colours, and `channel` is "alpha" or "color" where a mask could be read by either.
+    """
+    mask = formats.read(path, lazy_above=_LAZY_BYTES if is_lazy(image.pixels) else np.inf)
+    mask = aligned(mask, image, f"The mask {path}")
+    if mask.colours == "cmyk":
+        mask = as_rgb(mask.loaded())
+    try:
+        if values:
+            marked = _picked(mask, values)
+            return ~marked if invert else marked
+        if is_lazy(mask.pixels) and mask.channel_axis is None:
+            return (mask.pixels == 0) if invert else (mask.pixels != 0) & (mask.pixels == mask.pixels)
+        return _marked(mask.loaded(), invert, channel)
+    except TexsynthError as error:
+        raise TexsynthError(f"The mask {path} {error}") from None
+
+
+def own_mask(image: Picture, kind: str, name: str) -> Any:
+    """True where the image itself is missing: `kind` is "alpha" or "nan"."""
+    pixels = image.pixels
+    if kind == "alpha":
+        if not image.alpha:
+            raise TexsynthError(f"{name} has no transparency to take a mask from.")
+        return pixels[..., -1] < opaque(pixels.dtype)
+    if pixels.dtype.kind != "f":
+        raise TexsynthError(f"{name} holds {pixels.dtype.name}, which has no NaN to take a mask from.")
+    missing = ~np.isfinite(pixels)
+    return missing if image.channel_axis is None else missing.any(axis=-1)
+
+
+def aligned(mask: Picture, image: Picture, name: str) -> Picture:
+    """A mask or label picture on the image's grid. Its shape is the image's, or the end of it."""
+    mask = _in_patient_space(mask, image, name)
+    if mask.channel_axis and mask.colours == "gray" and not mask.alpha and mask.shape != image.shape:
+        stacked = (*mask.shape[:-2], mask.channel_count, *mask.shape[-2:])
+        if stacked == image.shape[-len(stacked) :]:  # slices that were saved as channels
+            mask = replace(mask, pixels=np.moveaxis(mask.pixels, -1, -3), axes=mask.axes[:-3] + mask.axes[-1] + "YX")
+    named_alike = mask.sizes.items() <= image.sizes.items()
+    if named_alike and not "".join(image.sizes).endswith("".join(mask.sizes)):  # such as one mask for each time
+        axes = "".join(image.sizes) + mask.axes[len(mask.sizes) :]
+        spread = arrange(mask.pixels, mask.axes, axes)
+        return replace(mask, pixels=np.broadcast_to(spread, image.shape + spread.shape[len(image.shape) :]), axes=axes)
+    if mask.shape == image.shape[-len(mask.shape) :]:
+        return mask
+    (height, width), (rows, columns) = image.shape[-2:], mask.shape[-2:]
+    hint = "Save the mask at the image's size."
+    if (rows, columns) == (height, width):
+        hint = "Give one flat mask for all planes, or one plane for each."
+    elif (rows, columns) == (width, height):
+        turned = "The image's EXIF orientation turns it; draw" if image.orientation > 4 else "It is turned; draw"
+        hint = f"{turned} the mask on the picture as it is displayed."
+    elif abs(rows * width / (columns * height) - 1) < 0.01:
+        hint = "It seems to have been drawn on a resized copy; scale it to the image's size."
+    raise TexsynthError(f"{name} is {mask.size_in_words}, but the image is {image.size_in_words}. {hint}")
+
+
+def _in_patient_space(mask: Picture, image: Picture, name: str) -> Picture:
+    """Segmentation tools often store the same voxels in another order, and say so in the affine."""
+    if mask.affine is None or image.affine is None or not mask.axes.endswith("ZYX") or "Z" not in image.axes:
+        return mask
+    steps = (np.linalg.pinv(mask.affine) @ image.affine)[2::-1, 2::-1]  # the mask's Z, Y, X by the image's
+    turn = np.rint(steps)
+    if not (np.allclose(steps, turn, atol=0.01) and np.array_equal(turn @ turn.T, np.eye(3))):
+        log.warning("%s states another voxel size or direction than the image. It is laid on voxel by voxel.", name)
+        return mask
+    lead = mask.pixels.ndim - 3
+    pixels = mask.pixels.transpose([*range(lead), *(lead + np.abs(turn).argmax(axis=0))])
+    return replace(mask, pixels=pixels[(..., *(slice(None, None, int(sign)) for sign in turn.sum(axis=0)))])
+
+
+def _marked(mask: Picture, invert: bool, channel: str | None) -> np.ndarray:
+    pixels = mask.pixels if mask.channel_axis else mask.pixels[..., None]
+    if pixels.dtype.kind == "f":
+        pixels = np.nan_to_num(pixels)
+    if channel == "alpha" and not mask.alpha:
+        raise TexsynthError("has no alpha channel.")
+    if mask.alpha:
+        pixels, alpha = pixels[..., :-1], pixels[..., -1]
+        if channel == "alpha" or (channel is None and _is_painted_layer(alpha)):
+            return alpha < alpha.max(initial=1) if invert else alpha > 0
+        pixels = pixels * (alpha > 0)[..., None]
+    levels = _levels(pixels, invert)
+    top = levels.max()
+    if mask.lossy and levels.dtype == np.uint8:
+        if 0 < top < _FAINTEST_LOSSY:
+            raise TexsynthError("is too faint to be told from the noise of its compression. Save it as PNG.")
+        _refuse_photograph(levels, (levels > top // 4) & (levels < top - top // 4))
+        return levels > top // 2
+    marked = levels != 0
+    if (between := marked & (levels != top)).any():
+        _refuse_photograph(levels, between)
+        if levels.dtype == np.uint8 and top >= 128 and _rings(levels, top):
+            return levels > top // 2
+    if marked.all() and (invert or levels.min() != top or not _is_grey(pixels)):
+        raise TexsynthError(
+            f"has no {'white' if invert else 'black'}, so it would mark every pixel. Paint white on black, "
+            "use --invert-mask for marks on white, or pick a label or colour with --mask-value."
+        )
+    return marked
+
+
+def _is_painted_layer(alpha: np.ndarray) -> bool:
+    clear = alpha == 0
+    if not clear.any():
+        return False
+    if clear.mean() < 0.5:
+        raise TexsynthError(
+            "is mostly opaque with transparent parts, so either could be meant. Add --mask-channel alpha to mark the "
+            "opaque part, --invert-mask as well to mark the transparent part, or --mask-channel color."
+        )
+    return True
+
+
+def _levels(pixels: np.ndarray, invert: bool) -> np.ndarray:
+    """How far each pixel is from the background: black, or white if inverted."""
+    channels = np.moveaxis(pixels, -1, 0)
+    if not invert:
+        return np.maximum.reduce(list(channels if pixels.dtype.kind in "bu" else np.abs(channels)))
+    white = opaque(pixels.dtype)
+    if pixels.dtype.kind in "bi" or pixels.max() < 0.75 * white or pixels.max() > white:  # labels have no white
+        return ~pixels.any(axis=-1)
+    return pixels.dtype.type(white) - np.minimum.reduce(list(channels))
+
+
+def _is_grey(pixels: np.ndarray) -> bool:
+    return bool((pixels == pixels[..., :1]).all())
+
+
+def _refuse_photograph(levels: np.ndarray, between: np.ndarray) -> None:
+    busy = between[..., 1:] & (levels[..., 1:] != levels[..., :-1])
+    if busy.size and busy.mean() > _BUSY:
+        raise TexsynthError(
+            "looks like a picture, not a mask. If the marks are painted on it, give their colour, as in "
+            "--mask-value '#ff0000'."
+        )
+
+
+def _rings(levels: np.ndarray, top: int) -> bool:
+    """Ringing makes faint peaks beside the marks; a soft edge only falls away, and a label is flat."""
+    middle = levels[..., 1:-1, 1:-1]
+    peaks = (middle > 0) & (middle < top // 4)
+    for beside in (levels[..., :-2, 1:-1], levels[..., 2:, 1:-1], levels[..., 1:-1, :-2], levels[..., 1:-1, 2:]):
+        peaks &= middle > beside
+    marks = levels[levels > top // 2]
+    return np.count_nonzero(peaks) >= _RINGING_PEAKS and np.mean(marks > top - top // 4) > 0.75
+
+
+def _picked(mask: Picture, values: Sequence[str]) -> Any:
+    pixels = mask.pixels if mask.channel_axis else mask.pixels[..., None]
+    colour = pixels[..., :-1] if mask.alpha else pixels
+    marked = False
+    for value in values:
+        if re.fullmatch(r"#[0-9a-fA-F]{6}", value):
+            wanted = np.array(list(bytes.fromhex(value[1:])), np.float32) * np.float32(opaque(pixels.dtype) / 255)
+            tolerance = (_LOSSY_COLOUR_TOLERANCE if mask.lossy else 0.5) * opaque(pixels.dtype) / 255
+            marked = marked | (abs(colour[..., :3] - wanted) <= tolerance).all(axis=-1)
+        elif not re.fullmatch(r"-?[0-9]+", value):
+            raise TexsynthError(f"cannot have the value {value!r}. Give a label's number, or a colour as #rrggbb.")
+        elif mask.palette and mask.palette.indices.shape == mask.shape:
+            marked = marked | (mask.palette.indices == int(value))
+        else:
+            marked = marked | (colour == int(value)).all(axis=-1)
+    found: Any = marked & (pixels[..., -1] > 0) if mask.alpha else marked
+    if not is_lazy(found) and not found.any():
+        raise TexsynthError(f"has no pixel of value {' or '.join(values)}.")
+    return found

@@ -1,0 +1,205 @@
+"""A file's pixels, and everything else that must survive a job."""
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from texsynth.core.errors import TexsynthError, sides
+from texsynth.core.layout import is_lazy
+from texsynth.core.memory import require_memory
+from texsynth.files.palette import Palette
+
+log = logging.getLogger("texsynth")
+
+UNNAMED = "QUVWKLMN"  # letters for axes whose meaning a file does not give
+MILLIMETRES = {"nanometer": 1e-6, "micrometer": 1e-3, "millimeter": 1.0, "centimeter": 10.0, "meter": 1e3}
+_FEWEST_SLICES = 8  # fewer unlabelled pages than this are more likely a document than a volume
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Where the pixels along one axis lie in the file that was read: pixel `i` is at index `start + i * step`."""
+
+    start: float = 0.0
+    step: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """Axes are letters: T is time, Z depth, C a channel and S a sample of a colour.
+
+    Whatever the file's order, `pixels` has separate planes first, then Z, Y, X, then the channels. It has no axis of
+    length one but Y and X, and is upright as a viewer shows it.
+    """
+
+    pixels: Any  # a NumPy or Dask array
+    axes: str
+    stored_axes: str  # the file's own order, with its axes of length one
+    colours: str = "gray"  # "gray" (also for independent channels), "rgb" or "cmyk"
+    alpha: bool = False
+    premultiplied: bool = False
+    palette: Palette | None = None
+    lossy: bool = False
+    icc: bytes | None = None
+    exif: bytes | None = None
+    xmp: bytes | None = None
+    orientation: int = 1  # EXIF's number for the turn that made the pixels upright
+    dpi: tuple[float, float] | None = None  # along X and Y
+    spacing: Mapping[str, float] = field(default_factory=dict)  # in `unit`, by axis
+    unit: str | None = None
+    affine: np.ndarray | None = None  # from (X, Y, Z) indices to millimetres right, anterior and superior
+    grids: Mapping[str, Grid] = field(default_factory=dict)  # only for axes that a job moved or resampled
+    format: str = ""
+    header: Any = None  # what else the format's module needs to write a like file
+    history: str = ""  # what was done, in a sentence
+
+    @classmethod
+    def of(cls, stored: Any, stored_axes: str, **metadata: Any) -> Self:
+        """From an array in the file's own order."""
+        if stored.dtype.kind not in "biuf":
+            raise TexsynthError(f"it holds {stored.dtype} values, but only integers and floats can be used.")
+        if 0 in stored.shape:
+            raise TexsynthError("it holds no pixels.")
+        kept = [axis for axis, side in zip(stored_axes, stored.shape, strict=True) if side > 1 or axis in "YX"]
+        last = [axis for axis in ("Z", "Y", "X", "S" if "S" in kept else "C") if axis in kept]
+        axes = "".join([axis for axis in kept if axis not in last] + last)
+        return cls(arrange(stored, stored_axes, axes), axes, stored_axes, **metadata)
+
+    @classmethod
+    def flat(cls, pixels: np.ndarray, **metadata: Any) -> Self:
+        """From grey, grey and alpha, RGB or RGBA pixels."""
+        count = 1 if pixels.ndim == 2 else pixels.shape[-1]
+        meaning = {"colours": "rgb" if count > 2 else "gray", "alpha": count in (2, 4)}
+        return cls.of(pixels, "YXS"[: pixels.ndim], **(meaning | metadata))
+
+    @property
+    def channel_axis(self) -> int | None:
+        return None if self.axes.endswith("X") else -1
+
+    @property
+    def channel_count(self) -> int:
+        return 1 if self.channel_axis is None else self.pixels.shape[-1]
+
+    @property
+    def channels(self) -> str:
+        """What the channels mean, in the engine's words."""
+        kinds = {("rgb", False, 3): "rgb", ("rgb", True, 4): "rgba", ("gray", True, 2): "gray-alpha"}
+        return kinds.get((self.colours, self.alpha, self.channel_count), "independent")
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The length of each axis but that of the channels."""
+        return dict(zip(self.axes[: self.axes.index("X") + 1], self.pixels.shape, strict=False))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Without the channel axis."""
+        return tuple(self.sizes.values())
+
+    @property
+    def size_in_words(self) -> str:
+        """Width first, as image editors give it."""
+        return sides(self.shape[::-1])
+
+    def grid(self, axis: str) -> Grid:
+        return self.grids.get(axis, Grid())
+
+    def stored(self) -> Any:
+        """The pixels in the file's own order."""
+        return arrange(self.pixels, self.axes, self.stored_axes)
+
+    def in_order(self, order: str) -> Any:
+        """The pixels for a format whose axes are T, Z, Y, X and some of C and S, in this order."""
+        axes = self.axes
+        if "S" in axes and "S" not in order:
+            axes = axes.replace("C", UNNAMED[-1]).replace("S", "C")
+        for axis in [axis for axis in axes if axis not in order]:
+            free = [name for name in "TZ" if name not in axes]
+            if not free:
+                raise TexsynthError(f"it cannot hold an image whose axes are {self.axes}. Use .npy or .tif.")
+            axes = axes.replace(axis, free[0])
+        return arrange(self.pixels, axes, order)
+
+    def loaded(self) -> Self:
+        """With its pixels in memory."""
+        if not is_lazy(self.pixels):
+            return self
+        require_memory(2 * self.pixels.nbytes, "The image", "Write OME-Zarr or TIFF, which need not fit in memory.")
+        return replace(self, pixels=np.asarray(self.pixels))
+
+    def relabelled(self, labels: str) -> Self:
+        """With other letters for the file's axes that are longer than one, in the file's order."""
+        present = "".join(axis for axis in self.stored_axes if axis in self.axes)
+        stored = arrange(self.pixels, self.axes, present)
+        if len(labels) != len(present) or len(set(labels)) != len(labels) or not {*"YX"} <= {*labels} <= {*"TCZYXS"}:
+            raise TexsynthError(
+                f"The axes are given as {labels}, but the image is {sides(stored.shape)} (read as {present}) and needs "
+                "one of T, C, Z, Y, X and S for each, with Y and X among them."
+            )
+        if self.format != "npy" and any(a != b and {a, b} & {*"YX"} for a, b in zip(present, labels, strict=True)):
+            raise TexsynthError(f"The axes are given as {labels}, but Y and X must stay where they are in {present}.")
+        names, spare = dict(zip(present, labels, strict=True)), iter(UNNAMED[::-1])
+        axes = "".join(names.get(axis) or (next(spare) if axis in labels else axis) for axis in self.stored_axes)
+        new = self.of(self.stored(), axes)
+        meaning: dict[str, Any] = {}
+        if "S" not in labels:
+            meaning = {"colours": "gray", "alpha": False}
+        elif names.get("S") != "S" and new.channel_count in (3, 4):
+            meaning = {"colours": "rgb", "alpha": new.channel_count == 4}
+        return replace(self, pixels=new.pixels, axes=new.axes, stored_axes=axes, **meaning)
+
+    def enlarged(self, pixels: Any) -> Self:
+        """The same scene on a finer grid."""
+        steps = {axis: old / new for (axis, old), new in zip(self.sizes.items(), pixels.shape, strict=False)}
+        return self._moved(pixels, {axis: Grid((step - 1) / 2, step) for axis, step in steps.items() if step != 1})
+
+    def extended(self, pixels: Any, before: Mapping[str, int]) -> Self:
+        """The same grid with another extent, which starts `before` pixels earlier."""
+        changed = [axis for (axis, old), new in zip(self.sizes.items(), pixels.shape, strict=False) if old != new]
+        return self._moved(pixels, {axis: Grid(-before.get(axis, 0)) for axis in changed})
+
+    def _moved(self, pixels: Any, grids: dict[str, Grid]) -> Self:
+        moved = replace(self, pixels=pixels, grids=grids)
+        x, y = moved.grid("X").step, moved.grid("Y").step
+        return replace(
+            moved,
+            dpi=self.dpi and (self.dpi[0] / x, self.dpi[1] / y),
+            spacing={axis: size * moved.grid(axis).step for axis, size in self.spacing.items()},
+            affine=None if self.affine is None else self.affine @ moved.regridding(),
+        )
+
+    def regridding(self) -> np.ndarray:
+        """The matrix that takes (X, Y, Z, 1) indices to those of the file that was read."""
+        matrix = np.eye(4)
+        for row, axis in enumerate("XYZ"):
+            matrix[row, row], matrix[row, 3] = self.grid(axis).step, self.grid(axis).start
+        return matrix
+
+
+def arrange(array: Any, axes: str, wanted: str) -> Any:
+    """A view with other axes. Those that are dropped or added have length one."""
+    if axes == wanted:
+        return array
+    kept = [axis for axis in axes if axis in wanted]
+    array = array[tuple(slice(None) if axis in wanted else 0 for axis in axes)]
+    array = array.transpose([kept.index(axis) for axis in wanted if axis in kept])
+    return array[tuple(slice(None) if axis in kept else None for axis in wanted)]
+
+
+def leading_axes(shape: tuple[int, ...], colour: bool) -> str:
+    """Letters for unlabelled axes before Y and X: the last is depth if it looks like a grey volume's."""
+    if shape and shape[-1] >= _FEWEST_SLICES and not colour:
+        return UNNAMED[: len(shape) - 1] + "Z"
+    return UNNAMED[: len(shape)]
+
+
+def check_claim(shape: tuple[int, ...], itemsize: float, most_bytes: float = math.inf) -> None:
+    """Refuse a header's size before memory is taken for it. `most_bytes` is what a file this long could hold."""
+    needed = math.prod(int(side) for side in shape) * itemsize
+    if needed > most_bytes:
+        raise TexsynthError(f"its header claims {sides(shape)} values, more than it holds. It is cut short or damaged.")
+    require_memory(2 * needed, f"an image of {sides(shape)}", "Only OME-Zarr and tiled TIFF need not fit in memory.")

@@ -1,0 +1,146 @@
+"""A TIFF's colour profile, resolution, EXIF and other tags."""
+
+import struct
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import tifffile
+from PIL import Image, TiffImagePlugin
+
+from texsynth.files.exif import EXIF_IFD, GPS_IFD, ORIENTATION, PREFIX
+from texsynth.files.picture import Picture, log
+
+Tag = tuple[int, int, int, Any, bool]
+
+_XMP, _DESCRIPTION, _SOFTWARE, _INTEROPERABILITY = 700, 270, 305, 40965
+_BYTE, _ASCII, _SHORT, _LONG, _LONG8 = 1, 2, 3, 4, 16
+_EXIF_TEXTS = (_DESCRIPTION, 271, 272, _SOFTWARE, 306, 315, 33432)  # also make, model, date, artist and copyright
+_PLACE_TAGS = {33550, 33922, 34264}  # GeoTIFF's pixel scale, tie points and transformation
+# Tags that are safe to copy: they hold no offsets into the file, and no second copy of the pixels.
+_FURTHER = {269, 285, 286, 287, 301, 316, 318, 319, 332, 333, 334, 33723, 34735, 34736, 34737, 42112, 42113}
+_FURTHER |= {34680, 34682, 34683, 34118, 40091, 40092, 40093, 40094, 40095, 18246}  # microscopes' notes, and Windows'
+_PHOTOSHOP_LAYERS = 37724
+
+
+def metadata(file: tifffile.TiffFile) -> dict[str, Any]:
+    """Fields of a `Picture`."""
+    page = file.pages.first
+    per_inch = {2: 1.0, 3: 2.54}.get(page.resolutionunit) if 282 in page.tags else None
+    across, down = page.resolution
+    xmp = page.tags.valueof(_XMP)
+    return {
+        "icc": page.iccprofile,
+        "xmp": xmp.encode() if isinstance(xmp, str) else xmp if isinstance(xmp, bytes) else None,
+        "dpi": (across * per_inch, down * per_inch) if per_inch and across > 0 and down > 0 else None,
+        "exif": _exif(file),
+    }
+
+
+def further(page: Any) -> list[Tag]:
+    if _PHOTOSHOP_LAYERS in page.tags:
+        log.warning("%s has Photoshop layers. Only the merged picture is used and written.", page.parent.filename)
+    return [tag.astuple() for tag in page.tags if tag.code in _FURTHER | _PLACE_TAGS]
+
+
+def arguments(picture: Picture) -> dict[str, Any]:
+    """What `TiffWriter.write` needs to keep the metadata."""
+    tags: list[Tag] = list(picture.header.tags) if picture.header else []
+    if picture.grids:
+        tags = [_regridded(tag, picture) if tag[0] in _PLACE_TAGS else tag for tag in tags]
+    if picture.xmp:
+        tags.append((_XMP, _BYTE, len(picture.xmp), picture.xmp, True))
+    if picture.orientation != 1:
+        tags.append((ORIENTATION, _SHORT, 1, picture.orientation, False))
+    exif = _parsed(picture)
+    texts = {code: _bytes(exif[code]) for code in _EXIF_TEXTS if isinstance(exif.get(code), str | bytes)}
+    described: dict[str, Any] = {"software": texts.pop(_SOFTWARE, "texsynth"), "iccprofile": picture.icc}
+    caption = texts.pop(_DESCRIPTION, None)
+    described["description"] = picture.header.description if picture.header else caption
+    tags += [(code, _ASCII, 0, text, True) for code, text in texts.items()]
+    # tifffile writes no EXIF directories. These stand-ins sort into the same places, and `append_exif` replaces them.
+    tags += [(code - 1, _LONG, 1, 0, True) for code in (EXIF_IFD, GPS_IFD) if code in exif]
+    if picture.dpi:
+        described |= {"resolution": picture.dpi, "resolutionunit": "inch"}
+    return described | {"extratags": tags}
+
+
+def append_exif(picture: Picture, path: Path) -> None:
+    exif = _parsed(picture)
+    codes = [code for code in (EXIF_IFD, GPS_IFD) if code in exif]
+    if not codes:
+        return
+    with tifffile.TiffFile(path) as written:
+        order, big = written.byteorder, written.is_bigtiff
+        entries = {code: written.pages.first.tags[code - 1].offset for code in codes}
+    with path.open("r+b") as file:
+        head = file.read(16 if big else 8)
+        for code, entry in entries.items():
+            directory = TiffImagePlugin.ImageFileDirectory_v2(_pillow_head(head), group=code)
+            directory._bigtiff = big
+            directory.update({tag: value for tag, value in exif.get_ifd(code).items() if tag != _INTEROPERABILITY})
+            file.write(bytes(file.seek(0, 2) % 2))
+            start = file.tell()
+            file.write(directory.tobytes(start))
+            file.seek(entry)
+            file.write(struct.pack(order + ("HHQQ" if big else "HHII"), code, _LONG8 if big else _LONG, 1, start))
+
+
+def _pillow_head(head: bytes) -> bytes:
+    """A classic header in the same byte order: Pillow does not recognise a big-endian BigTIFF's."""
+    return (b"II*\0" if head.startswith(b"II") else b"MM\0*") + bytes(4)
+
+
+def _exif(file: tifffile.TiffFile) -> bytes | None:
+    """The tags that EXIF shares with TIFF, as the block that other formats keep."""
+    page, exif = file.pages.first, Image.Exif()
+    structured = file.is_ome or file.is_imagej or file.is_shaped
+    for code in _EXIF_TEXTS:
+        text = page.tags.valueof(code)
+        if isinstance(text, str) and text and not (code == _DESCRIPTION and structured):
+            exif[code] = text.encode()
+    if page.tags.valueof(ORIENTATION) in range(2, 9):
+        exif[ORIENTATION] = int(page.tags.valueof(ORIENTATION))
+    with open(file.filehandle.path, "rb") as handle:
+        head = _pillow_head(handle.read(2))
+        for code in (code for code in (EXIF_IFD, GPS_IFD) if code in page.tags):
+            directory = TiffImagePlugin.ImageFileDirectory_v2(head, group=code)
+            directory._bigtiff = file.is_bigtiff
+            handle.seek(page.tags[code].valueoffset)
+            directory.load(handle)
+            exif[code] = {tag: value for tag, value in directory.items() if tag != _INTEROPERABILITY}
+    try:
+        return exif.tobytes().removeprefix(PREFIX) if len(exif) else None
+    except (struct.error, TypeError, ValueError):
+        log.warning("%s has damaged EXIF data, which is left out.", file.filename)
+        return None
+
+
+def _parsed(picture: Picture) -> Image.Exif:
+    exif = Image.Exif()
+    with suppress(SyntaxError, struct.error, TypeError, ValueError):
+        exif.load(picture.exif or b"")
+        exif.tobytes()  # fails on values that do not suit their tags
+        return exif
+    return Image.Exif()
+
+
+def _bytes(text: str | bytes) -> bytes:
+    return text if isinstance(text, bytes) else text.encode("latin-1", "replace")  # as Pillow decoded it
+
+
+def _regridded(tag: Tag, picture: Picture) -> Tag:
+    """A GeoTIFF tag for the new grid. Its raster coordinates start at the first pixel's corner."""
+    code, kind, count, packed, once = tag
+    values = list(struct.unpack(f"{picture.header.byteorder}{count}d", packed))
+    for axis, grid in enumerate((picture.grid("X"), picture.grid("Y"))):
+        corner = grid.start + (1 - grid.step) / 2
+        if code == 33550:
+            values[axis] *= grid.step
+        elif code == 33922:
+            values[axis::6] = [(index - corner) / grid.step for index in values[axis::6]]
+        else:
+            for row in (0, 4, 8):
+                values[row + 3] += values[row + axis] * corner
+                values[row + axis] *= grid.step
+    return code, kind, count, values, once
