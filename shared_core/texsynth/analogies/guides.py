@@ -1,0 +1,160 @@
+"""Bringing the target and what it is compared with onto one scale, whatever their dtypes and channels."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from texsynth.analogies.labels import Legend, painted_values
+from texsynth.core.errors import TexsynthError
+from texsynth.core.layout import channel_kind
+from texsynth.core.sources import Exemplar
+from texsynth.core.values import LUMA, Scale, has_alpha, opaque, sample_values, usable, working_float
+
+_OPPONENT = np.transpose([LUMA, *(0.6 * (np.eye(3)[[2, 0]] - LUMA))]).astype(np.float32)  # luma and two of chroma
+_SAME_UNITS = 0.5  # with less of its range inside a guide's, a target is taken to be measured in other units
+_USUAL = 2, 98  # percentiles that bound the values of which a picture has plenty
+
+
+@dataclass(frozen=True, eq=False)
+class _Picture:
+    """The target or a guide, without its alpha."""
+
+    colours: np.ndarray  # (..., Z, Y, X, C)
+    known: np.ndarray  # finite, and not transparent
+    blank: np.ndarray  # transparent
+    full: float  # what white would be in the dtype
+    rgb: bool
+
+    @classmethod
+    def of(cls, pixels: np.ndarray, channels: str) -> Self:
+        blank = pixels[..., -1] <= 0 if has_alpha(channels) else np.broadcast_to(False, pixels.shape[:-1])
+        colours = pixels[..., :-1] if has_alpha(channels) else pixels
+        return cls(colours, usable(pixels, channels), blank, float(opaque(pixels.dtype)), channels in ("rgb", "rgba"))
+
+    def grey(self) -> Self:
+        count = self.colours.shape[-1]
+        if count == 1:
+            return self
+        weights = (LUMA if self.rgb else np.full(count, 1 / count)).astype(working_float(self.colours.dtype))
+        with np.errstate(invalid="ignore", over="ignore"):
+            grey = sum(self.colours[..., [channel]] * weight for channel, weight in enumerate(weights))
+        return replace(self, colours=np.asarray(grey), rgb=False)
+
+
+def comparable(
+    pixels: np.ndarray, channels: str, sources: list[Exemplar]
+) -> tuple[Callable[[tuple[int, ...]], np.ndarray], list[Exemplar]]:
+    """A function from a plane's index to that plane of the target, and the sources with guides to compare it with."""
+    target = _Picture.of(pixels, channels)
+    if not target.known.any():
+        raise TexsynthError("The target has nothing to follow: every pixel is NaN or transparent.")
+    guides = [_guide(source, pixels.shape[-1], channels) for source in sources]
+    guided = all(source.guide is not None for source in sources)
+    if any(guide.colours.shape[-1] != target.colours.shape[-1] for guide in guides):
+        _require_grey_meaning(target, guides, sources)
+        target, guides = target.grey(), [guide.grey() for guide in guides]
+    legend = _legend(target, guides, sources) if guided else None
+    if legend is None:
+        return _by_intensity(target, guides, sources, guided)
+    coded = [replace(s, guide=legend.of_guide(g.colours, g.blank)) for s, g in zip(sources, guides, strict=True)]
+    return lambda plane: legend.of_target(target.colours[plane], ~target.known[plane]), coded
+
+
+def _guide(source: Exemplar, target_count: int, target_channels: str) -> _Picture:
+    if source.guide is None:
+        return _Picture.of(source.pixels, source.layout.channels)
+    count = source.guide.shape[-1]
+    guessed = "gray-alpha" if count == 2 else channel_kind(count)
+    return _Picture.of(source.guide, target_channels if count == target_count else guessed)
+
+
+def _require_grey_meaning(target: _Picture, guides: list[_Picture], sources: list[Exemplar]) -> None:
+    """Any picture has a brightness to follow, but a guide is meant to be of the target's kind."""
+    for guide, source in zip(guides, sources, strict=True):
+        counts = guide.colours.shape[-1], target.colours.shape[-1]
+        plain = all(picture.rgb or picture.colours.shape[-1] == 1 for picture in (guide, target))
+        if source.guide is not None and counts[0] != counts[1] and not plain:
+            raise TexsynthError(
+                f"{source.name}'s guide has {counts[0]} channel(s), but must have {counts[1]} like the target."
+            )
+
+
+def _legend(target: _Picture, guides: list[_Picture], sources: list[Exemplar]) -> Legend | None:
+    """What the labels are, if the target and all guides are painted."""
+    offered = []
+    for guide in guides:
+        values = painted_values(guide.colours, guide.known)
+        if values is None:
+            return None
+        offered.append(values)
+    asked = painted_values(target.colours, target.known)
+    if asked is None:
+        return None
+    blank = any((guide.blank & source.allowed).any() for guide, source in zip(guides, sources, strict=True))
+    return Legend.between(asked, np.concatenate(offered), guides[0].full / target.full, blank)
+
+
+def _by_intensity(
+    target: _Picture, guides: list[_Picture], sources: list[Exemplar], guided: bool
+) -> tuple[Callable[[tuple[int, ...]], np.ndarray], list[Exemplar]]:
+    sources = [replace(s, allowed=s.allowed & g.known) for s, g in zip(sources, guides, strict=True)]
+    for source in sources:
+        if not source.allowed.any():
+            raise TexsynthError(f"{source.name} has nothing to copy: its guide is transparent wherever it is allowed.")
+    kind = "rgb" if target.rgb else "independent"
+    samples = [sample_values(guide.colours, source.allowed) for guide, source in zip(guides, sources, strict=True)]
+    gains = [_gain(own, samples[0], guides[0].full / guide.full) for own, guide in zip(samples, guides, strict=True)]
+    offered = np.concatenate([own * gain for own, gain in zip(samples, gains, strict=True)])
+    asked = sample_values(target.colours, target.known)
+    scale, gain = Scale.fit(offered, kind), _gain(asked, offered, guides[0].full / target.full)
+    shared = _overlap(asked * gain, offered)[0] >= _SAME_UNITS
+    own = Scale(scale.low / gain, scale.span / gain) if shared else Scale.fit(asked, kind)
+
+    def read(colours: np.ndarray, by: Scale) -> np.ndarray:
+        return by.apply(colours) @ _OPPONENT if target.rgb else by.apply(colours)
+
+    stretch, shift = (1, 0) if guided else _fitted(read(asked, own), read(offered, scale))
+
+    def wanted(plane: tuple[int, ...]) -> np.ndarray:
+        return _closed(read(target.colours[plane], own) * stretch + shift, target.known[plane])
+
+    return wanted, [
+        replace(source, guide=read(guide.colours, Scale(scale.low / gain, scale.span / gain)))
+        for source, guide, gain in zip(sources, guides, gains, strict=True)
+    ]
+
+
+def _gain(samples: np.ndarray, reference: np.ndarray, nominal: float) -> float:
+    """Floats may run to 1 or to 255, and 16 bits may hold 8-bit values: take the reading that fits better."""
+    return max((1.0, nominal), key=lambda gain: _overlap(samples * gain, reference)[1])
+
+
+def _overlap(samples: np.ndarray, reference: np.ndarray) -> tuple[float, float]:
+    """The part of two ranges that is common, as a share of the first and as a share of both together."""
+    (low, high), (least, most) = (
+        np.percentile(values / 4, _USUAL, method="nearest") for values in (samples, reference)
+    )
+    common, whole = min(high, most) - max(low, least), max(high, most) - min(low, least)
+    return common / (high - low) if high > low else float(common >= 0), common / whole if whole else 1.0
+
+
+def _fitted(asked: np.ndarray, offered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The least squeeze and shift that bring the target's usual values among those that the sources have."""
+    (low, high), (least, most) = (np.percentile(values, _USUAL, axis=0) for values in (asked, offered))
+    stretch = np.minimum((most - least) / np.maximum(high - low, 1e-6), 1)
+    half, middle = stretch * (high - low) / 2, (low + high) / 2
+    shift = np.clip(middle, least + half, most - half) - stretch * middle
+    return stretch.astype(np.float32), shift.astype(np.float32)
+
+
+def _closed(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Unknown pixels take the value of the nearest known one."""
+    if known.all():
+        return values
+    if not known.any():
+        return np.full_like(values, 0.5)
+    from scipy import ndimage  # slow to import, and rarely needed
+
+    return values[tuple(ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True))]
