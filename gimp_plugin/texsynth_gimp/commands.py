@@ -1,0 +1,100 @@
+"""`texsynth gimp install`, `check` and `uninstall`. Each says what it did, and returns an exit status."""
+
+import sys
+import time
+from pathlib import Path
+
+from texsynth import Deep, TexsynthError
+from texsynth.catalog import METHODS
+from texsynth_gimp import diagnosis, installation
+from texsynth_gimp.plugin.link import Engine, Failure
+from texsynth_gimp.profiles import Profile, find_profiles, has_flatpak
+
+_MENU = "Filters > Texture Synthesis"
+_COMPILED_JOBS = ("inpaint", "synthesize", "upscale", "transfer")  # the other jobs are made of these
+
+
+def install(into: Path | None = None, *, compile_kernels: bool = True) -> int:
+    profiles = _profiles(into)
+    usable = [profile for profile in profiles if profile.packaging != "Snap"]
+    if not usable:
+        raise TexsynthError(f"The only GIMP found is a Snap. {diagnosis.SNAP}")
+    for profile in profiles:
+        if profile in usable:
+            print(f"{profile}: installed in {installation.write(profile)}")
+        else:
+            print(f"{profile}: skipped. {diagnosis.SNAP}")
+    print(f"The engine runs on {sys.executable}. If that moves, install again.")
+    _try_engine(compile_kernels)
+    for problem in _flatpak_problems(profiles):
+        print(problem)
+    print(f"Restart GIMP, and look in {_MENU}. If it is not there, run 'texsynth gimp check'.")
+    return 0
+
+
+def check(into: Path | None = None) -> int:
+    profiles = _profiles(into)
+    # Upgrading GIMP leaves old profiles behind, so one without the plug-in is no fault unless it is the newest.
+    newest = max((profile.version for profile in profiles if profile.packaging != "Snap"), default=None)
+    failed = False
+    for profile in profiles:
+        print(f"{profile}: {profile.plug_ins}")
+        problems = diagnosis.problems(profile)
+        for problem in problems:
+            print(f"  {problem}")
+        if not problems:
+            loaded = diagnosis.is_registered(profile)
+            print("  The plug-in is in place and the engine answers.")
+            print(f"  GIMP shows it in {_MENU}." if loaded else "  GIMP has not loaded it yet: restart GIMP.")
+        matters = newest is None or (profile.packaging != "Snap" and profile.version == newest)
+        failed |= bool(problems) and (matters or installation.installed(profile) is not None)
+    for problem in _flatpak_problems(profiles):
+        print(problem)
+        failed = True
+    return int(failed)
+
+
+def uninstall(into: Path | None = None) -> int:
+    removed = [profile for profile in ([Profile.at(into)] if into else find_profiles()) if installation.remove(profile)]
+    for profile in removed:
+        folder = profile.plug_ins / installation.FOLDER
+        print(f"{profile}: removed from {folder}" + ", which still holds files that are not ours" * folder.exists())
+    if not removed:
+        print("The plug-in is not installed.")
+    return 0
+
+
+def _profiles(into: Path | None) -> list[Profile]:
+    profiles = [Profile.at(into)] if into else find_profiles()
+    if not profiles:
+        raise TexsynthError(
+            "No GIMP profile was found. Start GIMP once, so that it makes one; or name a folder from "
+            "Edit > Preferences > Folders > Plug-ins with --into."
+        )
+    return profiles
+
+
+def _flatpak_problems(profiles: list[Profile]) -> list[str]:
+    flatpak = has_flatpak() or any(profile.packaging == "Flatpak" for profile in profiles)
+    return diagnosis.flatpak_problems() if flatpak else []
+
+
+def _try_engine(compile_kernels: bool) -> None:
+    """Start the engine just as GIMP will, so that what it compiles is what GIMP finds."""
+    # The deep method has no kernels of its own, and must not fetch its weights unasked.
+    methods = [(job, method.name) for job in _COMPILED_JOBS for method in METHODS[job] if method is not Deep]
+    try:
+        with Engine(sys.executable) as engine:
+            engine.send({"type": "greet"})
+            engine.receive()
+            for job, method in methods if compile_kernels else ():
+                print(f"Compiling {job} by {method} ...", end=" ", flush=True)
+                start = time.monotonic()
+                engine.send({"type": "compile", "job": job, "method": method})
+                engine.receive()
+                print(f"{time.monotonic() - start:.0f} s")
+    except Failure as failure:
+        raise TexsynthError(
+            f"The plug-in is in place, but its engine does not run: {failure.cause} "
+            "texsynth must be installed in this Python itself; GIMP does not pass PYTHONPATH on."
+        ) from None

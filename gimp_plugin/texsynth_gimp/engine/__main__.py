@@ -1,0 +1,41 @@
+"""Serves one plug-in over standard input and output, and ends when that goes."""
+
+import os
+import queue
+import sys
+import threading
+from typing import Any, BinaryIO
+
+from texsynth_gimp.plugin import wire
+
+
+def main() -> None:
+    # The messages get private copies of the streams: a library that prints cannot garble them, and on Windows a
+    # pending read of standard input would block the loading of libraries.
+    incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(incoming, inbox), daemon=True).start()
+
+    from texsynth_gimp.engine.serve import serve
+
+    try:
+        serve(inbox.get, lambda message, blocks: wire.send(outgoing, message, blocks))
+    except BaseException:
+        sys.excepthook(*sys.exc_info())
+    finally:
+        os._exit(1)  # the listener's pending read would abort an orderly exit
+
+
+def _listen(incoming: BinaryIO, inbox: queue.SimpleQueue[Any]) -> None:
+    """GIMP's Cancel kills the plug-in, which closes the pipe; that ends this process even inside a kernel."""
+    try:
+        while True:
+            inbox.put(wire.receive(incoming))
+    finally:
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

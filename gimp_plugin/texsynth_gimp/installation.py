@@ -1,0 +1,97 @@
+"""Our files in one plug-ins folder: writing them, reading their record and removing them."""
+
+import json
+import shutil
+import sys
+from contextlib import suppress
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from texsynth import TexsynthError, __version__
+from texsynth.core.atomic import replacing
+from texsynth_gimp.plugin.link import RECORD, read_record
+from texsynth_gimp.procedures import PROCEDURES
+from texsynth_gimp.profiles import Profile
+
+FOLDER, SCRIPT = "texsynth", "texsynth.py"  # GIMP runs the file that is named like its folder
+_PACKAGE = "texsynth_plugin"
+_FORMAT_VERSION = 1
+_SCRIPT = '''#!/usr/bin/env {python}
+"""Texture Synthesis for GIMP. 'texsynth gimp install' wrote this folder, and 'texsynth gimp uninstall' removes it."""
+import os
+import sys
+
+sys.dont_write_bytecode = True
+from {package} import {module}
+
+{module}.main(os.path.dirname(os.path.abspath(__file__)))
+'''
+
+
+def contents(profile: Profile, python: str = sys.executable) -> dict[str, bytes]:
+    """Each file by its path in our folder. The script comes last: GIMP looks again when that has changed."""
+    old = profile.version < (3, 0)
+    module, other = ("gimp2", "gimp3") if old else ("gimp3", "gimp2")
+    code = {
+        f"{_PACKAGE}/{file.name}": file.read_bytes()
+        for file in sorted(files("texsynth_gimp.plugin").iterdir(), key=lambda file: file.name)
+        if file.name.endswith(".py") and not file.name.startswith(other)
+    }
+    record = {
+        "format": _FORMAT_VERSION,
+        "version": __version__,
+        "python": python,
+        "files": [*code, SCRIPT],
+        "procedures": [procedure.described() for procedure in PROCEDURES.values()],
+    }
+    script = _SCRIPT.format(python="python" if old else "python3", package=_PACKAGE, module=module)
+    return {RECORD: json.dumps(record, indent=1).encode("ascii"), **code, SCRIPT: script.encode("ascii")}
+
+
+def installed(profile: Profile) -> dict[str, Any] | None:
+    """The record of what was installed, if there is a sound one."""
+    try:
+        record = read_record(str(profile.plug_ins / FOLDER))
+        sound = isinstance(record["python"], str) and all(isinstance(name, str) for name in record["files"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return None
+    return record if sound else None
+
+
+def write(profile: Profile) -> Path:
+    folder, wanted, before = profile.plug_ins / FOLDER, contents(profile), installed(profile)
+    if (folder / SCRIPT).exists() and not before and not (folder / _PACKAGE).is_dir():
+        raise TexsynthError(f"{folder} holds another plug-in of the same name. Move that away first.")
+    try:
+        (folder / _PACKAGE).mkdir(parents=True, exist_ok=True)
+        for name, content in wanted.items():
+            with replacing(folder / name) as draft:
+                draft.write_bytes(content)
+        (folder / SCRIPT).chmod(0o755)
+        _delete(folder, [name for name in (before["files"] if before else ()) if name not in wanted])
+    except OSError as error:
+        raise TexsynthError(f"Cannot write to {folder}: {error.strerror or error}.") from None
+    return folder
+
+
+def remove(profile: Profile) -> bool:
+    """Delete what was installed, and no other file. False if nothing was."""
+    folder, record = profile.plug_ins / FOLDER, installed(profile)
+    if not record and not (folder / _PACKAGE).is_dir():
+        return False
+    try:
+        _delete(folder, [*(record["files"] if record else contents(profile)), RECORD])
+    except OSError as error:
+        raise TexsynthError(f"Cannot remove {error.filename}: {error.strerror}. Close GIMP and try again.") from None
+    shutil.rmtree(folder / _PACKAGE / "__pycache__", ignore_errors=True)
+    for emptied in (folder / _PACKAGE, folder):
+        with suppress(OSError):
+            emptied.rmdir()
+    return True
+
+
+def _delete(folder: Path, names: list[str]) -> None:
+    for name in names:
+        if (folder / name).parent in (folder, folder / _PACKAGE):  # whatever an edited record may say
+            (folder / name).unlink(missing_ok=True)

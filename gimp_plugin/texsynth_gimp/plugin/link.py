@@ -1,0 +1,117 @@
+"""Starting the engine as a child process, talking to it and ending it."""
+
+# mypy: allow-untyped-defs
+# ruff: noqa: B904, SIM105, SIM115, UP004, UP024, UP031
+import json
+import os
+import subprocess
+import tempfile
+
+from . import wire
+
+RECORD = "installation.json"
+FLATPAK_PERMISSION = "flatpak override --user --talk-name=org.freedesktop.Flatpak org.gimp.GIMP"
+_GIMPS_OWN = ("PYTHONHOME", "PYTHONPATH", "LD_LIBRARY_PATH", "LD_PRELOAD", "DYLD_")
+_NO_CONSOLE = 0x08000000  # Windows' CREATE_NO_WINDOW
+
+
+class Failure(Exception):
+    """Something to tell the user."""
+
+    def __init__(self, text, cause=None):
+        Exception.__init__(self, text)
+        self.text = text  # Python 2's str() refuses accents
+        self.cause = cause or text  # without the advice
+
+
+def read_record(folder):
+    """What the installer wrote: the engine's Python, the procedures and the list of our files."""
+    with open(os.path.join(folder, RECORD), "rb") as file:
+        return json.loads(file.read().decode("ascii"))
+
+
+class Engine(object):
+    """The child process. It ends with the `with` block, or by itself if this process is killed."""
+
+    def __init__(self, python):
+        self._python = python
+        self._log = tempfile.TemporaryFile()
+        try:
+            self._process = subprocess.Popen(
+                command(python, in_flatpak()),
+                bufsize=-1,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=self._log,
+                env=clean_environment(os.environ),
+                creationflags=_NO_CONSOLE if os.name == "nt" else 0,
+            )
+        except OSError as error:
+            self._log.close()
+            raise self._failure("cannot be started", text(error.strerror))
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for end in (self._process.stdin.close, self._process.stdout.close, self._process.kill):
+            try:
+                end()
+            except (IOError, OSError):
+                pass  # it has gone already
+        self._process.wait()
+        self._log.close()
+
+    def send(self, message, blocks=()):
+        try:
+            wire.send(self._process.stdin, dict(message, protocol=wire.PROTOCOL), blocks)
+        except (IOError, OSError):
+            pass  # `receive` says why
+
+    def receive(self):
+        try:
+            message, blocks = wire.receive(self._process.stdout)
+        except EOFError:
+            raise self._failure("stopped", self._last_words())
+        if message["type"] == "error":
+            raise Failure(message["text"])
+        return message, blocks
+
+    def _last_words(self):
+        status = self._process.wait()
+        self._log.seek(0)
+        lines = text(self._log.read()).strip().splitlines()
+        if lines and status > 0:  # what precedes a kill is not its cause
+            return lines[-1].rstrip(".") + "."
+        return "It ended with status %d, perhaps for lack of memory." % status
+
+    def _failure(self, what, cause):
+        advice = "Run 'texsynth gimp check' in a terminal; if texsynth has moved, run 'texsynth gimp install' again."
+        if in_flatpak():
+            advice += " A Flatpak GIMP also needs this, once: " + FLATPAK_PERMISSION
+        return Failure("The texsynth engine (%s) %s:\n%s\n%s" % (self._python, what, cause, advice), cause)
+
+
+def in_flatpak():
+    return os.path.exists("/.flatpak-info")
+
+
+def command(python, flatpak):
+    if not isinstance(python, str):  # Python 2 starts programs by their bytes
+        python = python.encode("mbcs" if os.name == "nt" else "utf-8")
+    outside = ["flatpak-spawn", "--host", "--watch-bus"] if flatpak else []
+    # -P keeps the current folder, which may hold the plug-in's own texsynth.py, off the import path.
+    return outside + [python, "-P", "-m", "texsynth_gimp.engine"]  # noqa: RUF005
+
+
+def clean_environment(environment):
+    """Without the settings that point at GIMP's own Python and libraries."""
+    clean = {name: value for name, value in environment.items() if not name.upper().startswith(_GIMPS_OWN)}
+    if "PATH" in clean:
+        folders = clean["PATH"].split(os.pathsep)
+        clean["PATH"] = os.pathsep.join(folder for folder in folders if "gimp" not in folder.lower())
+    return clean
+
+
+def text(value):
+    return value.decode("utf-8", "replace") if isinstance(value, bytes) else value
