@@ -8,7 +8,7 @@ from texsynth.core.morphology import distance_to
 from texsynth.core.run import Run
 from texsynth.inpainting.task import Fill, Task
 from texsynth.synthesis.atlas import first_origins
-from texsynth.synthesis.multiscale import Pyramid
+from texsynth.synthesis.multiscale import GUIDED, Pyramid
 from texsynth.synthesis.neighborhoods import gaussian_pyramid
 from texsynth.synthesis.options import Multiscale
 
@@ -19,7 +19,7 @@ def fill(task: Task, options: Multiscale, run: Run) -> Fill:
     """Every filled pixel is a plain copy, whatever `task.blend` says."""
     depth = float(distance_to(~task.hole).max()) if not task.hole.all() else math.inf
     wanted = 1 + math.ceil(math.log2(np.clip(depth / BRIDGED, 1, max(task.hole.shape))))
-    pyramid = Pyramid(task.exemplars, options, wanted, run)
+    pyramid = Pyramid(task.exemplars, options, wanted, GUIDED, run)
     canvas = gaussian_pyramid(pyramid.tones.apply(task.pixels[0]), task.known[0].copy(), pyramid.count)
     todo, hole = [], task.hole[0]
     for level in canvas:
@@ -27,13 +27,16 @@ def fill(task: Task, options: Multiscale, run: Run) -> Fill:
         for axis in (0, 1):
             hole = np.logical_or.reduceat(hole, np.arange(0, hole.shape[axis], 2), axis)
 
-    def values(origins: np.ndarray) -> np.ndarray:
-        stock = np.concatenate([one.pixels.reshape(-1, task.layout.channel_count) for one in task.exemplars])
-        return np.where(origins[:, None] >= 0, stock[origins], stock.dtype.type(0))
+    firsts = first_origins(task.exemplars)
+
+    def located(origins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The hole's sources and positions. In a preview, a pixel that is still blank shows the first to be allowed."""
+        origins = origins[task.hole[0]]
+        origins[origins < 0] = pyramid.atlas.origins.take(pyramid.atlas.allowed.argmax())
+        sources = np.searchsorted(firsts, origins, side="right") - 1
+        return sources, origins - firsts[sources]
 
     origins, error = pyramid.fill(
-        canvas, todo, task.wraps[1:], lambda so_far: task.show(lambda: values(so_far()[task.hole[0]])), run
+        canvas, todo, task.wraps[1:], lambda so_far: task.show(lambda: task.copied(*located(so_far()))), run
     )
-    origins, firsts = origins[task.hole[0]], first_origins(task.exemplars)
-    sources = np.searchsorted(firsts, origins, side="right") - 1
-    return Fill(sources, origins - firsts[sources], error[task.hole[0]])
+    return Fill(*located(origins), error[task.hole[0]])

@@ -17,7 +17,8 @@ class PatchDistances:
     def __call__(self, patch: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The sum of `weights * (patch - window)**2` for each window inside the image, indexed by its first corner."""
         planes = np.empty((len(self._spectra), *weights.shape), self._real)
-        np.multiply(np.moveaxis(patch, -1, 0), weights, out=planes[:-1])
+        patch = patch.transpose(3, 0, 1, 2)
+        np.multiply(patch, weights, out=planes[:-1])
         planes[-1] = weights
         # Axis by axis, so that the rows of zeros that pad the patch are never transformed.
         spectra = fft.rfft(planes, self._padded[-1])
@@ -28,4 +29,4 @@ class PatchDistances:
         sums = fft.irfftn(spectra.sum(axis=0), self._padded, self._axes)
         inside = tuple(slice(side - size + 1) for side, size in zip(self._extent, weights.shape, strict=True))
         # Rounding can take a perfect match below zero.
-        return np.maximum(sums[inside] + (planes[:-1] * np.moveaxis(patch, -1, 0)).sum(), 0)
+        return np.maximum(sums[inside] + (planes[:-1] * patch).sum(), 0)

@@ -1,12 +1,14 @@
 """The least visible seam between what is already painted and a new patch, as a minimum cut.
 
-This is the graph of Kwatra et al., "Graphcut Textures" (2003). It works in any number of dimensions.
+This is the graph of Kwatra et al., "Graphcut Textures" (2003). It works in two or three dimensions.
 """
 
 from collections.abc import Sequence
 
 import maxflow
 import numpy as np
+
+from texsynth.core.kernels import kernel
 
 
 def graph_cut(
@@ -33,39 +35,24 @@ def graph_cut(
     preference : array, optional
         What is gained by replacing each pixel; negative for a loss.
     """
-    take = take & ~keep
-    free = ~(keep | take)
-    count = int(np.count_nonzero(free))
+    gain = np.zeros(keep.shape) if preference is None else np.array(preference, float, order="C")
+    side = np.where(keep, np.int8(-1), take.astype(np.int8))
+    count = side.size - np.count_nonzero(side)
+    taken = side > 0
     if not count:
-        return take
-    nodes = np.zeros(free.shape, np.int32)
-    nodes[free] = np.arange(count)
-    gain = np.zeros(free.shape) if preference is None else np.array(preference, float)
-    pull = take.astype(np.int8) - keep
-    graph = maxflow.GraphFloat(count, count * free.ndim)
-    graph.add_nodes(count)
-    for axis in (axis for axis, side in enumerate(free.shape) if side > 1):
-        here, there = neighbours(axis)
-        cost = np.add(difference[here], difference[there], dtype=float)
-        if old_seams is not None:
-            # A pair costs `old` if both stay, `cost` if one does, and nothing if neither. A cut can express that
-            # while old <= 2 cost, which the triangle inequality all but ensures.
-            saved = np.minimum(old_seams[axis][here] / 2, cost)
-            gain[here] += saved
-            gain[there] += saved
-            cost -= saved
-        # A pixel whose side is settled needs no node: its edges become its neighbours' terminal edges.
-        gain[here] += cost * pull[there]
-        gain[there] += cost * pull[here]
-        linked = free[here] & free[there]
-        if linked.any():
-            cost = cost[linked]
-            graph.add_edges(nodes[here][linked], nodes[there][linked], cost, cost)
-    gain, every = gain[free], np.arange(count)
-    graph.add_grid_tedges(every, np.maximum(-gain, 0), np.maximum(gain, 0))
+        return taken
+    saved = np.zeros((0, 1, 1, 1)) if old_seams is None else np.stack([_volume(each, float) for each in old_seams])
+    first, second, cost, gain = _edges(
+        _volume(difference, np.float32), _volume(side, np.int8), saved, _volume(gain, float), count
+    )
+    graph = maxflow.GraphFloat(count, len(cost))
+    nodes = graph.add_nodes(count)
+    if len(cost):
+        graph.add_edges(first, second, cost, cost)
+    graph.add_grid_tedges(nodes, np.maximum(-gain, 0), np.maximum(gain, 0))
     graph.maxflow()
-    take[free] = graph.get_grid_segments(every)
-    return take
+    taken[side == 0] = graph.get_grid_segments(nodes)
+    return taken
 
 
 def banded_cut(
@@ -93,14 +80,66 @@ def banded_cut(
 
 def block_sums(array: np.ndarray, block: tuple[int, ...]) -> np.ndarray:
     """The sum over each block, as float32. The last blocks may be smaller."""
-    array = array.astype(np.float32, copy=False)
-    for axis, size in enumerate(block):
-        if size > 1:
-            array = np.add.reduceat(array, np.arange(0, array.shape[axis], size), axis)
-    return array
+    sums = np.zeros([-(-side // size) for side, size in zip(array.shape, block, strict=True)], np.float32)
+    _sum_blocks(_volume(array, np.float32), *map(int, (1, 1, *block)[-3:]), _volume(sums, np.float32))
+    return sums
 
 
 def neighbours(axis: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
     """The indices of each pixel that has a next one along the axis, and of that next one."""
     before = (slice(None),) * axis
     return (*before, slice(-1)), (*before, slice(1, None))
+
+
+def _volume(array: np.ndarray, dtype: type) -> np.ndarray:
+    """The one type that the kernels are compiled for."""
+    array = np.asarray(array, dtype, order="C").reshape((1, 1, *array.shape)[-3:])
+    return array if array.flags.writeable else array.copy()
+
+
+@kernel
+def _edges(
+    difference: np.ndarray, side: np.ndarray, old_seams: np.ndarray, gain: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The edges between the undecided pixels, numbered in C order, and what each of those gains by being replaced."""
+    depth, rows, columns = side.shape
+    first, second, costs = np.empty(3 * count, np.int32), np.empty(3 * count, np.int32), np.empty(3 * count)
+    nodes, gains, node, edge = np.empty(side.shape, np.int32), np.empty(count), 0, 0
+    for z in range(depth):
+        for y in range(rows):
+            for x in range(columns):
+                if side[z, y, x]:
+                    continue
+                nodes[z, y, x], gained = node, gain[z, y, x]
+                for direction in range(6):
+                    axis, step = direction // 2, direction % 2 * 2 - 1
+                    k, j, i = z + step * (axis == 0), y + step * (axis == 1), x + step * (axis == 2)
+                    if not (0 <= k < depth and 0 <= j < rows and 0 <= i < columns):
+                        continue
+                    cost = np.float64(difference[z, y, x]) + difference[k, j, i]
+                    if len(old_seams):
+                        # A pair costs the old seam if both stay, `cost` if one does, and nothing if neither. A cut
+                        # can express that while old <= 2 cost, which the triangle inequality all but ensures.
+                        saved = min(old_seams[axis - 3, min(z, k), min(y, j), min(x, i)] / 2, cost)
+                        gained, cost = gained + saved, cost - saved
+                    # A pixel whose side is settled needs no node: its edges become its neighbours' terminal edges.
+                    gained += cost * side[k, j, i]
+                    if step < 0 and not side[k, j, i]:
+                        first[edge], second[edge], costs[edge] = nodes[k, j, i], node, cost
+                        edge += 1
+                gains[node] = gained
+                node += 1
+    return first[:edge], second[:edge], costs[:edge], gains
+
+
+@kernel
+def _sum_blocks(array: np.ndarray, deep: int, high: int, wide: int, sums: np.ndarray) -> None:
+    depth, rows, columns = array.shape
+    for z in range(depth):
+        for y in range(rows):
+            into, line = sums[z // deep, y // high], array[z, y]
+            for block in range(len(into)):
+                total = np.float32(0)
+                for x in range(block * wide, min((block + 1) * wide, columns)):
+                    total += line[x]
+                into[block] += total

@@ -11,7 +11,7 @@ from texsynth.core.layout import Triple
 from texsynth.seams.graph_cut import block_sums
 
 MEASURED_PIXELS = 1 << 16  # a larger sample is reduced to about this first
-FEATURE_LEVEL = 0.3  # a feature ends where the autocorrelation falls below this
+FEATURE_LEVEL = 0.1  # a feature ends where the autocorrelation falls below this
 PERIOD_RISE = 0.3  # it must rise again by this much to count as a period; random blobs stay below
 
 

@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from texsynth.core.kernels import inlined, kernel
+from texsynth.core.layout import Triple
 from texsynth.core.vectors import NARROW, load_narrow, narrow, total
-from texsynth.seams.graph_cut import neighbours
+
+MASKING = 1.0
 
 
 class Mismatch:
@@ -21,25 +23,16 @@ class Mismatch:
         self._cover = (1 + MASKING * roughness / max(roughness.mean(where=self._allowed), 1e-6)) / (2 + 2 * MASKING)
         self._cover = self._cover.astype(np.float32)
 
-    def between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """The cost of a seam through each pair of pixels; zero where either is blank."""
-        costs = np.empty(first.shape, np.float32)
-        pairs = (np.ascontiguousarray(index, np.int64).ravel() for index in (first, second))
-        _visible_differences(self.features, self._cover, *pairs, costs.ravel())
-        return costs
+    def between(self, canvas: np.ndarray, offsets: np.ndarray, corners: np.ndarray) -> np.ndarray:
+        """For the patch at each corner, the cost of a seam through each pixel of the canvas; zero where it is blank."""
+        costs = np.empty((len(corners), canvas.size), np.float32)
+        _visible_differences(self.features, self._cover, canvas.flatten(), offsets.flatten(), corners, costs)
+        return costs.reshape(-1, *canvas.shape)
 
     def seams(self, canvas: np.ndarray) -> np.ndarray:
         """The cost of the seams in a canvas, shared between the pixels on their two sides."""
         costs = np.zeros(canvas.shape, np.float32)
-        for axis in (axis for axis, side in enumerate(canvas.shape) if side > 1):
-            (here, there), stride = neighbours(axis), self.strides[axis]
-            seam = canvas[there] - canvas[here] != stride
-            first, second = canvas[here][seam], canvas[there][seam]
-            cost = self.between(self._beside(first, stride), second) + self.between(
-                first, self._beside(second, -stride)
-            )
-            costs[here][seam] += cost / 2
-            costs[there][seam] += cost / 2
+        _seam_costs(self.features, self._cover, self._allowed, self.strides, np.ascontiguousarray(canvas), costs)
         return costs
 
     def align(
@@ -50,16 +43,8 @@ class Mismatch:
         Returns the corners and their mean squared distances.
         """
         corners, distances = corners.astype(np.int64), np.empty(len(corners))
-        _align(self.features, corners, shifts, valid, offsets.astype(np.int64), self.features[canvas], distances)
+        _align(self.features, corners, shifts, valid, offsets, self.features.take(canvas, axis=0), distances)
         return corners, distances / len(offsets)
-
-    def _beside(self, index: np.ndarray, step: int) -> np.ndarray:
-        """The neighbours in the sample, or at its edge the pixels themselves."""
-        moved = np.clip(index + step, 0, len(self._allowed) - 1)
-        return np.where(self._allowed[moved] & (index >= 0), moved, index)
-
-
-MASKING = 1.0
 
 
 @inlined
@@ -72,14 +57,47 @@ def _squared_distance(first: np.ndarray, row: int, second: np.ndarray, other_row
     return total(squares)
 
 
+@inlined
+def _visible(features: np.ndarray, cover: np.ndarray, first: int, second: int) -> float:
+    return math.sqrt(_squared_distance(features, first, features, second)) / (cover[first] + cover[second])
+
+
+@inlined
+def _beside(allowed: np.ndarray, index: int, step: int) -> int:
+    """A pixel's neighbour in its sample, or at the sample's edge the pixel itself."""
+    return index + step if 0 <= index + step < len(allowed) and allowed[index + step] else index
+
+
 @kernel
 def _visible_differences(
-    features: np.ndarray, cover: np.ndarray, first: np.ndarray, second: np.ndarray, costs: np.ndarray
+    features: np.ndarray,
+    cover: np.ndarray,
+    old: np.ndarray,
+    offsets: np.ndarray,
+    corners: np.ndarray,
+    costs: np.ndarray,
 ) -> None:
-    for n in range(len(costs)):
-        a, b = first[n], second[n]
-        blank = a < 0 or b < 0
-        costs[n] = 0 if blank else math.sqrt(_squared_distance(features, a, features, b)) / (cover[a] + cover[b])
+    for n in range(len(corners)):
+        for k in range(len(old)):
+            costs[n, k] = 0 if old[k] < 0 else _visible(features, cover, old[k], corners[n] + offsets[k])
+
+
+@kernel
+def _seam_costs(
+    features: np.ndarray, cover: np.ndarray, allowed: np.ndarray, strides: Triple, canvas: np.ndarray, costs: np.ndarray
+) -> None:
+    depth, rows, columns = canvas.shape
+    for axis in range(3):
+        k, j, i, stride = int(axis == 0), int(axis == 1), int(axis == 2), strides[axis]
+        for z in range(depth - k):
+            for y in range(rows - j):
+                for x in range(columns - i):
+                    here, there = canvas[z, y, x], canvas[z + k, y + j, x + i]
+                    if there != here + stride and here >= 0 and there >= 0:
+                        cost = _visible(features, cover, _beside(allowed, here, stride), there)
+                        cost += _visible(features, cover, here, _beside(allowed, there, -stride))
+                        costs[z, y, x] += cost / 2
+                        costs[z + k, y + j, x + i] += cost / 2
 
 
 @kernel

@@ -13,22 +13,25 @@ from texsynth.core.sources import Exemplar
 from texsynth.matching.exhaustive import Queries
 from texsynth.synthesis.atlas import Atlas, first_origins, whole_windows
 from texsynth.synthesis.blocks import Blocks
-from texsynth.synthesis.neighborhoods import Level, Neighborhood, Tones, gaussian_pyramid
+from texsynth.synthesis.neighborhoods import SPAN, Level, Neighborhood, Tones, gaussian_pyramid
 from texsynth.synthesis.options import Multiscale, at_level
 from texsynth.synthesis.references import References
 from texsynth.synthesis.resample import resampled
 from texsynth.synthesis.task import Task, Texture
 
+Sizes = tuple[tuple[int, int], ...]  # of block and neighbourhood, for each level from the finest
+
+GUIDED: Sizes = ((5, 11),)  # the paper's, small enough to follow a hole's rim or a painting
+FREE: Sizes = ((13, 21), (13, 19), (11, 15))  # with nothing to follow, small blocks drift into the sample's flat parts
 USUAL_LEVELS = 3  # as in the paper's results
 MOST_LEVELS = 7
-BLOCKS = (11, 9, 5)
 LEAST_REFERENCES = 0.3  # of a level's allowed pixels must have a whole neighbourhood, or the level is too small to use
 _GROUP_BYTES = 1 << 21  # of search vectors at a time
 
 
 def grow(task: Task, options: Multiscale, run: Run) -> Texture:
     """Section 10.1. A layout stands for the level above the coarsest (section 10.3)."""
-    pyramid = Pyramid(task.samples, options, USUAL_LEVELS, run)
+    pyramid = Pyramid(task.samples, options, USUAL_LEVELS, FREE if task.painted is None else GUIDED, run)
     shapes = [(-(-task.extent[1] // 2**level), -(-task.extent[2] // 2**level)) for level in range(pyramid.count + 1)]
     channels = pyramid.tones.mix.shape[1]
     canvas = [Level(np.zeros((*shape, channels), np.uint8), np.zeros(shape, bool)) for shape in shapes[:-1]]
@@ -46,13 +49,13 @@ def grow(task: Task, options: Multiscale, run: Run) -> Texture:
 class Pyramid:
     """The samples at every level. It has the `wanted` number of levels unless they are too small, or options say so."""
 
-    def __init__(self, samples: list[Exemplar], options: Multiscale, wanted: int, run: Run) -> None:
+    def __init__(self, samples: list[Exemplar], options: Multiscale, wanted: int, usual: Sizes, run: Run) -> None:
         if options.level_sources is not None and max(options.level_sources) >= len(samples):
             raise TexsynthError(
                 f"level_sources names sample {max(options.level_sources)}, but there are only {len(samples)}, "
                 "counted from 0."
             )
-        self.options, self._samples = options, samples
+        self.options, self._samples, self._usual = options, samples, usual
         most = options.levels or max(min(wanted, MOST_LEVELS), len(options.level_sources or ()))
         self.atlas = Atlas.of(samples, gap=2 ** (most + 1) if len(samples) > 1 else 1)
         self.tones = Tones.fit(self.atlas.values(), samples[0].layout.channels, options.compare == "luminance")
@@ -96,7 +99,7 @@ class Pyramid:
             above = np.s_[0, :: 2**level, :: 2**level]
             origins = self.atlas.origins[above]
             allowed = allowed & self.atlas.allowed[above] & (origins >= first) & (origins < last)
-        for block, around in _sizes(self.options, level):
+        for block, around in _sizes(self.options, level, self._usual):
             corners = whole_windows(allowed, (around, around))
             if corners.sum() > LEAST_REFERENCES * allowed.sum():
                 break
@@ -162,7 +165,8 @@ class _Stage:
         )
         for centres in (group[start : start + step] for group in groups for start in range(0, len(group), step)):
             run.report(done / total)
-            found = references.nearest(self._search_vectors(centres, from_noise), self._likely(centres), run)
+            queries = self._search_vectors(centres, from_noise)
+            found = references.nearest(queries, self._likely(centres), pyramid.options.coherence, run)
             self._copy_blocks(centres, found.index, found.distance, todo)
             done += len(centres)
 
@@ -231,17 +235,19 @@ class _Stage:
         canvas.tones.reshape(-1, channels)[targets] = self.source.reshape(-1, channels)[sources]
         canvas.defined.put(targets, True)
         self.copied.put(targets, sources)
-        self.error.put(targets, (distances / 224).repeat(chosen.sum(axis=(1, 2))))
+        self.error.put(targets, (distances / SPAN).repeat(chosen.sum(axis=(1, 2))))
 
 
-def _sizes(options: Multiscale, level: int) -> list[tuple[int, int]]:
+def _sizes(options: Multiscale, level: int, usual: Sizes) -> list[tuple[int, int]]:
     """The sides of block and neighbourhood to try at a level, the best first."""
     block, around = at_level(options.block_size, level), at_level(options.neighborhood_size, level)
+    usual_block, usual_around = at_level(usual, level)
+    rim = usual_around - usual_block
     if around:
-        return [(block or (around // 2 - 1) | 1, around)]
+        return [(block or max(around - rim, (around // 2 - 1) | 1), around)]
     if block:
-        return [(block, wider) for wider in range(2 * block + 3, block, -2)]
-    return [(side, 2 * side + 1) for side in range(at_level(BLOCKS, level), 0 if level == 0 else 2, -2)]
+        return [(block, wider) for wider in range(block + rim, block, -2)]
+    return [(side, side + min(rim, side + 1)) for side in range(usual_block, 2 if level else 0, -2)]
 
 
 def _around(

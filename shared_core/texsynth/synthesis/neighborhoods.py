@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from texsynth.core.values import LUMA, Scale
 from texsynth.matching.exhaustive import CHUNK
 
+SPAN = 224  # the usual range of values, in steps of a byte
 MOST_CHANNELS = 4  # more are reduced to this many principal components
 
 
@@ -36,7 +37,7 @@ class Tones:
 
     def apply(self, pixels: np.ndarray) -> np.ndarray:
         """Floats in the range of a byte, with some room for values beyond the usual range."""
-        return 16 + 224 * (np.einsum("...c,cf->...f", self.scale.apply(pixels), self.mix) + self.offset)
+        return (256 - SPAN) // 2 + SPAN * (np.einsum("...c,cf->...f", self.scale.apply(pixels), self.mix) + self.offset)
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,7 +55,14 @@ class Multiscale(Method):
     )
     compare: str = option("channels", "What is compared.", choices=("channels", "luminance"), advanced=True)
     coarse_weight: float = option(
-        0.5, "The coarser level's share of a match: more keeps large forms, less hides joins.", low=0.0, high=1.0
+        0.6, "The coarser level's share of a match: more keeps large forms, less hides joins.", low=0.0, high=1.0
+    )
+    coherence: float = option(
+        0.4,
+        "How strongly a block prefers to continue its neighbours; 0 is the paper's.",
+        low=0.0,
+        high=1.0,
+        advanced=True,
     )
     level_sources: int | tuple[int, ...] | None = option(
         None, "Mix textures: the one sample, counted from 0, that each level copies from.", low=0, advanced=True

@@ -1,6 +1,7 @@
 """Choosing the next patch of a patchwork: a search by FFT at low resolution, then a closer look at the best few."""
 
 import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from texsynth.synthesis.atlas import whole_windows
 from texsynth.synthesis.mismatch import Mismatch
 
 BLOCKS_PER_OVERLAP = 6  # the low resolution still shows the features that an overlap holds
-PROBES = 400  # pixels that tell which of neighbouring positions fits best
+PROBES = 200  # pixels that tell which of neighbouring positions fits best
 SHIFTS_PER_AXIS = 9
 SEAM_SHARE = 0.6
 REUSE = 0.3
@@ -51,9 +52,12 @@ class PatchFinder:
         self.usual = typical.mean(axis=0)
         self._negligible = NEGLIGIBLE * float(typical.var(axis=0).sum()) + 1e-9
         self._shifts = self._searches()
+        self._strips = [(strip, self.offsets.take(strip)) for strip in self._overlaps()]
 
-        self._copies = np.zeros(self._allowed.shape)  # how often each block of the atlas has been copied
-        self._picks = np.zeros(self._open.shape)  # how often a patch has started there
+        cells = [np.arange(side, dtype=np.int32) // size for side, size in zip(allowed.shape, self.block, strict=True)]
+        self._cell_of = np.ravel_multi_index(np.ix_(*cells), self._allowed.shape).ravel()
+        self._copies = np.zeros(self._allowed.size)  # how often each block of the atlas has been copied
+        self._picks = np.zeros(self._allowed.shape)  # how often a patch has started there
         self._handicap = np.ones(self._open.shape)
 
     def find(
@@ -65,7 +69,7 @@ class PatchFinder:
         """
         known = canvas >= 0
         seen = known[self.coarse]
-        distances = self._coarse(self.blurred[canvas[self.coarse]], seen / max(seen.sum(), 1))
+        distances = self._coarse(self.blurred.take(canvas[self.coarse], axis=0), seen / max(seen.sum(), 1))
         astray = np.zeros(distances.shape) if guide is None else self._coarse(*guide)
         astray -= astray.min(where=self._open, initial=np.inf)
         handicap = self._handicap * (1 + JITTER * rng.random(distances.shape))
@@ -91,16 +95,21 @@ class PatchFinder:
 
     def count(self, corner: int, old: np.ndarray, new: np.ndarray) -> None:
         """Note that a patch turned one window of the canvas into another."""
-        for canvas, change in ((old[self.coarse], -1), (new[self.coarse], 1)):
-            np.add.at(self._copies, self._cells(canvas[canvas >= 0], self._copies.shape), change)
-        self._picks[self._cells(corner, self._picks.shape)] += 1
+        old, new = old[self.coarse], new[self.coarse]
+        np.add.at(self._copies, self._cell_of.take(new), 1.0)
+        np.add.at(self._copies, self._cell_of.take(old[old >= 0]), -1.0)
+        self._picks[np.unravel_index(self._cell_of[corner], self._allowed.shape)] += 1
 
     def update(self) -> None:
         """Handicap the patches that hold nothing new. The handicap is bounded, so it only decides among good fits."""
-        copies = np.maximum(self._copies, 0)
+        copies = np.maximum(self._copies, 0).reshape(self._allowed.shape)
         stale = 1 - np.exp(-copies / max(copies.mean(where=self._allowed), 1))
         stale = _window_means(stale, self._blocks)
-        twins = ndimage.uniform_filter(self._picks, [max(size // 4, 1) | 1 for size in self._blocks], mode="nearest")
+        twins = ndimage.uniform_filter(
+            self._picks[tuple(map(slice, stale.shape))],
+            [max(size // 4, 1) | 1 for size in self._blocks],
+            mode="nearest",
+        )
         self._handicap = (1 + REUSE * _ranged(stale, self._open)) * (1 + TWIN * _ranged(twins, self._open))
 
     def _coarse(self, features: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -109,18 +118,23 @@ class PatchFinder:
     def _seam_costs(self, canvas: np.ndarray, corners: np.ndarray) -> np.ndarray:
         """For each candidate, the mean cost along the best path through each side's overlap: a quick stand-in for its cut."""
         sums, length = np.zeros(len(corners)), 0
-        thinned = _every(np.maximum(np.array(self.block) // 2, 1))
+        for strip, offsets in self._strips:
+            old = canvas.take(strip)
+            lines = old.min(axis=1) >= 0
+            if np.count_nonzero(lines) > 0.75 * len(lines):
+                costs = self.mismatch.between(old[lines], offsets[lines], corners)
+                sums += cumulative_error(costs)[:, 0].min(axis=-1)
+                length += costs.shape[1]
+        return sums / max(length, 1)
+
+    def _overlaps(self) -> Iterator[np.ndarray]:
+        """For each side of a window, the flat indices of some of the lines that cross its overlap."""
+        index = np.arange(self.offsets.size).reshape(self.shape)
+        thinned = _every(np.maximum(np.array(self.block) * 2 // 3, 1))
         for axis, width in enumerate(self.overlap):
             for side in (slice(width), slice(-width, None)) if width else ():
-                strip = (slice(None),) * axis + (side,)
-                old, offsets = (np.moveaxis(a[strip][thinned], axis, -1) for a in (canvas, self.offsets))
-                lines = (old >= 0).all(axis=-1)
-                if lines.mean() > 0.75:
-                    new = corners[:, None, None] + offsets[lines]
-                    costs = self.mismatch.between(np.broadcast_to(old[lines], new.shape), new)
-                    sums += cumulative_error(costs)[:, 0].min(axis=-1)
-                    length += new.shape[1]
-        return sums / max(length, 1)
+                strip = np.moveaxis(index[(slice(None),) * axis + (side,)][thinned], axis, -1)
+                yield strip.reshape(-1, strip.shape[-1])
 
     def _searches(self) -> list[np.ndarray]:
         """Flat shifts that together reach every pixel of a block: one set, or for large blocks ever finer ones."""
@@ -135,11 +149,6 @@ class PatchFinder:
     def _flat(self, position: Any) -> np.ndarray:
         z, y, x = position
         return (z * self.mismatch.strides[0] + y * self.mismatch.strides[1] + x).astype(np.int64)
-
-    def _cells(self, index: Any, shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
-        z, rest = np.divmod(index, self.mismatch.strides[0])
-        position = (z, *np.divmod(rest, self.mismatch.strides[1]))
-        return tuple(np.minimum(p // size, side - 1) for p, size, side in zip(position, self.block, shape, strict=True))
 
 
 def _every(steps: Any) -> tuple[slice, ...]:

@@ -25,8 +25,8 @@ from texsynth.synthesis.patch_finder import PatchFinder
 from texsynth.synthesis.sizes import patch_shape
 from texsynth.synthesis.task import Task, Texture
 
-OVERLAP = 0.3
-ROUGH = 1.0
+OVERLAP = 0.22
+ROUGH = 0.5
 
 
 class Effort(NamedTuple):
@@ -134,7 +134,7 @@ class _Canvas:
             )
             compared = np.where(blank, -1, old)
         source, distance = finder.find(compared, self.guide and self.guide.at(corner), rng)
-        new = source + finder.offsets
+        new = (source + finder.offsets).astype(old.dtype)
 
         # The cut stays clear of the window's sides where the canvas goes on, and of the blank, where it has no cost.
         outside = around >= 0
@@ -144,7 +144,9 @@ class _Canvas:
         take = _beside(old < 0)
         if mending:
             take[tuple(size // 2 for size in old.shape)] = True
-        taken = banded_cut(finder.mismatch.between(old, new), keep, take, finder.block, seams)
+        taken = banded_cut(
+            finder.mismatch.between(old, finder.offsets, np.array([source]))[0], keep, take, finder.block, seams
+        )
         if mending and finder.mismatch.seams(np.where(taken, new, old)).sum() >= seams.sum():
             return None
         error = np.sqrt(distance / finder.mismatch.features.shape[-1])
@@ -164,14 +166,15 @@ class _Canvas:
 
     def _around(self, corner: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         """A copy of a window with a margin of one pixel, which is blank beyond an edge."""
-        margin = np.array(self.index.shape) > 1
-        around = self.index[window(corner - margin, tuple(shape + 2 * margin), self.index.shape)].copy()
-        for axis in np.flatnonzero(margin & ~np.array(self.wraps)):
-            faces = np.moveaxis(around, axis, 0)
-            if corner[axis] == 0:
-                faces[0] = -1
-            if corner[axis] + shape[axis] == self.index.shape[axis]:
-                faces[-1] = -1
+        spans = []
+        for start, size, side, wraps in zip(corner.tolist(), shape, self.index.shape, self.wraps, strict=True):
+            margin = int(side > 1)
+            first, last = start - margin, start + size + margin
+            low, high = (first, last) if wraps else (max(first, 0), min(last, side))
+            spans.append((low, high - low, last - first, slice(low - first, high - first)))
+        low, existing, whole, inside = zip(*spans, strict=True)
+        around = np.full(whole, -1, self.index.dtype)
+        around[inside] = self.index[window(low, existing, self.index.shape)]
         return around
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from texsynth.core.memory import require_memory
 from texsynth.core.run import Run
 from texsynth.matching.codebook import Codebook
-from texsynth.matching.exhaustive import Matches, Queries, best_of, search, search_ranges
+from texsynth.matching.exhaustive import Matches, Queries, search, search_ranges
 from texsynth.synthesis.neighborhoods import Level, Neighborhood, Squares
 
 QUICK_BYTES = {"fast": 2e9, "balanced": 1e10, "best": 2e11}  # "auto" searches exhaustively up to this much comparing
@@ -49,8 +49,11 @@ class References:
         run.map(gather, range(0, len(positions), step))
         self._codebook = Codebook(self._space, shape.split, weights, rng, run) if strategy == "codebook" else None
 
-    def nearest(self, queries: Queries, likely: np.ndarray, run: Run) -> Matches:
-        """The best position for each query. Its row of `likely` positions, of which any may be invalid, wins ties."""
+    def nearest(self, queries: Queries, likely: np.ndarray, coherence: float, run: Run) -> Matches:
+        """The best position for each query.
+
+        Its row of `likely` positions, of which any may be invalid, is forgiven the share `coherence` of its distance.
+        """
         found = search(self._space, queries, run) if self._codebook is None else self._codebook.search(queries, run)
         found = Matches(self._positions[found.index], found.distance)
         likely = np.sort(likely, axis=1)
@@ -60,7 +63,10 @@ class References:
             return found
         positions, counts = likely[usable], usable.sum(axis=1)
         near = search_ranges(self._vectors(positions), queries, counts.cumsum() - counts, counts.cumsum())
-        return best_of([Matches(positions[near.index], near.distance), found])
+        follow = (counts > 0) & ((1 - coherence) * np.where(counts, near.distance, 0) <= found.distance)
+        return Matches(
+            np.where(follow, positions[near.index], found.index), np.where(follow, near.distance, found.distance)
+        )
 
     def _vectors(self, positions: np.ndarray) -> np.ndarray:
         rows, columns = np.divmod(positions, self.width)

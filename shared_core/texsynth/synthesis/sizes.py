@@ -14,9 +14,9 @@ from texsynth.synthesis.task import Task
 
 SMALLEST = 4  # pixels: an overlap on each side, and something between
 PERIODS = 3.0  # a patch holds this many periods, so that an overlap holds about one
-FEATURES = 24.0  # or this many of the distances over which pixels are alike, which is a few whole objects
+FEATURES = 20.0  # or this many of the distances over which pixels are alike, which is a few whole objects
 LEAST_SHARE = 0.3  # of the sample's side: smaller patches would only add seams
-MOST_SHARE = 0.6  # larger ones leave too few to choose among, and the result repeats
+MOST_SHARE = 0.75  # larger ones leave too few to choose among, and the result repeats
 AMPLE = 96  # pixels: in a small sample, fine grain is no reason to cut more often than this
 LAYOUT_CELLS = 8  # a layout is followed to about this fraction of the result's shorter side
 REACHABLE = 0.6  # of a masked sample must lie in some patch
