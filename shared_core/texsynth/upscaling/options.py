@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from texsynth.core.options import Method
+from texsynth.core.options import Method, option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -11,6 +11,20 @@ class Examples(Method):
     """Learns detail from the sources, or from the image itself."""
 
     name: ClassVar[str] = "examples"
+
+    texture: float | None = option(
+        None,
+        "Trades fidelity for texture: 0 only sharpens, 1 adds natural grain. Automatic is 1 with sources, else 0.",
+        low=0,
+        high=2,
+    )
+    noise: float | None = option(
+        None,
+        "Contrast that is noise and gets no detail, as a fraction of the image's range. Automatic measures it.",
+        low=0,
+        high=1,
+        advanced=True,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,182 @@
+"""The default method. It learns once, and then enlarges any tile on its own.
+
+1. A regression, trained on reductions of the examples, predicts the detail that follows from a patch.
+2. What it misses in the examples is borrowed from the most similar patches, as texture.
+3. Both are held back where the image holds only noise.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from texsynth.core.morphology import erode, widened
+from texsynth.core.run import Run
+from texsynth.upscaling.encoding import Encoding
+from texsynth.upscaling.lessons import Lesson, dead_leaves, pairs, posed
+from texsynth.upscaling.library import Clipping, Library
+from texsynth.upscaling.noise import clarity, noise_level
+from texsynth.upscaling.options import Examples
+from texsynth.upscaling.regression import BATCH, Regressor
+from texsynth.upscaling.resampling import Grids, resize
+from texsynth.upscaling.task import Detail, Example, Task, least_radius
+
+
+class Effort(NamedTuple):
+    """What a quality level buys."""
+
+    training: float  # times the usual number of steps
+    views: int  # that the regression is averaged over
+    colour: bool  # whether colour differences are sharpened too, or luminance alone
+    entries: int  # patches in the library
+    leaves: int  # of the tree, searched per patch
+
+
+EFFORTS = {
+    "fast": Effort(0.4, 1, False, 30_000, 3),
+    "balanced": Effort(1, 2, True, 100_000, 8),
+    "best": Effort(4, 8, True, 400_000, 24),
+}
+_PIXELS_PER_STEP = 120  # of the result: training takes time in proportion to the job, within these bounds
+_STEPS = (100, 1500)
+_STEPS_WITH_TEXTURE = 0.4  # borrowed patches make up for much of what a shorter training leaves
+_DEEPER_FROM = 400  # steps, from which a third layer pays
+_MOST_PAIRS = 200_000
+_LESSON_PIXELS = 400_000
+_LEAVES_SHARE = (0.25, 0.7)  # of the pairs, for an image with no source: more, the less it has of its own
+_AMPLE_SOURCE = 40_000  # pixels, from which sources need no dead leaves beside them
+_CELL = 96  # small pixels: a large source is sampled in squares of this side
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """All that was learnt. It can be pickled, and is small whatever the size of the image and the sources."""
+
+    encoding: Encoding
+    effort: Effort
+    regressor: Regressor
+    library: Library | None
+    texture: float
+    noise: tuple[float, ...]  # per band
+
+    def detail(self, pixels: np.ndarray, regions: np.ndarray | None, grids: Grids, beat: Callable[[], None]) -> Detail:
+        """For one window of the image. `beat` is called often, and may raise."""
+        encoding, multiple = self.encoding, self.regressor.multiple
+        bands = encoding.to_bands(encoding.encode(pixels))
+        detail = np.zeros((len(bands), grids.down.large, grids.across.large), np.float32)
+        error, origins = np.zeros(bands.shape[1:], np.float32), None
+        if self.library:
+            texture, error, best = self.library.borrow(bands[: encoding.colours], regions, self.effort.leaves, beat)
+            origins = partial(self.library.origins, best, grids)
+        for index, band in enumerate(bands):
+            beat()
+            textured = index < encoding.textured
+            if band.min() == band.max() or not (textured or self.effort.colour or index >= encoding.colours):
+                continue
+            added = self.regressor.detail(band, self.effort.views if textured else -(-self.effort.views // 4))
+            if textured and self.library:
+                added += self.texture * texture[index]
+            added *= cv2.resize(clarity(band, self.noise[index]), added.shape[::-1], interpolation=cv2.INTER_LINEAR)
+            if textured and not self.library:  # nothing was matched: trust least where most was made up
+                error = np.maximum(error, cv2.resize(np.abs(added), band.shape[::-1], interpolation=cv2.INTER_AREA))
+            detail[index] = grids.from_multiple(added, multiple)
+        return Detail(detail, error, origins)
+
+
+def learn(task: Task, crops: list[np.ndarray], options: Examples, run: Run) -> Model:
+    """From the sources, or else from the `crops` of the image at `task.survey()`."""
+    effort, multiple = EFFORTS[run.quality], math.ceil(task.factor)
+    texture = float(bool(task.sources)) if options.texture is None else options.texture
+    encoding = Encoding.fit(crops, task.layout.channels)
+    noise = _noise(encoding, crops, options.noise)
+    entries = effort.entries // math.isqrt(encoding.textured)
+    if task.sources:
+        clippings = _clippings(task.sources, encoding, task.factor, entries, run)
+    else:
+        own = [task.own_example(crop, box) for crop, box in zip(crops, task.survey(), strict=True)]
+        clippings = [
+            _clipping(example, tuple(slice(0, n) for n in example.pixels.shape[:2]), encoding, 1) for example in own
+        ]
+
+    steps = np.clip(math.prod(task.layout.planes + task.large) / _PIXELS_PER_STEP, *_STEPS)
+    steps = round(steps * effort.training * (_STEPS_WITH_TEXTURE if task.sources and texture else 1))
+    regressor = _train(task, clippings, noise[: encoding.textured], steps, run.part(0, 0.7 if texture else 1))
+    library = None
+    if texture:
+        run.report(0.7, "Collecting patches")
+        library = Library.collect(clippings, regressor, encoding.textured, task.reduction, entries, run.part(0.7, 1))
+    return Model(encoding, effort, regressor, library, texture, noise)
+
+
+def _noise(encoding: Encoding, crops: list[np.ndarray], given: float | None) -> tuple[float, ...]:
+    surveyed = [encoding.to_bands(encoding.encode(crop)) for crop in crops]
+    levels = [
+        noise_level([b[index] for b in surveyed]) if given is None else given for index in range(encoding.textured)
+    ]
+    colours = encoding.colours
+    return (*levels, *[levels[0]] * (colours - len(levels)), *[0.0] * (len(surveyed[0]) - colours))
+
+
+def _train(task: Task, clippings: list[Clipping], noise: tuple[float, ...], steps: int, run: Run) -> Regressor:
+    run.report(0, "Learning")
+    count = min(steps * BATCH, _MOST_PAIRS)
+    lessons = [
+        Lesson(band, np.logical_or.reduce(clipping.areas), level)
+        for clipping in clippings
+        for band, level in zip(clipping.bands, noise, strict=False)
+        if band.min() < band.max()
+    ]
+    if not task.sources:
+        lessons = list(posed(lessons, _LESSON_PIXELS))
+    sizes = np.array([np.count_nonzero(lesson.allowed) for lesson in lessons], float)
+    leaves_share = max(1 - sizes.sum() / _AMPLE_SOURCE, 0)
+    if not task.sources:
+        leaves_share = max(np.clip(1 / (1 + sizes.sum() / 160_000), *_LEAVES_SHARE), leaves_share)
+    counts = list(sizes / max(sizes.sum(), 1) * (1 - leaves_share) * count)
+    if leaves_share:
+        lessons.append(Lesson(dead_leaves(), np.ones(dead_leaves().shape, bool), max(noise)))
+        counts.append(leaves_share * count)
+    multiple = math.ceil(task.factor)
+    drawn = run.map(
+        lambda index: pairs(lessons[index], math.ceil(counts[index]), multiple, task.reduction, run.random(1, index)),
+        range(len(lessons)),
+    )
+    random = run.random(0)
+    order = random.permutation(sum(len(patches) for patches, _ in drawn))
+    patches, blocks = (np.concatenate(column).take(order, axis=0) for column in zip(*drawn, strict=True))
+    return Regressor.train(patches, blocks, 2 if steps < _DEEPER_FROM else 3, steps, random, run.report)
+
+
+def _clippings(sources: list[Example], encoding: Encoding, factor: float, entries: int, run: Run) -> list[Clipping]:
+    """Small sources whole; of large ones, evenly spread cells, so that every region of the image has some."""
+    side, radius, zoom = round(_CELL * factor), least_radius(factor), math.ceil(factor) / factor
+    boxes: dict[tuple[int, int, int], tuple[slice, ...]] = {}
+    if sum(source.areas[0].size for source in sources) <= entries * factor**2:
+        boxes = {(source.number, 0, 0): tuple(slice(0, n) for n in source.areas[0].shape) for source in sources}
+    for region in range(0 if boxes else len(sources[0].areas)):
+        cells = []
+        for source in sources:
+            run.report(0)
+            roomy = erode(source.areas[region][None], (0, radius, radius))[0]
+            for y, x in np.ndindex(*(-(-length // side) for length in roomy.shape)):
+                cell = (slice(y * side, (y + 1) * side), slice(x * side, (x + 1) * side))
+                if roomy[cell].any():
+                    cells.append(((source.number, y, x), widened(cell, (radius, radius), roomy.shape)))
+        count = min(max(entries // _CELL**2 // len(sources[0].areas), len(sources), 2), len(cells))
+        boxes.update(cells[(2 * index + 1) * len(cells) // (2 * count)] for index in range(count))
+    return run.map(lambda key: _clipping(sources[key[0]], boxes[key], encoding, zoom), boxes)
+
+
+def _clipping(example: Example, box: tuple[slice, ...], encoding: Encoding, zoom: float) -> Clipping:
+    areas = [np.ascontiguousarray(area[box]) for area in example.areas]
+    bands = encoding.to_bands(encoding.encode(example.pixels[box], np.logical_or.reduce(areas)))[: encoding.colours]
+    given = bands.shape[1:]
+    shape = tuple(round(side * zoom) for side in given)
+    areas = [Grids.whole(given, shape, "area").nearest(area) for area in areas] if shape != given else areas
+    first = example.first + box[0].start * example.pitch + box[1].start
+    bands = np.array([resize(band, shape) for band in bands])
+    return Clipping(bands, areas, example.number, first, example.pitch, (shape[0] / given[0], shape[1] / given[1]))

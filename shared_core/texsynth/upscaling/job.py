@@ -1,0 +1,164 @@
+"""Upscaling an array in memory: a method supplies the detail, and every method ends with back-projection."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from texsynth.core.blas import one_blas_thread
+from texsynth.core.copy_map import CopyMap, Frame
+from texsynth.core.errors import sides
+from texsynth.core.layout import Layout
+from texsynth.core.memory import require_memory
+from texsynth.core.morphology import within
+from texsynth.core.options import Method
+from texsynth.core.result import Outcome
+from texsynth.core.run import Run
+from texsynth.core.sources import Source
+from texsynth.upscaling import examples
+from texsynth.upscaling.encoding import Encoding
+from texsynth.upscaling.options import Deep, Examples, GraphCut
+from texsynth.upscaling.resampling import Grids
+from texsynth.upscaling.task import Detail, Task
+from texsynth.upscaling.tiles import Tile, tiles
+
+Plane = tuple[int, ...]
+_LEARNING_PIXELS = 1_000_000  # learning takes about as long as enlarging so many
+
+
+def upscale(
+    axes: Layout,
+    method: Method,
+    run: Run,
+    *,
+    image: np.ndarray,
+    sources: list[Source],
+    regions: np.ndarray | None,
+    factor: float,
+    reduction: str,
+) -> Outcome:
+    """See `texsynth.upscale`."""
+    task = Task.of(axes, image.dtype, sources, regions, factor, reduction)
+    shape = axes.planes + task.large
+    require_memory(
+        image.nbytes + math.prod(shape) * axes.channel_count * image.itemsize,
+        f"An enlargement to {sides(shape)}",
+        "Use a smaller factor, or pass a Dask array.",
+    )
+    output = _Output(task, axes.pixels(image)[..., 0, :, :, :])
+    run.show(output.preview)
+    with one_blas_thread():
+        if isinstance(method, Examples):
+            _by_tiles(task, output, method, run)
+        else:
+            _by_planes(task, output, method, run)
+    return Outcome(output.image, lambda: np.ones(shape, bool), output.copy_map, output.error, lambda: output.energy)
+
+
+def _by_tiles(task: Task, output: "_Output", options: Examples, run: Run) -> None:
+    learning = _LEARNING_PIXELS / (_LEARNING_PIXELS + math.prod(task.layout.shape))
+    model = examples.learn(task, [output.given[box] for box in task.survey()], options, run.part(0, learning))
+    enlarging = run.part(learning, 1)
+
+    def make(item: tuple[Plane, Tile]) -> None:
+        plane, tile = item
+        window = plane + tile.small_window
+        regions = None if task.regions is None else task.regions[window]
+        detail = model.detail(output.given[window], regions, tile.grids, lambda: enlarging.report(0))
+        output.put(plane, tile, model.encoding, detail)
+
+    enlarging.map(
+        make, [(plane, tile) for plane in np.ndindex(task.layout.planes) for tile in output.tiles], "Enlarging"
+    )
+
+
+def _by_planes(task: Task, output: "_Output", options: Method, run: Run) -> None:
+    """For the methods that need a whole plane at once."""
+    encoding = Encoding.fit([output.given[box] for box in task.survey()], task.layout.channels)
+    method: Callable[..., Detail]
+    if isinstance(options, GraphCut):
+        from texsynth.upscaling.graphcut import detail as method
+    else:
+        assert isinstance(options, Deep)
+        from texsynth.upscaling.deep import detail as method
+    planes = list(np.ndindex(task.layout.planes))
+    for index, plane in enumerate(planes):
+        part, pixels = run.part(index / len(planes), (index + 1) / len(planes)), output.given[plane]
+        sources = task.sources or [task.own_example(pixels, (*plane, *(slice(0, side) for side in task.small)))]
+        regions = None if task.regions is None else task.regions[plane]
+        detail = method(task, encoding, pixels, regions, sources, options, part.part(0, 0.95))
+        output.put_plane(plane, encoding, detail, part.part(0.95, 1))
+
+
+@dataclass(eq=False)
+class _Output:
+    """The result as it fills, and what its maps are made from when they are asked for."""
+
+    task: Task
+    given: np.ndarray  # (*planes, Y, X, C)
+    energy: tuple[tuple[float, ...], ...] = ()
+    _done: list[tuple[Plane, Tile, np.ndarray, Callable | None]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        task = self.task
+        self.tiles = tiles(task.small, task.large, task.reduction)
+        self._layout = layout = task.layout.resized(task.large)
+        shape = list(layout.shape)
+        if layout.channel_axis is not None:
+            shape.insert(layout.channel_axis % (len(shape) + 1), layout.channel_count)
+        self.image = np.empty(shape, self.given.dtype)
+        self._pixels = layout.pixels(self.image)[..., 0, :, :, :]
+
+    def put(self, plane: Plane, tile: Tile, encoding: Encoding, detail: Detail) -> None:
+        """Finish a tile from the detail over its window."""
+        enlarged = encoding.enlarged(self.given[plane + tile.small_window], detail.bands, tile.grids)
+        self._pixels[plane + tile.large_core] = enlarged[within(tile.large_core, tile.large_window)]
+        self._done.append((plane, tile, detail.error, detail.origins))
+
+    def put_plane(self, plane: Plane, encoding: Encoding, detail: Detail, run: Run) -> None:
+        maps = detail.origins() if detail.origins else None
+
+        def finish(tile: Tile) -> None:
+            window = tile.large_window
+            origins = None if maps is None else lambda: (maps[0][window], maps[1][window])
+            self.put(plane, tile, encoding, Detail(detail.bands[:, *window], detail.error[tile.small_window], origins))
+
+        run.map(finish, self.tiles, "Back-projecting")
+        self.energy += detail.energy
+
+    def preview(self) -> np.ndarray:
+        """The finished tiles, over the image's own pixels repeated."""
+        task = self.task
+        rows, columns = Grids.whole(task.small, task.large, task.reduction).under
+        pixels = self.given.take(rows, axis=-3).take(columns, axis=-2)
+        for plane, tile, _, _ in list(self._done):
+            pixels[plane + tile.large_core] = self._pixels[plane + tile.large_core]
+        return self._layout.image(pixels[..., None, :, :, :])
+
+    def error(self) -> np.ndarray:
+        error = np.empty(self._layout.shape, np.float32)
+        for plane, tile, small, _ in self._done:
+            error[plane + tile.large_core] = tile.grids.nearest(small)[within(tile.large_core, tile.large_window)]
+        return error
+
+    def copy_map(self) -> CopyMap | None:
+        traced = [(plane, tile, origins) for plane, tile, _, origins in self._done if origins]
+        if len(traced) < len(self._done):
+            return None
+        numbers, positions = empty_origins(self._layout.shape)
+        for plane, tile, origins in traced:
+            core = within(tile.large_core, tile.large_window)
+            numbers[plane + tile.large_core], positions[plane + tile.large_core] = (each[core] for each in origins())
+        return copy_map(self.task, numbers, positions)
+
+
+def empty_origins(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    require_memory(10 * math.prod(shape), f"A copy map of {sides(shape)}", "Enlarge a crop to see its map.")
+    return np.empty(shape, np.uint16), np.empty(shape, np.int64)
+
+
+def copy_map(task: Task, numbers: np.ndarray, positions: np.ndarray) -> CopyMap:
+    return CopyMap(
+        Frame(numbers.shape, task.source_shapes, task.layout.channel_axis, replays=False), numbers, positions
+    )

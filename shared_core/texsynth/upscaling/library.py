@@ -1,0 +1,246 @@
+"""The detail that cannot be predicted: what the regression misses in the examples, borrowed from like patches."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import cv2
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from texsynth.core.kernels import kernel
+from texsynth.core.morphology import erode
+from texsynth.core.run import Run
+from texsynth.matching.kd_tree import KdTree
+from texsynth.upscaling.regression import Regressor
+from texsynth.upscaling.resampling import Grids, reduced_everywhere
+from texsynth.upscaling.turns import turns
+
+_COMPARED, _PASTED = 5, 3  # sides of a patch, in small pixels
+_Y, _X = np.indices((_COMPARED, _COMPARED)).reshape(2, -1) - _COMPARED // 2
+_WINDOW = np.exp(-(_Y**2 + _X**2) / 2.2).astype(np.float32)
+# A patch is turned so that its gradient points into one octant, which searches all eight turns in one go.
+_OCTANTS = np.array([(_WINDOW * (2 * _X + _Y))[np.argsort(turn)] for turn in turns(_COMPARED)], np.float32).T
+_COMPONENTS = 12
+_EVENING = 0.25  # the weaker components tell more about fine detail than their variance says
+_CONTRAST_WEIGHT, _BRIGHTNESS_WEIGHT, _COLOUR_WEIGHT = 1.5, 4.0, 14.0  # against a patch's shape, whose length is 5
+_CONTRAST_FLOOR = 0.002
+_GAIN_POWER, _MOST_GAIN = 0.7, 2.0  # borrowed detail follows the ratio of contrasts, but not all the way
+_NEIGHBOURS = 4
+# Averaging patches that disagree cancels detail, the finest most. Part of it is restored.
+_RESTORING, _CRISPING = 0.35, 0.7
+_QUERIES_AT_ONCE = 16384
+
+
+class Clipping(NamedTuple):
+    """A part of an example, scaled so that `multiple` of its pixels make a small one."""
+
+    bands: np.ndarray
+    areas: list[np.ndarray]
+    number: int
+    first: int
+    pitch: int
+    zoom: tuple[float, float]  # its pixels per pixel of the example
+
+
+class _Sheet(NamedTuple):
+    """A clipping reduced from one phase of the grid, with what the regression then misses."""
+
+    small: np.ndarray
+    missed: np.ndarray
+    usable: list[np.ndarray]
+    place: tuple[float, ...]  # number, first, pitch, then zoom and phase for y and x
+
+
+class _Patches(NamedTuple):
+    shapes: np.ndarray  # turned into the first octant, and of unit contrast
+    turn: np.ndarray
+    contrast: np.ndarray  # per textured band
+    tone: np.ndarray  # contrast, brightness and colour, weighted
+
+    def features(self, basis: np.ndarray) -> np.ndarray:
+        return np.hstack([self.shapes @ basis, self.tone])
+
+
+@dataclass(frozen=True, eq=False)
+class Library:
+    """Every usable patch of the examples, as an entry."""
+
+    multiple: int
+    basis: np.ndarray
+    trees: list[tuple[KdTree, np.ndarray]]  # for each region of the image, a tree and the entries in it
+    missed: np.ndarray  # (textured bands, pixels of all sheets)
+    corners: np.ndarray  # per entry: where its patch begins in `missed`, the pitch there, its turn and its sheet
+    contrast: np.ndarray
+    places: np.ndarray  # per sheet: where it begins in `missed`, then its `place`
+
+    @classmethod
+    def collect(
+        cls, clippings: list[Clipping], regressor: Regressor, textured: int, reduction: str, entries: int, run: Run
+    ) -> Self | None:
+        """From as many phases of the grid as give about so many entries. None if the clippings hold no patch."""
+        multiple = regressor.multiple
+        each_phase = sum(int(np.logical_or.reduce(clipping.areas).sum()) for clipping in clippings) // multiple**2
+        phases = [divmod(index * (multiple + 1) % multiple**2, multiple) for index in range(multiple**2)]
+        phases = phases[: max(entries // max(each_phase, 1), 1)]
+        blurred = run.map(lambda c: np.array([reduced_everywhere(b, multiple, reduction) for b in c.bands]), clippings)
+
+        def read(item: tuple[Clipping, np.ndarray, tuple[int, int]]) -> tuple[_Sheet, np.ndarray, _Patches] | None:
+            sheet = _sheet(*item, regressor, textured)
+            if sheet is None:
+                return None
+            chosen = np.flatnonzero(np.logical_or.reduce(sheet.usable))
+            return sheet, chosen, _describe(sheet.small, chosen, textured)
+
+        todo = [(*pair, phase) for pair in zip(clippings, blurred, strict=True) for phase in phases]
+        found = [each for each in run.map(read, todo) if each]
+        if not found:
+            return None
+        patches = _Patches(*(np.concatenate(column) for column in zip(*(each[2] for each in found), strict=True)))
+        sample = patches.shapes[:: len(patches.shapes) // 10_000 + 1].astype(float)
+        powers, axes = (part[..., -_COMPONENTS:] for part in np.linalg.eigh(sample.T @ sample))
+        basis = (axes * (powers / (powers[-1] + 1e-9) + 1e-3) ** -_EVENING).astype(np.float32)
+        features, trees = patches.features(basis), []
+        for region in range(len(clippings[0].areas)):
+            run.report(1)
+            members = np.flatnonzero(
+                np.concatenate([sheet.usable[region].ravel()[chosen] for sheet, chosen, _ in found])
+            )
+            trees.append((KdTree.build(features[members]), members))
+
+        starts, corners = np.cumsum([0] + [sheet.missed[0].size for sheet, _, _ in found]), []
+        for number, (sheet, chosen, described) in enumerate(found):
+            y, x = (np.array(np.unravel_index(chosen, sheet.small.shape[1:])) - _PASTED // 2) * multiple
+            pitch = sheet.missed.shape[2]
+            corners.append(
+                np.stack(np.broadcast_arrays(starts[number] + y * pitch + x, pitch, described.turn, number), 1)
+            )
+        missed = np.hstack([sheet.missed.reshape(textured, -1) for sheet, _, _ in found])
+        places = np.column_stack([starts[:-1], [sheet.place for sheet, _, _ in found]])
+        return cls(multiple, basis, trees, missed, np.concatenate(corners), patches.contrast, places)
+
+    def borrow(
+        self, bands: np.ndarray, regions: np.ndarray | None, leaves: int, beat: Callable[[], None]
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Texture for these colour bands; then for each small pixel its error and its best match, for `origins`."""
+        multiple, textured, shape = self.multiple, len(self.missed), bands.shape[1:]
+        side, rim = _PASTED * multiple, _PASTED // 2 * multiple
+        taper = np.hanning(side + 2)[1:-1].astype(np.float32)
+        sums = np.zeros((textured, 2, *(length * multiple + 2 * rim for length in shape)), np.float32)
+        error, best = np.empty(math.prod(shape), np.float32), np.empty(math.prod(shape), np.int32)
+        for region, (tree, members) in enumerate(self.trees):
+            every = np.arange(len(best)) if regions is None else np.flatnonzero(regions == region)
+            for start in range(0, len(every), _QUERIES_AT_ONCE):
+                beat()
+                pixels = every[start : start + _QUERIES_AT_ONCE]
+                patches = _describe(bands, pixels, textured)
+                rows, distances = tree.nearest(patches.features(self.basis), _NEIGHBOURS, leaves=leaves)
+                entries = members[rows]
+                corners = self.corners[entries]
+                corners[..., 2] = 8 * corners[..., 2] + patches.turn[:, None]
+                gains = np.minimum(patches.contrast[:, None] / self.contrast[entries], _MOST_GAIN) ** _GAIN_POWER
+                targets = np.stack(np.unravel_index(pixels, shape), 1) * multiple
+                for band in range(textured):
+                    missed, gain = np.require(self.missed[band], requirements="W"), gains[..., band].copy()
+                    _paste(missed, corners, gain, _walks(side), taper, targets, sums[band])
+                error[pixels] = distances[:, 0] * patches.contrast.mean(axis=1) / _COMPARED
+                best[pixels] = 8 * entries[:, 0] + patches.turn
+        down, across = (
+            np.convolve(np.arange(n * multiple) % multiple == 0, taper)[rim:][: n * multiple] for n in shape
+        )
+        means = sums[..., rim:-rim, rim:-rim] / (_NEIGHBOURS * np.outer(down, across)).astype(np.float32)
+        return np.array([_restored(*pair, multiple) for pair in means]), error.reshape(shape), best.reshape(shape)
+
+    def origins(self, best: np.ndarray, grids: Grids) -> tuple[np.ndarray, np.ndarray]:
+        """The example and the flat index in it that each large pixel's best match points to."""
+        multiple = self.multiple
+        entries, turn = np.divmod(grids.nearest(best), 8)
+        corner, pitch, own_turn, sheet = np.moveaxis(self.corners[entries], -1, 0)
+        v, u = ((s.centres % 1 * multiple).astype(int) + _PASTED // 2 * multiple for s in (grids.down, grids.across))
+        walk = _walks(_PASTED * multiple)[8 * own_turn + turn]
+        steps = walk[..., 0] + walk[..., 1] * v[:, None, None] + walk[..., 2] * u[:, None]
+        start, number, first, source_pitch, zoom_y, zoom_x, phase_y, phase_x = (row[sheet] for row in self.places.T)
+        y, x = np.divmod(corner - start, pitch)
+        y, x = (y + steps[..., 0] + phase_y + 0.5) // zoom_y, (x + steps[..., 1] + phase_x + 0.5) // zoom_x
+        return number.astype(np.uint16), (first + y * source_pitch + x).astype(np.int64)
+
+
+def _sheet(
+    clipping: Clipping, blurred: np.ndarray, phase: tuple[int, int], regressor: Regressor, textured: int
+) -> _Sheet | None:
+    multiple = regressor.multiple
+    rows, columns = ((side - start) // multiple for side, start in zip(blurred.shape[1:], phase, strict=True))
+    if min(rows, columns) < _PASTED:
+        return None
+    box = np.s_[..., phase[0] : phase[0] + rows * multiple, phase[1] : phase[1] + columns * multiple]
+    block, rim = np.ones((multiple, multiple), np.uint8), _PASTED // 2
+    whole = [
+        cv2.erode(area[box].view(np.uint8), block, anchor=(0, 0))[::multiple, ::multiple] for area in clipping.areas
+    ]
+    usable = list(erode(np.array(whole, bool), (0, rim, rim)))
+    if not np.any(usable):
+        return None
+    small, sharp = np.ascontiguousarray(blurred[box][:, ::multiple, ::multiple]), clipping.bands[box]
+    grids = Grids.whole((rows, columns), sharp.shape[1:], "area")  # only its interpolation is used
+    missed = np.array([sharp[b] - grids.enlarge(small[b]) - regressor.detail(small[b]) for b in range(textured)])
+    return _Sheet(small, missed, usable, (clipping.number, clipping.first, clipping.pitch, *clipping.zoom, *phase))
+
+
+def _describe(bands: np.ndarray, pixels: np.ndarray, textured: int) -> _Patches:
+    """The patches around these flat indices."""
+    rim, (y, x) = _COMPARED // 2, np.unravel_index(pixels, bands.shape[1:])
+    padded = np.pad(bands[:textured], ((0, 0), (rim, rim), (rim, rim)), "symmetric")
+    patches = sliding_window_view(padded, (_COMPARED, _COMPARED), axis=(1, 2))[:, y, x].reshape(textured, len(y), -1)
+    means = patches @ (_WINDOW / _WINDOW.sum())
+    patches = (patches - means[..., None]) * _WINDOW
+    contrast = np.sqrt(np.einsum("bij,bij->ib", patches, patches) / _COMPARED**2) + np.float32(_CONTRAST_FLOOR)
+    turn = (patches.sum(axis=0) @ _OCTANTS).argmax(axis=1)
+    overall = np.sqrt(np.square(contrast).sum(axis=1))
+    order = turns(_COMPARED)[turn] + np.arange(len(y))[:, None] * _COMPARED**2
+    shapes = np.hstack([band.take(order) for band in patches]) / overall[:, None]
+    tone = [
+        _CONTRAST_WEIGHT * np.log(overall),
+        *(_BRIGHTNESS_WEIGHT * means[:3]),
+        *(_COLOUR_WEIGHT * bands[textured:, y, x]),
+    ]
+    return _Patches(shapes, turn, contrast, np.stack(tone, axis=1))
+
+
+def _walks(side: int) -> np.ndarray:
+    """For each entry's turn times 8 plus each query's: per axis, where to begin, and the step per row and column."""
+    orders = np.array([entry[np.argsort(query)] for entry in turns(side) for query in turns(side)])
+    first, below, beside = (np.stack(np.divmod(orders[:, index], side), axis=1) for index in (0, side, 1))
+    return np.stack([first, below - first, beside - first], axis=2)
+
+
+def _restored(mean: np.ndarray, squares: np.ndarray, multiple: int) -> np.ndarray:
+    wanted, left = (cv2.GaussianBlur(each, (0, 0), multiple) + 1e-8 for each in (squares, mean * mean))
+    texture = mean * (wanted / left) ** (_RESTORING / 2)
+    return texture + _CRISPING * (texture - cv2.GaussianBlur(texture, (0, 0), 0.5))
+
+
+@kernel
+def _paste(
+    missed: np.ndarray,
+    corners: np.ndarray,
+    gains: np.ndarray,
+    walks: np.ndarray,
+    taper: np.ndarray,
+    targets: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Add each match's tapered patch to `sums[0]`, and its square to `sums[1]`."""
+    for query in range(len(targets)):
+        for match in range(corners.shape[1]):
+            pitch, way, gain = corners[query, match, 1], corners[query, match, 2], gains[query, match]
+            first = corners[query, match, 0] + walks[way, 0, 0] * pitch + walks[way, 1, 0]
+            down, across = walks[way, 0, 1] * pitch + walks[way, 1, 1], walks[way, 0, 2] * pitch + walks[way, 1, 2]
+            for v in range(len(taper)):
+                y = np.uint64(targets[query, 0] + v)  # unsigned, to skip the test for counting from the end
+                for u in range(len(taper)):
+                    x = np.uint64(targets[query, 1] + u)
+                    value = gain * missed[np.uint64(first + v * down + u * across)]
+                    weighted = value * taper[v] * taper[u]
+                    sums[0, y, x] += weighted
+                    sums[1, y, x] += weighted * value

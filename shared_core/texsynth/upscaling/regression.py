@@ -1,0 +1,156 @@
+"""The detail that can be predicted: a small network, trained on the spot, from a patch to the block under its middle.
+
+It has no biases and sees only differences from the middle pixel, so brightness and contrast do not matter to it.
+"""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from texsynth.upscaling.resampling import weights
+from texsynth.upscaling.turns import turns
+
+RADIUS = 3  # that of Lanczos interpolation, which the prediction is added to
+SIDE = 2 * RADIUS + 1
+BATCH = 256
+_MIDDLE = SIDE**2 // 2
+_WIDTH = 64
+_RATE, _HIDDEN_RATE = 0.01, 0.04
+_WARM_UP = 10  # steps
+_MOMENTUM, _SQUARES_MOMENTUM = 0.9, 0.99
+_FOCUS = 1.6  # small pixels: at the start, the network looks mostly this near the middle
+_FAINT = 0.2  # of the mean contrast; fainter patches count for less, being mostly noise
+_PATCHES_AT_ONCE = 2048  # so that the layers stay in the processor's cache
+
+
+@dataclass(frozen=True, eq=False)
+class Regressor:
+    """A linear filter, and layers of rectifiers that correct it."""
+
+    multiple: int
+    linear: np.ndarray
+    layers: list[np.ndarray]
+
+    @classmethod
+    def train(
+        cls,
+        patches: np.ndarray,
+        blocks: np.ndarray,
+        depth: int,
+        steps: int,
+        random: np.random.Generator,
+        report: Callable[[float], None],
+    ) -> Self:
+        """From flat patches and their blocks, in random order."""
+        multiple = round(blocks.shape[1] ** 0.5)
+        blocks, patches = blocks - patches[:, [_MIDDLE]], patches - patches[:, [_MIDDLE]]
+        contrast = np.sqrt(np.einsum("ij,ij->i", patches, patches))[:, None]
+        contrast += _FAINT * np.median(contrast) + 1e-9
+        patches /= contrast
+        blocks /= contrast
+        blocks -= patches @ _lanczos(multiple)
+
+        linear, whitening = _least_squares(patches, blocks, multiple)
+        inputs, targets = patches @ whitening, blocks - patches @ linear
+        size = np.sqrt(np.einsum("ij,ij->i", inputs, inputs) / SIDE**2)[:, None]
+        size += _FAINT * size.mean() + 1e-9
+        inputs /= size
+        targets /= size
+        spread = targets.std() + np.float32(1e-9)
+        layers = _descend(inputs, targets / spread, multiple, depth, steps, random, report)
+        return cls(multiple, linear, [whitening @ layers[0], *layers[1:-1], layers[-1] * spread])
+
+    def detail(self, band: np.ndarray, views: int = 1) -> np.ndarray:
+        """What to add to the band's interpolation: the mean prediction over so many turned and negated views."""
+        (rows, columns), multiple = band.shape, self.multiple
+        ways = list(zip((1, -1) * 4, turns(SIDE), turns(multiple), strict=True))[:views]
+        firsts = [sign * self.layers[0][np.argsort(patch)] for sign, patch, _ in ways]
+        lasts = [sign / views * self.layers[-1][:, np.argsort(block)] for sign, _, block in ways]
+        windows = sliding_window_view(np.pad(band, RADIUS, "symmetric"), (SIDE, SIDE)).transpose(2, 3, 0, 1)
+        detail = np.empty((rows, multiple, columns, multiple), np.float32)
+        step = max(_PATCHES_AT_ONCE // columns, 1)
+        for top in range(0, rows, step):
+            patches = np.subtract(windows[:, :, top : top + step], band[top : top + step], order="C")
+            patches = patches.reshape(SIDE**2, -1)
+            blocks = self.linear.T @ patches
+            for first, last in zip(firsts, lasts, strict=True):
+                values = patches
+                for layer in (first, *self.layers[1:-1]):
+                    values = _rectified(layer.T @ values)
+                blocks += last.T @ values
+            for offset, each in enumerate(blocks.reshape(multiple**2, -1, columns)):
+                detail[top : top + step, offset // multiple, :, offset % multiple] = each
+        return detail.reshape(rows * multiple, columns * multiple)
+
+
+def _rectified(values: np.ndarray) -> np.ndarray:
+    return np.maximum(values, np.zeros(values.shape[1], np.float32), out=values)  # faster than against a scalar
+
+
+def _lanczos(multiple: int) -> np.ndarray:
+    taps = weights("lanczos", SIDE, SIDE * multiple).toarray()[RADIUS * multiple : (RADIUS + 1) * multiple]
+    return np.kron(taps, taps).T.astype(np.float32)
+
+
+def _least_squares(patches: np.ndarray, blocks: np.ndarray, multiple: int) -> tuple[np.ndarray, np.ndarray]:
+    """The best linear filter, and a map that evens out the patches' spectrum. Both treat all turns alike."""
+    squares, products = (patches.T @ patches).astype(float), (patches.T @ blocks).astype(float)
+    squares = sum(squares[np.ix_(turn, turn)] for turn in turns(SIDE))
+    products = sum(products[np.ix_(*turn)] for turn in zip(turns(SIDE), turns(multiple), strict=True))
+    linear = np.linalg.solve(squares + (1e-5 * np.trace(squares) / SIDE**2 + 1e-9) * np.eye(SIDE**2), products)
+    focus = np.exp(-np.square(np.indices((SIDE, SIDE)) - RADIUS).sum(axis=0).reshape(-1, 1) / (2 * _FOCUS**2))
+    powers, axes = np.linalg.eigh(squares * focus * focus.T)
+    # Halfway to white: all the way would make as much of noise as of structure.
+    whitening = focus * (axes * (powers / (powers[-1] + 1e-9) + 1e-3) ** -0.3) @ axes.T
+    return linear.astype(np.float32), whitening.astype(np.float32)
+
+
+def _descend(
+    inputs: np.ndarray,
+    targets: np.ndarray,
+    multiple: int,
+    depth: int,
+    steps: int,
+    random: np.random.Generator,
+    report: Callable[[float], None],
+) -> list[np.ndarray]:
+    """Stochastic descent on the squared error: Adam for the last layer, orthogonalised momentum for the others."""
+    widths = [SIDE**2, *[_WIDTH] * depth, multiple**2]
+    layers = [random.standard_normal(shape, np.float32) / shape[0] ** 0.5 for shape in itertools.pairwise(widths)]
+    layers[-1][:] = 0
+    momenta, squares = [np.zeros_like(layer) for layer in layers], np.zeros_like(layers[-1])
+    for step, start in enumerate(random.integers(max(len(inputs) - BATCH, 0) + 1, size=steps)):
+        report(step / steps)
+        batch, turn, sign = slice(start, start + BATCH), step % 8, (-1) ** (step + step // 8)
+        values = [sign * inputs[batch].take(turns(SIDE)[turn], axis=1)]
+        for layer in layers[:-1]:
+            values.append(_rectified(values[-1] @ layer))
+        error = values[-1] @ layers[-1] - sign * targets[batch].take(turns(multiple)[turn], axis=1)
+        pace = min((step + 1) / _WARM_UP, 1) * (1 - step / steps)
+        for index in reversed(range(len(layers))):
+            gradient = values[index].T @ error
+            if index:
+                error = (error @ layers[index].T) * (values[index] > 0)
+            momenta[index] += (1 - _MOMENTUM) * (gradient - momenta[index])
+            if index < depth:
+                layers[index] -= (
+                    pace * _HIDDEN_RATE * _orthogonal(_MOMENTUM * momenta[index] + (1 - _MOMENTUM) * gradient)
+                )
+            else:
+                squares += (1 - _SQUARES_MOMENTUM) * (gradient**2 - squares)
+                unbiased = (1 - _SQUARES_MOMENTUM ** (step + 1)) ** 0.5
+                layers[index] -= pace * _RATE * unbiased * momenta[index] / (np.sqrt(squares) + 1e-8)
+    return layers
+
+
+def _orthogonal(matrix: np.ndarray) -> np.ndarray:
+    """The matrix with its singular values pushed towards 1, by the Newton-Schulz steps of the Muon optimiser."""
+    matrix = matrix / (np.linalg.norm(matrix) + 1e-12)
+    for _ in range(3):
+        square = matrix @ matrix.T.copy()
+        matrix = 3.4445 * matrix + (2.0315 * (square @ square) - 4.775 * square) @ matrix
+    return matrix

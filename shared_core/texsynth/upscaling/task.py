@@ -1,0 +1,180 @@
+"""What an upscaling method is given, checked, and what it returns."""
+
+import math
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from texsynth.core.errors import TexsynthError, sides
+from texsynth.core.layout import Layout
+from texsynth.core.morphology import erode
+from texsynth.core.options import REDUCTIONS, Option
+from texsynth.core.sources import Source, exemplars
+from texsynth.core.values import usable
+
+MAX_FACTOR = 8
+MAX_LABELS = 64
+REDUCTION = Option("reduction", str, "bicubic", "How the small image is taken to have been made.", choices=REDUCTIONS)
+
+_SURVEY_SIDE, _SURVEY_CROPS = 192, 24
+_JPEG_BLOCK = 16
+_SPREADERS = (0.8191725134, 0.6710436067, 0.5497004779)  # multiples of these, modulo 1, fill a cube evenly
+
+
+class Detail(NamedTuple):
+    """What a method adds to the interpolated image."""
+
+    bands: np.ndarray  # (B, Y, X) on the large grid
+    error: np.ndarray  # on the small grid
+    origins: Callable[[], tuple[np.ndarray, np.ndarray]] | None = None  # per large pixel: source, and flat index in it
+    energy: tuple[tuple[float, ...], ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """A sharp picture to take detail from: a source, or a part of the image itself."""
+
+    pixels: np.ndarray  # (Y, X, C), like the image's
+    areas: list[np.ndarray]  # for each region of the image, where its detail may be taken
+    number: int  # in the copy map
+    first: int  # the flat index there of the top left pixel
+    pitch: int  # and from one row to the next
+
+    @property
+    def allowed(self) -> np.ndarray:
+        return np.logical_or.reduce(self.areas)
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A call's arguments. Making one reads no pixel of the image."""
+
+    layout: Layout
+    factor: float
+    reduction: str
+    sources: list[Example]
+    regions: np.ndarray | None  # (*planes, Y, X): indices into an example's areas
+
+    @classmethod
+    def of(
+        cls,
+        layout: Layout,
+        dtype: np.dtype,
+        sources: list[Source],
+        regions: np.ndarray | None,
+        factor: Any,
+        reduction: Any,
+    ) -> Self:
+        factor = factor.item() if getattr(factor, "shape", None) == () else factor
+        if isinstance(factor, bool) or not isinstance(factor, numbers.Real) or not 1 < float(factor) <= MAX_FACTOR:
+            raise TexsynthError(f"factor is {factor!r}, but must be a number above 1 and at most {MAX_FACTOR}.")
+        factor, reduction = float(factor), REDUCTION.checked(reduction)
+        checked = [exemplar.like(dtype, layout) for exemplar in exemplars(sources, layout)]
+        radius = least_radius(factor)
+        room = f"a square of {2 * radius + 1} pixels, which enlarging by {factor:g} needs"
+        for exemplar in checked:
+            if not has_room(exemplar.allowed[0], radius):
+                raise TexsynthError(
+                    f"{exemplar.name} is {sides(exemplar.layout.shape)}, and what may be copied of it does not hold "
+                    f"{room}. Give a larger one."
+                )
+        areas = [[exemplar.allowed[0]] for exemplar in checked]
+        if regions is not None:
+            labels, regions = _labels(regions, layout)
+            guides = [None if exemplar.guide is None else exemplar.guide[0] for exemplar in checked]
+            columns = [_labelled(label, guides, [area[0] for area in areas], radius, room) for label in labels]
+            areas = [list(row) for row in zip(*columns, strict=True)]
+        examples = [Example(e.pixels[0], areas[n], n, 0, e.layout.shape[1]) for n, e in enumerate(checked)]
+        return cls(layout, factor, reduction, examples, regions)
+
+    @property
+    def small(self) -> tuple[int, ...]:
+        return self.layout.spatial_shape
+
+    @property
+    def large(self) -> tuple[int, ...]:
+        return tuple(round(side * self.factor) for side in self.small)
+
+    @property
+    def source_shapes(self) -> tuple[tuple[int, ...], ...]:
+        return tuple(source.pixels.shape[:2] for source in self.sources) or (self.layout.shape,)
+
+    def survey(self) -> list[tuple]:
+        """Where to learn about the image: a bounded number of indices into `(*planes, Y, X)`, set by its shape."""
+        planes, budget = math.prod(self.layout.planes), _SURVEY_CROPS * _SURVEY_SIDE**2
+        whole = math.prod(self.small) * min(planes, 4) <= budget
+        size = self.small if whole else tuple(min(side, _SURVEY_SIDE) for side in self.small)
+        count = min(planes, budget // math.prod(size), _SURVEY_CROPS) if whole else _SURVEY_CROPS
+        boxes = []
+        for index in range(count):
+            plane = np.unravel_index((2 * index + 1) * planes // (2 * count), self.layout.planes)
+            box = []
+            for side, crop, spreader in zip(self.small, size, _SPREADERS, strict=False):
+                start = int((0.5 + index * spreader) % 1 * (side - crop)) // _JPEG_BLOCK * _JPEG_BLOCK
+                box.append(slice(start, start + crop))
+            boxes.append((*map(int, plane), *box))
+        return boxes
+
+    def own_example(self, pixels: np.ndarray, box: tuple) -> Example:
+        """A part of the image, found at this index into `(*planes, Y, X)`, as its own example."""
+        corner = (*box[:-2], box[-2].start, box[-1].start)
+        first = int(np.ravel_multi_index(corner, self.layout.shape))
+        return Example(pixels, [usable(pixels, self.layout.channels)], 0, first, self.small[1])
+
+
+def least_radius(factor: float) -> int:
+    """Half the side of a square that holds 3×3 small pixels however the grid falls."""
+    return math.ceil(2 * factor) + 1
+
+
+def has_room(area: np.ndarray, radius: int) -> bool:
+    return bool(erode(area[None], (0, radius, radius)).any())
+
+
+def _labels(regions: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct labels, as rows since they may be painted colours, and each pixel's index among them."""
+    painted = regions.ndim > 2 and regions.shape[-1] <= 4 and regions.shape != layout.shape[-regions.ndim :]
+    painted = painted and regions.shape[-3:-1] == layout.spatial_shape
+    colours = regions if painted else regions[..., None]
+    layout.map(colours[..., 0], "regions")
+    if not np.isfinite(regions).all():
+        raise TexsynthError("regions holds NaN or infinity, but must hold labels.")
+    index = np.zeros(colours.shape[:-1], np.int64)
+    for channel in np.moveaxis(colours, -1, 0):
+        values, ranks = np.unique(channel, return_inverse=True)
+        _, first, index = np.unique(index * len(values) + ranks, return_index=True, return_inverse=True)
+    if len(first) > MAX_LABELS:
+        raise TexsynthError(
+            f"regions holds {len(first)} different labels, but may hold at most {MAX_LABELS}. "
+            "Paint them in flat colours, without anti-aliasing."
+        )
+    return colours[np.unravel_index(first, index.shape)], np.broadcast_to(index.astype(np.uint8), layout.shape)
+
+
+def _labelled(
+    label: np.ndarray, guides: list[np.ndarray | None], allowed: list[np.ndarray], radius: int, room: str
+) -> list[np.ndarray]:
+    """Where in each source a label may take detail."""
+    if all(guide is None for guide in guides):
+        raise TexsynthError("regions needs a source with a guide that holds the same labels: Source(image, guide=...).")
+    areas = []
+    for guide, area in zip(guides, allowed, strict=True):
+        if guide is None:
+            areas.append(np.zeros_like(area))
+            continue
+        shared = min(guide.shape[-1], len(label))
+        if guide.shape[-1] != len(label) and shared < 3:  # RGB and RGBA are compared by their colour
+            raise TexsynthError(
+                f"regions has {len(label)} channel(s) and a source's guide {guide.shape[-1]}, but both must be "
+                "labelled alike: with numbers, or with colours."
+            )
+        areas.append(area & (guide[..., :shared] == label[:shared]).all(axis=-1))
+    if any(has_room(area, radius) for area in areas):
+        return areas
+    if not label.any():
+        return allowed  # what is left unlabelled may take from anywhere
+    name = label[0].item() if len(label) == 1 else tuple(label.tolist())
+    raise TexsynthError(f"regions holds the label {name}, but no source's guide has it over {room}.")
