@@ -2,19 +2,30 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from texsynth.analogies.labels import Legend, painted_values
+from texsynth.analogies.task import Guidance
 from texsynth.core.errors import TexsynthError
 from texsynth.core.layout import channel_kind
 from texsynth.core.sources import Exemplar
 from texsynth.core.values import LUMA, Scale, has_alpha, opaque, sample_values, usable, working_float
 
-_OPPONENT = np.transpose([LUMA, *(0.6 * (np.eye(3)[[2, 0]] - LUMA))]).astype(np.float32)  # luma and two of chroma
+_CHROMA = 0.3  # a layout is read mostly from light and dark
+_OPPONENT = np.transpose([LUMA, *(_CHROMA * (np.eye(3)[[2, 0]] - LUMA))]).astype(np.float32)
 _SAME_UNITS = 0.5  # with less of its range inside a guide's, a target is taken to be measured in other units
-_USUAL = 2, 98  # percentiles that bound the values of which a picture has plenty
+_USUAL = 2, 98  # percentiles that leave out specks and highlights
+_PLENTY = 5, 95  # and those between which a texture has whole areas to offer, not just its darkest crack
+
+
+class Comparison(NamedTuple):
+    """What a method compares, as (Z, Y, X, G) float32 on one scale."""
+
+    target: Callable[[tuple[int, ...]], np.ndarray]  # of a plane's index
+    sources: list[Exemplar]  # each with a guide
+    guidance: Guidance
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +44,12 @@ class _Picture:
         colours = pixels[..., :-1] if has_alpha(channels) else pixels
         return cls(colours, usable(pixels, channels), blank, float(opaque(pixels.dtype)), channels in ("rgb", "rgba"))
 
+    def is_grey(self) -> bool:
+        """Grey pictures are often saved as RGB."""
+        if not self.rgb:
+            return self.colours.shape[-1] == 1
+        return not np.ptp(sample_values(self.colours, self.known), axis=1).any()
+
     def grey(self) -> Self:
         count = self.colours.shape[-1]
         if count == 1:
@@ -43,23 +60,26 @@ class _Picture:
         return replace(self, colours=np.asarray(grey), rgb=False)
 
 
-def comparable(
-    pixels: np.ndarray, channels: str, sources: list[Exemplar]
-) -> tuple[Callable[[tuple[int, ...]], np.ndarray], list[Exemplar]]:
-    """A function from a plane's index to that plane of the target, and the sources with guides to compare it with."""
+def comparable(pixels: np.ndarray, channels: str, sources: list[Exemplar]) -> Comparison:
+    """From the target's (*planes, Z, Y, X, C) pixels. A source without a guide is its own."""
     target = _Picture.of(pixels, channels)
     if not target.known.any():
         raise TexsynthError("The target has nothing to follow: every pixel is NaN or transparent.")
     guides = [_guide(source, pixels.shape[-1], channels) for source in sources]
+    for guide, source in zip(guides, sources, strict=True):
+        if not (guide.known & source.allowed).any():
+            raise TexsynthError(f"{source.name}'s guide is transparent wherever the source may be copied from.")
     guided = all(source.guide is not None for source in sources)
-    if any(guide.colours.shape[-1] != target.colours.shape[-1] for guide in guides):
+    colourising = not guided and target.is_grey() and all(guide.rgb and not guide.is_grey() for guide in guides)
+    if colourising or any(guide.colours.shape[-1] != target.colours.shape[-1] for guide in guides):
         _require_grey_meaning(target, guides, sources)
         target, guides = target.grey(), [guide.grey() for guide in guides]
     legend = _legend(target, guides, sources) if guided else None
     if legend is None:
-        return _by_intensity(target, guides, sources, guided)
+        measured = (guided or colourising) and painted_values(target.colours, target.known) is None
+        return _by_intensity(target, guides, sources, guided, "measurement" if measured else "picture")
     coded = [replace(s, guide=legend.of_guide(g.colours, g.blank)) for s, g in zip(sources, guides, strict=True)]
-    return lambda plane: legend.of_target(target.colours[plane], ~target.known[plane]), coded
+    return Comparison(lambda plane: legend.of_target(target.colours[plane], ~target.known[plane]), coded, "labels")
 
 
 def _guide(source: Exemplar, target_count: int, target_channels: str) -> _Picture:
@@ -97,12 +117,9 @@ def _legend(target: _Picture, guides: list[_Picture], sources: list[Exemplar]) -
 
 
 def _by_intensity(
-    target: _Picture, guides: list[_Picture], sources: list[Exemplar], guided: bool
-) -> tuple[Callable[[tuple[int, ...]], np.ndarray], list[Exemplar]]:
+    target: _Picture, guides: list[_Picture], sources: list[Exemplar], guided: bool, guidance: Guidance
+) -> Comparison:
     sources = [replace(s, allowed=s.allowed & g.known) for s, g in zip(sources, guides, strict=True)]
-    for source in sources:
-        if not source.allowed.any():
-            raise TexsynthError(f"{source.name} has nothing to copy: its guide is transparent wherever it is allowed.")
     kind = "rgb" if target.rgb else "independent"
     samples = [sample_values(guide.colours, source.allowed) for guide, source in zip(guides, sources, strict=True)]
     gains = [_gain(own, samples[0], guides[0].full / guide.full) for own, guide in zip(samples, guides, strict=True)]
@@ -115,15 +132,17 @@ def _by_intensity(
     def read(colours: np.ndarray, by: Scale) -> np.ndarray:
         return by.apply(colours) @ _OPPONENT if target.rgb else by.apply(colours)
 
-    stretch, shift = (1, 0) if guided else _fitted(read(asked, own), read(offered, scale))
+    free = guidance == "picture" and not guided
+    stretch, shift = _fitted(read(asked, own), read(offered, scale)) if free else (1, 0)
 
     def wanted(plane: tuple[int, ...]) -> np.ndarray:
         return _closed(read(target.colours[plane], own) * stretch + shift, target.known[plane])
 
-    return wanted, [
+    scaled = [
         replace(source, guide=read(guide.colours, Scale(scale.low / gain, scale.span / gain)))
         for source, guide, gain in zip(sources, guides, gains, strict=True)
     ]
+    return Comparison(wanted, scaled, guidance)
 
 
 def _gain(samples: np.ndarray, reference: np.ndarray, nominal: float) -> float:
@@ -141,8 +160,8 @@ def _overlap(samples: np.ndarray, reference: np.ndarray) -> tuple[float, float]:
 
 
 def _fitted(asked: np.ndarray, offered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The least squeeze and shift that bring the target's usual values among those that the sources have."""
-    (low, high), (least, most) = (np.percentile(values, _USUAL, axis=0) for values in (asked, offered))
+    """The least squeeze and shift that bring the target's usual values among those of which the sources have plenty."""
+    (low, high), (least, most) = np.percentile(asked, _USUAL, axis=0), np.percentile(offered, _PLENTY, axis=0)
     stretch = np.minimum((most - least) / np.maximum(high - low, 1e-6), 1)
     half, middle = stretch * (high - low) / 2, (low + high) / 2
     shift = np.clip(middle, least + half, most - half) - stretch * middle

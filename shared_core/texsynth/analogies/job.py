@@ -37,8 +37,8 @@ def transfer(
     first = given[0]
     _require_room(axes, given)
     run.report(0)
-    wanted, guided = comparable(axes.pixels(target), axes.channels, given)
-    among = [source.like(first.pixels.dtype, first.layout) for source in guided]
+    compared = comparable(axes.pixels(target), axes.channels, given)
+    among = [source.like(first.pixels.dtype, first.layout) for source in compared.sources]
 
     made = _result_layout(axes, first.layout)
     canvas = np.zeros((*axes.planes, *axes.extent, made.channel_count), first.pixels.dtype)
@@ -56,7 +56,8 @@ def transfer(
     run.show(preview)
     render, count = import_module(f"texsynth.analogies.{method.name}").render, math.prod(axes.planes)
     for number, plane in enumerate(np.ndindex(axes.planes)):
-        task = Task(wanted(plane), among, strength, axes, partial(unfinished.__setitem__, plane))
+        show = partial(unfinished.__setitem__, plane)
+        task = Task(compared.target(plane), among, strength, axes, show, compared.guidance)
         done = render(task, method, run.part(number / count, (number + 1) / count))
         values = gather(among, done.sources.ravel(), done.positions.ravel()) if done.values is None else done.values
         canvas[plane] = values.reshape(canvas[plane].shape)

@@ -9,8 +9,8 @@ import numpy as np
 from texsynth.core.errors import TexsynthError
 from texsynth.core.values import sample_values
 
-MOST_LABELS = 64
-_CODE_LENGTH = 12  # what is left of a feature vector beside a colour picture's own
+MOST_LABELS = 50
+_CODE_LENGTH = 11  # what is left of a feature vector beside a colour picture's own
 _FLAT_SHARE = 0.5  # of the pixels outside the background; a photograph or a scan has far fewer
 _SAME_COLOUR = 0.08  # of the range; lossy files and soft brushes stray this far from a painted colour
 _RARE = 0.002  # of the painted pixels; a colour rarer than this is taken for a soft edge

@@ -1,26 +1,23 @@
 """Image analogies (Hertzmann et al. 2001) by coarse-to-fine patch optimisation.
 
-A pixel's features are its texture, which the patches vote on, and its guide, which stays the target's. A last search
-replaces each voted pixel by a real one, so the result is a pure copy.
+The patches vote on each pixel's texture, while its guide stays the target's. At the end each voted pixel is replaced
+by a real one, so the result is a pure copy.
 """
 
 import itertools
-import math
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from texsynth.analogies import prediction
+from texsynth.analogies.levels import CLEAN, FEWEST_PATCHES, Level, blurred, finest_level, pyramid
 from texsynth.analogies.task import Rendering, Task
 from texsynth.core.layout import Triple
-from texsynth.core.morphology import erode
-from texsynth.core.pyramid import halved, halving
 from texsynth.core.run import Run
 from texsynth.core.sources import gather
-from texsynth.core.values import sample_values
 from texsynth.core.vectors import WIDE
 from texsynth.matching.atlas import Atlas, Page
-from texsynth.matching.features import Palette, feature_count
 from texsynth.matching.options import PatchMatch
 from texsynth.matching.patchmatch import Canvas, Field
 from texsynth.matching.patchmatch_kernels import Rules
@@ -29,214 +26,166 @@ from texsynth.seams.membrane import stretch_membrane
 
 @dataclass(frozen=True)
 class Effort:
-    """What a `quality` buys. Tuples go from the finest level up, and their last value serves all coarser ones."""
+    """How hard one level is worked on."""
 
-    sweeps: tuple[int, ...]
-    leaps: tuple[int, ...]
-    strides: tuple[int, ...]
+    sweeps: int
+    leaps: int  # random tries for each patch in a sweep
+    stride: int  # pixels between patches
 
 
+# From the finest level up; the last serves all coarser ones, which cost little and decide the most.
 EFFORTS = {
-    "fast": Effort(sweeps=(1, 2, 4, 6), leaps=(1, 2, 4), strides=(2, 2, 1)),
-    "balanced": Effort(sweeps=(3, 4, 6, 8), leaps=(2, 4, 8), strides=(2, 1)),
-    "best": Effort(sweeps=(6, 8, 12), leaps=(6, 12, 16), strides=(1,)),
+    "fast": (Effort(1, 1, 2), Effort(2, 2, 2), Effort(4, 4, 1), Effort(6, 4, 1)),
+    "balanced": (Effort(3, 2, 2), Effort(4, 4, 1), Effort(6, 8, 1), Effort(8, 8, 1)),
+    "best": (Effort(6, 6, 1), Effort(8, 12, 1), Effort(12, 16, 1)),
 }
 RADIUS = {2: 3, 3: 2}  # of a patch, by the number of axes
-HOPS = 4
-GUIDE_WEIGHT = 1.0
-COARSEST = 4  # patches along the longest side of the smallest picture
-FEWEST_PATCHES = 16
-CLEAN = 0.9  # a coarse pixel may be copied if this share of it may
-VOTE_SPREAD = 0.6
-PICK_SPREAD = 0.4
-PICK_LOYALTY = 1.5
+HOPS = 4  # tries within 8, 4, 2 and 1 pixels of a match
+# The guide's spread beside the texture's, at strength 1. From about 1 up, a picture is only recoloured.
+GUIDE_WEIGHTS = {"labels": 1.0, "measurement": 2.0, "picture": 0.6}
+PICTURE_BLUR = 1.5  # pixels; a picture's guide says nothing finer, so that the texture keeps its own grain
+FAIR_USE = 2.0  # times the usual number of copies; a part that gives more gets dearer
+PRICE = 0.02  # of the texture's variance, per sweep and doubling; at 0.1 matches never settle, and votes blur
+FIRST_SEARCHES = 3  # by the guide alone, since there is no texture yet
+VOTE_SPREAD = 0.6  # patches count less towards their rims, which blurs less
+PICK_SPREAD = 0.4  # when picking a pixel, its eight neighbours together count a fifth as much
+PICK_LOYALTY = 1.5  # so that the copy map stays in large pieces, and other maps replay without speckle
 PICK_SWEEPS = 2
-
-
-@dataclass(frozen=True, eq=False)
-class Level:
-    """The target and the sources at one size."""
-
-    target: np.ndarray  # (Z, Y, X, F), with zeros for the texture
-    sources: list[tuple[np.ndarray, np.ndarray]]  # features, and the share of each pixel that may be copied
-    spacing: tuple[float, ...]
-    factors: Triple  # from the next finer level to this one
+EXACT = 0.1  # of the texture's spread: patches that match this well are believed over any prediction
+NEAR_ENOUGH = 0.02  # of that spread: about one step of eight bits
+_PIXELS_ON_OFFER = 1 << 18
 
 
 def render(task: Task, options: PatchMatch, run: Run) -> Rendering:
-    effort, rng = EFFORTS[run.quality], run.random()
     radius = options.patch_size // 2 if options.patch_size else RADIUS[task.layout.spatial_dims]
-    finest, is_guide = _features(task, run)
-    levels = _pyramid(finest, radius, run)
-    work = [level.target.size * _at(effort.sweeps, n) / _at(effort.strides, n) ** 2 for n, level in enumerate(levels)]
-    ends = np.cumsum([0, *work[::-1], finest.target.size / 2])
-    parts = [run.part(start, stop) for start, stop in itertools.pairwise((ends / ends[-1]).tolist())]
+    blur = PICTURE_BLUR / max(task.strength, 0.25) if task.guidance == "picture" else 0
+    finest = finest_level(task, GUIDE_WEIGHTS[task.guidance] * task.strength, blur, run)
+    levels = pyramid(finest, radius, run)
+    field, energy = _optimise(task, levels, radius, run.part(0, 0.7))
+    error, likely = _error(field, finest), None
+    _vote(field, run)
+    voted = field.features[field.canvas.hole].reshape(finest.target.shape)
+    if task.guidance == "measurement" and task.strength >= 1:
+        likely = prediction.likeliest(finest.target, finest.sources, finest.split, run)
+    if likely is not None:
+        prediction.retone(voted[..., : finest.split], likely, error**2 / (error**2 + (EXACT * finest.spread) ** 2))
+    atlas, picked = _pick_pixels(field, replace(finest, target=voted), run.part(0.75, 0.95))
+    if likely is not None:
+        _mend_picks(atlas, picked, voted.reshape(len(picked), -1), NEAR_ENOUGH * finest.spread, run)
+    sources, positions = atlas.locate(picked)
+    return Rendering(sources.reshape(error.shape), positions.reshape(error.shape), error, energy=energy)
 
-    field, energy = None, []
-    for (number, level), part in zip(reversed(list(enumerate(levels))), parts, strict=False):
+
+def _optimise(task: Task, levels: list[Level], radius: int, run: Run) -> tuple[Field, tuple[tuple[float, ...], ...]]:
+    """The finest level's matches, and the energy after each sweep."""
+    table, rng = EFFORTS[run.quality], run.random(0)
+    efforts = [table[min(number, len(table) - 1)] for number in range(len(levels))]
+    efforts[-1] = replace(table[-1], stride=1 if len(levels) > 1 else table[0].stride)
+    work = [level.target.size * e.sweeps / e.stride**2 for level, e in zip(levels, efforts, strict=True)]
+    spans = list(itertools.pairwise((np.cumsum([0, *work[::-1]]) / sum(work)).tolist()))[::-1]
+    energy: list[tuple[float, ...]] = []
+    for number in reversed(range(len(levels))):
+        level, effort, part = levels[number], efforts[number], run.part(*spans[number])
         part.report(0, "Transferring")
-        above, field = field, _field(level, radius, _at(effort.strides, number) if field else 1, is_guide)
-        trust, rules = _trust(field), _rules(_at(effort.leaps, number), HOPS)
-        if above is None:
-            for sweep in range(3):
-                field.search(trust * is_guide, rules, sweep, int(rng.integers(2**62)), run)
+        fresh = _field(level, radius, effort.stride)
+        trust, rules, costs = _trust(fresh), _rules(effort.leaps), []
+        if energy:
+            fresh.inherit(field, levels[number + 1].factors)  # noqa: F821
         else:
-            field.inherit(above, levels[number + 1].factors)
-        del above
-        sweeps, costs = _at(effort.sweeps, number), []
-        for sweep in range(sweeps):
+            for sweep in range(FIRST_SEARCHES):
+                fresh.search(trust * _is_guide(level), rules, sweep, int(rng.integers(2**62)), run)
+        field: Field = fresh
+        for sweep in range(effort.sweeps):
             _vote(field, run)
+            if task.guidance != "measurement":
+                _raise_prices(field, level)
             field.search(trust, rules, sweep, int(rng.integers(2**62)), run)
             costs.append(field.energy)
-            task.show(partial(_sketch, task, field, [lower.factors for lower in levels[: number + 1]], run))
-            part.report((sweep + 1) / sweeps)
+            task.show(partial(_sketch, task, field, [finer.factors for finer in levels[: number + 1]]))
+            part.report((sweep + 1) / effort.sweeps)
         energy.append(tuple(costs))
-        del trust
-
-    assert field is not None
-    sources, positions = _pick_pixels(field, finest, is_guide, rng, parts[-1])
-    return Rendering(sources, positions, _error(field, finest), energy=tuple(energy))
+    return field, tuple(energy)
 
 
-def _at(values: tuple[int, ...], level: int) -> int:
-    return values[min(level, len(values) - 1)]
-
-
-def _features(task: Task, run: Run) -> tuple[Level, np.ndarray]:
-    """The finest level, and which of its features are the guide's."""
-    among = task.exemplars
-    palette = Palette.fit(np.concatenate([sample_values(e.pixels, e.allowed) for e in among]), among[0].layout.channels)
-    textures = [palette.features(e.pixels, e.allowed, run) for e in among]
-    guides = [np.asarray(e.guide) for e in among]
-    texture_samples = np.concatenate([sample_values(t, e.allowed) for t, e in zip(textures, among, strict=True)])
-    guide_samples = np.concatenate([sample_values(g, e.allowed) for g, e in zip(guides, among, strict=True)])
-    texture_axes, texture_spread = _principal_axes(texture_samples)
-    guide_axes, guide_spread = _principal_axes(guide_samples)
-    guide_axes = guide_axes[:, : WIDE - min(texture_axes.shape[1], 4)]
-    texture_axes = texture_axes[:, : WIDE - guide_axes.shape[1]]
-    split, used = texture_axes.shape[1], texture_axes.shape[1] + guide_axes.shape[1]
-    count = feature_count(used - 1)
-    to_texture = np.pad(texture_axes, ((0, 0), (0, count - split)))
-    to_guide = np.pad(guide_axes, ((0, 0), (split, count - used)))
-    to_guide *= GUIDE_WEIGHT * task.strength * texture_spread / guide_spread
-    sources = [
-        (_mapped(texture, to_texture) + _mapped(guide, to_guide), e.allowed.astype(np.float32))
-        for texture, guide, e in zip(textures, guides, among, strict=True)
-    ]
-    level = Level(_mapped(task.target, to_guide), sources, task.layout.spacing, (1, 1, 1))
-    return level, (np.arange(count) >= split).astype(np.float32)
-
-
-def _principal_axes(samples: np.ndarray) -> tuple[np.ndarray, float]:
-    """The directions in which (N, C) samples vary, the strongest first, and their standard deviation in all."""
-    centred = samples - samples.mean(axis=0)
-    variances, axes = np.linalg.eigh(np.einsum("ni,nj->ij", centred, centred) / len(samples))
-    count = max(np.count_nonzero(variances > 1e-7 * variances[-1]), 1)
-    return axes[:, ::-1][:, :count].astype(np.float32), max(math.sqrt(max(variances.sum(), 0)), 1e-3)
-
-
-def _mapped(values: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    return (values.reshape(-1, len(matrix)) @ matrix).reshape(*values.shape[:-1], -1)
-
-
-def _pyramid(finest: Level, radius: int, run: Run) -> list[Level]:
-    """From the finest level to the coarsest at which every source still has patches to offer."""
-    levels = [finest]
-    offering = [count >= FEWEST_PATCHES for count in _patch_counts(finest, radius)]
-    while any(offering):
-        run.report(0)
-        level = levels[-1]
-        shapes = [level.target.shape[:3], *(share.shape for _, share in level.sources)]
-        factors = halving(tuple(np.min(shapes, axis=0)), level.spacing, 2 * radius + 2)
-        target = halved(level.target, np.ones(shapes[0], np.float32), factors)[0]
-        spacing = tuple(size * factor for size, factor in zip(level.spacing, factors, strict=True))
-        coarser = Level(target, [halved(*source, factors) for source in level.sources], spacing, factors)
-        counts = np.array(_patch_counts(coarser, radius))
-        small = min(max(target.shape[:3]), max(max(s.shape) for _, s in coarser.sources)) < COARSEST * (2 * radius + 1)
-        if factors == (1, 1, 1) or small or counts[offering].min() < FEWEST_PATCHES:
-            break
-        levels.append(coarser)
-    return levels
-
-
-def _radii(level: Level, radius: int) -> Triple:
-    """Patches are round in space, however thick the slices."""
-    deep = len(level.target) > 1
-    finest = min(level.spacing if deep else level.spacing[1:])
-    z, y, x = (max(round(radius * finest / size), 1) for size in level.spacing)
-    return z if deep else 0, y, x
-
-
-def _patch_counts(level: Level, radius: int) -> list[int]:
-    return [int(np.count_nonzero(erode(share > CLEAN, _radii(level, radius)))) for _, share in level.sources]
-
-
-def _field(level: Level, radius: int, stride: int, is_guide: np.ndarray) -> Field:
-    radii, pages = _radii(level, radius), [Page(features, share > CLEAN) for features, share in level.sources]
-    porous = level.factors == (1, 1, 1) and min(_patch_counts(level, radius)) < FEWEST_PATCHES
+def _field(level: Level, radius: int, stride: int) -> Field:
+    radii, pages = level.radii(radius), [Page(features, share > CLEAN) for features, share in level.sources]
+    porous = bool(level.factors == (1, 1, 1) and level.patch_counts(radius).min() < FEWEST_PATCHES)
     if porous:
         for page in pages:
             stretch_membrane(page.features, page.allowed.astype(np.float32), ~page.allowed)
-    z, y, x = (
-        stride if r > 1 and side > stride and not porous else 1
-        for r, side in zip(radii, level.target.shape, strict=False)
-    )
-    canvas = Canvas(np.ones(level.target.shape[:3], bool), radii, (z, y, x), len(is_guide))
+    z, y, x = (stride if along > 1 and not porous else 1 for along in radii)
+    canvas = Canvas(np.ones(level.target.shape[:3], bool), radii, (z, y, x), level.target.shape[-1])
     base = canvas.cut(level.target)
-    return Field(Atlas(pages, radii, porous=porous), canvas, base, np.ones_like(base) * is_guide)
+    return Field(Atlas(pages, radii, porous=porous), canvas, base, np.ones_like(base) * _is_guide(level))
+
+
+def _is_guide(level: Level) -> np.ndarray:
+    return (np.arange(level.target.shape[-1]) >= level.split).astype(np.float32)
 
 
 def _trust(field: Field) -> np.ndarray:
     return np.repeat(field.canvas.hole.astype(np.float32)[..., None], field.canvas.grid.count, -1)
 
 
-def _rules(leaps: int, hops: int, loyalty: float = 1.0) -> Rules:
-    return Rules(np.zeros(WIDE, np.float32), np.zeros(3), loyalty, (0, 0, 0), leaps, hops)
+def _rules(leaps: int, loyalty: float = 1.0) -> Rules:
+    return Rules(np.zeros(WIDE, np.float32), np.zeros(3), loyalty, (0, 0, 0), leaps, HOPS)
 
 
 def _vote(field: Field, run: Run) -> None:
     field.vote(np.ones(len(field.matches.cost), np.float32), VOTE_SPREAD, run)
 
 
-def _pick_pixels(
-    field: Field, level: Level, is_guide: np.ndarray, rng: np.random.Generator, run: Run
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each pixel, the real one that is most like the vote and the target, with a glance at its neighbours."""
-    _vote(field, run)
-    shape = level.target.shape[:3]
-    voted = field.features[field.canvas.hole].reshape(level.target.shape)
-    pixels = _field(replace(level, target=voted), 1, 1, is_guide)
+def _raise_prices(field: Field, level: Level) -> None:
+    """Make overused parts of the sources dearer. Otherwise the blandest patch, which fits anywhere, takes over."""
+    atlas, matches = field.atlas, field.matches.source[field.canvas.cells]
+    uses = np.bincount(matches[matches >= 0], minlength=len(atlas.features)).astype(np.float32)
+    usual = max(len(matches) / atlas.patch_count, 1 / np.prod(field.canvas.grid.strides))
+    crowding = blurred(uses.reshape(*atlas.sheets.shape, 1), atlas.radii[2] / 2).ravel() / np.float32(usual)
+    step = np.float32(PRICE * level.spread**2) * np.log2(np.maximum(crowding / FAIR_USE, 0.5))
+    atlas.features[:, -1] = np.sqrt(np.maximum(atlas.features[:, -1] ** 2 + step, 0))
+
+
+def _pick_pixels(field: Field, voted: Level, run: Run) -> tuple[Atlas, np.ndarray]:
+    """For each pixel, a real one like the vote and the target, from among or beside those of its patches."""
+    pixels, rng = _field(voted, 1, 1), run.random(2)
     pixels.inherit(field, (1, 1, 1))
-    trust, rules = _trust(pixels), _rules(1, HOPS, PICK_LOYALTY)
+    trust, rules = _trust(pixels), _rules(1, PICK_LOYALTY)
     for sweep in range(PICK_SWEEPS):
         pixels.search(trust, rules, sweep, int(rng.integers(2**62)), run, PICK_SPREAD)
         run.report((sweep + 1) / PICK_SWEEPS)
-    sources, positions = pixels.atlas.locate(pixels.matches.source[pixels.canvas.cells])
-    return sources.reshape(shape), positions.reshape(shape)
+    return pixels.atlas, pixels.matches.source[pixels.canvas.cells]
+
+
+def _mend_picks(atlas: Atlas, picked: np.ndarray, wanted: np.ndarray, tolerance: float, run: Run) -> None:
+    """Replace the picks that are visibly off by the nearest pixel from anywhere."""
+    misses = np.linalg.norm(atlas.features[picked] - wanted, axis=1)
+    off, offered = np.flatnonzero(misses > tolerance), np.flatnonzero(atlas.sheets.valid)
+    if len(off):
+        offered = offered[:: (len(offered) // _PIXELS_ON_OFFER) | 1]
+        rows, distances = prediction.closest_pixels(wanted[off], atlas.features[offered], run)
+        better = distances < misses[off]
+        picked[off[better]] = offered[rows[better]]
+
+
+def _cells_over(field: Field, shape: tuple[int, ...], scale: tuple[int, ...]) -> tuple[np.ndarray, ...]:
+    """An index into the lattice for each pixel of a picture that is `scale` times as large as the field's."""
+    grid = field.canvas.grid
+    return np.ix_(*((np.arange(shape[a]) // scale[a] - grid.corner[a]) // grid.strides[a] for a in range(3)))
 
 
 def _error(field: Field, level: Level) -> np.ndarray:
-    """Each pixel has the cost of the patch nearest to it."""
-    grid = field.canvas.grid
-    cells = [
-        (np.arange(n) - corner) // step
-        for n, corner, step in zip(level.target.shape, grid.corner, grid.strides, strict=False)
-    ]
-    return np.sqrt(field.matches.cost.reshape(grid.cells)[np.ix_(*cells)])
+    costs = field.matches.cost.reshape(field.canvas.grid.cells)
+    return np.sqrt(costs[_cells_over(field, level.target.shape, (1, 1, 1))])
 
 
-def _sketch(task: Task, field: Field, factors: list[Triple], run: Run) -> np.ndarray:
-    """The result so far: each patch's centre, copied at full size."""
-    grid, scale = field.canvas.grid, np.prod(factors, axis=0)
-    places = np.indices(task.target.shape[:3], sparse=True)
-    cells = [
-        (at // f - corner) // step for at, f, corner, step in zip(places, scale, grid.corner, grid.strides, strict=True)
-    ]
-    page, flat = field.atlas.locate(field.matches.source.reshape(grid.cells)[tuple(cells)].clip(0))
-    rests = [at % (f * step) for at, f, step in zip(places, scale, grid.strides, strict=True)]
-    shapes = np.array([e.allowed.shape for e in task.exemplars])[page]
-    small = -(-shapes // scale)
-    index = flat // (small[..., 1] * small[..., 2]), flat // small[..., 2] % small[..., 1], flat % small[..., 2]
-    z, y, x = (np.clip(index[a] * scale[a] + rests[a], 0, shapes[..., a] - 1) for a in range(3))
-    positions = (z * shapes[..., 1] + y) * shapes[..., 2] + x
-    return gather(task.exemplars, page.ravel(), positions.ravel()).reshape(*page.shape, -1)
+def _sketch(task: Task, field: Field, factors: list[Triple]) -> np.ndarray:
+    """The result so far: the middle of each patch, copied at full size."""
+    grid, shape, scale = field.canvas.grid, task.target.shape[:3], np.prod(factors, axis=0)
+    page, flat = field.atlas.locate(field.matches.source.reshape(grid.cells)[_cells_over(field, shape, scale)].clip(0))
+    positions = np.zeros(shape, np.int64)
+    for number, source in enumerate(task.exemplars):
+        sides, here = np.array(source.allowed.shape), np.nonzero(page == number)
+        coarse = np.unravel_index(flat[here], -(-sides // scale))
+        fine = [coarse[a] * scale[a] + here[a] % (scale[a] * grid.strides[a]) for a in range(3)]
+        positions[here] = np.ravel_multi_index(fine, source.allowed.shape, mode="clip")
+    return gather(task.exemplars, page.ravel(), positions.ravel()).reshape(*shape, -1)

@@ -2,11 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from texsynth.core.layout import Layout
 from texsynth.core.sources import Exemplar
+
+# What the target is: painted regions, the sources' subject seen another way, or just a picture to be drawn in texture.
+Guidance = Literal["labels", "measurement", "picture"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +22,7 @@ class Task:
     strength: float  # 1 is the usual; more follows the target more closely
     layout: Layout  # the target's
     show: Callable[[Callable[[], np.ndarray]], None]  # takes a function that gives the (Z, Y, X, C) result so far
+    guidance: Guidance = "picture"
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,113 @@
+"""The target and the sources as features, at every size.
+
+A pixel's features are its texture's, then its guide's, and last a price that a search may put on it.
+The target has a guide alone.
+"""
+
+import math
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from texsynth.analogies.task import Task
+from texsynth.core.layout import Triple
+from texsynth.core.morphology import erode
+from texsynth.core.pyramid import halved, halving
+from texsynth.core.run import Run
+from texsynth.core.values import sample_values
+from texsynth.core.vectors import WIDE
+from texsynth.matching.features import Palette, feature_count
+
+COARSEST = 4  # patches across the coarsest level: enough to hold a texture's largest forms
+FEWEST_PATCHES = 16  # a source with fewer has no choice to offer
+CLEAN = 0.9  # a coarse pixel may be copied if this share of it may
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """One size."""
+
+    target: np.ndarray  # (Z, Y, X, F)
+    sources: list[tuple[np.ndarray, np.ndarray]]  # features, and the share of each pixel that may be copied
+    split: int  # the guide's first feature
+    spread: float  # the standard deviation of the texture's features together
+    spacing: tuple[float, ...]
+    factors: Triple = (1, 1, 1)  # from the next finer level to this one
+
+    def radii(self, radius: int) -> Triple:
+        """Patches are round in space, however thick the slices."""
+        deep = len(self.target) > 1
+        finest = min(self.spacing if deep else self.spacing[1:])
+        z, y, x = (max(round(radius * finest / size), 1) for size in self.spacing)
+        return z if deep else 0, y, x
+
+    def patch_counts(self, radius: int) -> np.ndarray:
+        """How many whole patches each source offers."""
+        return np.array([np.count_nonzero(erode(share > CLEAN, self.radii(radius))) for _, share in self.sources])
+
+
+def finest_level(task: Task, guide_weight: float, guide_blur: float, run: Run) -> Level:
+    """With the guide's spread at `guide_weight` times the texture's."""
+    among = task.exemplars
+    palette = Palette.fit(np.concatenate([sample_values(e.pixels, e.allowed) for e in among]), among[0].layout.channels)
+    textures = [palette.features(e.pixels, e.allowed, run) for e in among]
+    guides = [blurred(np.asarray(e.guide), guide_blur, e.allowed) for e in among]
+    texture_axes, texture_spread = _principal_axes(textures, task)
+    guide_axes, guide_spread = _principal_axes(guides, task)
+    guide_axes = guide_axes[:, : WIDE - 1 - min(texture_axes.shape[1], 4)]
+    texture_axes = texture_axes[:, : WIDE - 1 - guide_axes.shape[1]]
+    split, used = texture_axes.shape[1], texture_axes.shape[1] + guide_axes.shape[1]
+    count = feature_count(used)
+    to_texture = np.pad(texture_axes, ((0, 0), (0, count - split)))
+    to_guide = np.pad(guide_axes, ((0, 0), (split, count - used))) * (guide_weight * texture_spread / guide_spread)
+    sources = [
+        (_mapped(texture, to_texture) + _mapped(guide, to_guide), e.allowed.astype(np.float32))
+        for texture, guide, e in zip(textures, guides, among, strict=True)
+    ]
+    return Level(
+        _mapped(blurred(task.target, guide_blur), to_guide), sources, split, texture_spread, task.layout.spacing
+    )
+
+
+def pyramid(finest: Level, radius: int, run: Run) -> list[Level]:
+    """From the finest level to the coarsest at which every source still has patches to offer."""
+    levels, offering = [finest], finest.patch_counts(radius) >= FEWEST_PATCHES
+    while offering.any():
+        run.report(0)
+        level = levels[-1]
+        shapes = [level.target.shape[:3], *(share.shape for _, share in level.sources)]
+        factors = halving(tuple(np.min(shapes, axis=0)), level.spacing, 2 * radius + 2)
+        target = halved(level.target, np.ones(shapes[0], np.float32), factors)[0]
+        sources = [halved(features, share, factors) for features, share in level.sources]
+        spacing = tuple(size * factor for size, factor in zip(level.spacing, factors, strict=True))
+        coarser = Level(target, sources, level.split, level.spread, spacing, factors)
+        across = min(max(target.shape[:3]), max(max(share.shape) for _, share in sources)) / (2 * radius + 1)
+        if factors == (1, 1, 1) or across < COARSEST or coarser.patch_counts(radius)[offering].min() < FEWEST_PATCHES:
+            break
+        levels.append(coarser)
+    return levels
+
+
+def blurred(values: np.ndarray, width: float, weight: np.ndarray | None = None) -> np.ndarray:
+    """A Gaussian mean of (Z, Y, X, C) values within each slice, since slices may be far apart."""
+    if not width:
+        return values
+    if weight is not None and not weight.all():
+        weight = weight.astype(np.float32)[..., None]
+        return blurred(values * weight, width) / (blurred(weight, width) + np.float32(1e-6))
+    return np.stack([cv2.GaussianBlur(plane, (0, 0), width) for plane in values]).reshape(values.shape)
+
+
+def _principal_axes(pictures: list[np.ndarray], task: Task) -> tuple[np.ndarray, float]:
+    """The directions in which the sources' pixels vary, the strongest first, and their standard deviation in all."""
+    samples = np.concatenate([sample_values(p, e.allowed) for p, e in zip(pictures, task.exemplars, strict=True)])
+    centred = samples - samples.mean(axis=0)
+    variances, axes = np.linalg.eigh(np.einsum("ni,nj->ij", centred, centred) / len(samples))
+    count = max(int(np.count_nonzero(variances > 1e-7 * variances[-1])), 1)
+    return axes[:, ::-1][:, :count].astype(np.float32), max(math.sqrt(max(variances.sum(), 0)), 1e-3)
+
+
+def _mapped(values: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    # Not BLAS, whose rounding may depend on its number of threads.
+    return np.einsum("zyxi,ij->zyxj", values, matrix, order="C", dtype=np.float32)
