@@ -47,9 +47,7 @@ class KdTree:
         leaves[..., :filled] = points[order].transpose(0, 2, 1)
         return cls(axes, splits, leaves, np.pad(order % count, ((0, 0), (0, LEAF - filled))))
 
-    def nearest(
-        self, queries: np.ndarray, count: int, *, leaves: int, manhattan: bool = False
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def nearest(self, queries: np.ndarray, count: int, *, leaves: int) -> tuple[np.ndarray, np.ndarray]:
         """The rows of each query's `count` nearest points, and their distances, from a scan of so many `leaves`.
 
         The nearest comes first. Where fewer were found, the last is repeated.
@@ -60,8 +58,8 @@ class KdTree:
         rows = np.zeros((len(queries), count), np.int64)
         distances = np.full(rows.shape, np.inf, np.float32)
         tree = (np.require(part, requirements="CW") for part in (self.axes, self.splits, self.leaves, self.numbers))
-        _search(*tree, queries, leaves, manhattan, rows, distances)
-        return rows, distances if manhattan else np.sqrt(distances)
+        _search(*tree, queries, leaves, rows, distances)
+        return rows, np.sqrt(distances)
 
 
 @kernel
@@ -72,7 +70,6 @@ def _search(
     numbers: np.ndarray,
     queries: np.ndarray,
     visits: int,
-    manhattan: bool,
     rows: np.ndarray,
     distances: np.ndarray,
 ) -> None:
@@ -89,7 +86,7 @@ def _search(
             while node < first_leaf:
                 offset = queries[query, axes[node]] - splits[node]
                 node = 2 * node + (offset >= 0)
-                further = gap + (abs(offset) if manhattan else offset * offset)
+                further = gap + offset * offset
                 place = queued
                 while place > visit and gaps[place - 1] > further:
                     waiting[place], gaps[place] = waiting[place - 1], gaps[place - 1]
@@ -101,20 +98,14 @@ def _search(
                 sums[point] = 0
             for axis in range(queries.shape[1]):
                 value = queries[query, axis]
-                if manhattan:
-                    for point in range(LEAF):
-                        sums[point] += abs(leaves[leaf, axis, point] - value)
-                else:
-                    for point in range(LEAF):
-                        sums[point] += (leaves[leaf, axis, point] - value) ** 2
+                for point in range(LEAF):
+                    sums[point] += (leaves[leaf, axis, point] - value) ** 2
             for point in range(LEAF):
                 if sums[point] < distances[query, last]:
                     place = last
                     while place > 0 and distances[query, place - 1] > sums[point]:
-                        distances[query, place], rows[query, place] = (
-                            distances[query, place - 1],
-                            rows[query, place - 1],
-                        )
+                        distances[query, place] = distances[query, place - 1]
+                        rows[query, place] = rows[query, place - 1]
                         place -= 1
                     distances[query, place], rows[query, place] = sums[point], numbers[leaf, point]
         for place in range(1, last + 1):

@@ -14,16 +14,16 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from texsynth.core.morphology import erode, widened
 from texsynth.core.run import Run
+from texsynth.upscaling.clippings import Clipping, clip, clipping
 from texsynth.upscaling.encoding import Encoding
 from texsynth.upscaling.lessons import Lesson, dead_leaves, pairs, posed
-from texsynth.upscaling.library import Clipping, Library
+from texsynth.upscaling.library import Library
 from texsynth.upscaling.noise import clarity, noise_level
 from texsynth.upscaling.options import Examples
 from texsynth.upscaling.regression import BATCH, Regressor
-from texsynth.upscaling.resampling import Grids, resize
-from texsynth.upscaling.task import Detail, Example, Task, least_radius
+from texsynth.upscaling.resampling import Grids
+from texsynth.upscaling.task import Detail, Task
 
 
 class Effort(NamedTuple):
@@ -49,7 +49,6 @@ _MOST_PAIRS = 200_000
 _LESSON_PIXELS = 400_000
 _LEAVES_SHARE = (0.25, 0.7)  # of the pairs, for an image with no source: more, the less it has of its own
 _AMPLE_SOURCE = 40_000  # pixels, from which sources need no dead leaves beside them
-_CELL = 96  # small pixels: a large source is sampled in squares of this side
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,20 +86,18 @@ class Model:
         return Detail(detail, error, origins)
 
 
-def learn(task: Task, crops: list[np.ndarray], options: Examples, run: Run) -> Model:
+def learn(task: Task, crops: list[np.ndarray], options: Examples, run: Run, encoding: Encoding | None = None) -> Model:
     """From the sources, or else from the `crops` of the image at `task.survey()`."""
     effort, multiple = EFFORTS[run.quality], math.ceil(task.factor)
     texture = float(bool(task.sources)) if options.texture is None else options.texture
-    encoding = Encoding.fit(crops, task.layout.channels)
+    encoding = encoding or Encoding.fit(crops, task.layout.channels)
     noise = _noise(encoding, crops, options.noise)
     entries = effort.entries // math.isqrt(encoding.textured)
     if task.sources:
-        clippings = _clippings(task.sources, encoding, task.factor, entries, run)
+        # A fractional factor is reached through the next whole one, so the sources are scaled to match.
+        clippings = clip(task.sources, encoding, task.factor, multiple / task.factor, entries * task.factor**2, run)
     else:
-        own = [task.own_example(crop, box) for crop, box in zip(crops, task.survey(), strict=True)]
-        clippings = [
-            _clipping(example, tuple(slice(0, n) for n in example.pixels.shape[:2]), encoding, 1) for example in own
-        ]
+        clippings = [clipping(task.own_example(*each), encoding) for each in zip(crops, task.survey(), strict=True)]
 
     steps = np.clip(math.prod(task.layout.planes + task.large) / _PIXELS_PER_STEP, *_STEPS)
     steps = round(steps * effort.training * (_STEPS_WITH_TEXTURE if task.sources and texture else 1))
@@ -125,9 +122,9 @@ def _train(task: Task, clippings: list[Clipping], noise: tuple[float, ...], step
     run.report(0, "Learning")
     count = min(steps * BATCH, _MOST_PAIRS)
     lessons = [
-        Lesson(band, np.logical_or.reduce(clipping.areas), level)
-        for clipping in clippings
-        for band, level in zip(clipping.bands, noise, strict=False)
+        Lesson(band, np.logical_or.reduce(each.areas), level)
+        for each in clippings
+        for band, level in zip(each.bands, noise, strict=False)
         if band.min() < band.max()
     ]
     if not task.sources:
@@ -149,34 +146,3 @@ def _train(task: Task, clippings: list[Clipping], noise: tuple[float, ...], step
     order = random.permutation(sum(len(patches) for patches, _ in drawn))
     patches, blocks = (np.concatenate(column).take(order, axis=0) for column in zip(*drawn, strict=True))
     return Regressor.train(patches, blocks, 2 if steps < _DEEPER_FROM else 3, steps, random, run.report)
-
-
-def _clippings(sources: list[Example], encoding: Encoding, factor: float, entries: int, run: Run) -> list[Clipping]:
-    """Small sources whole; of large ones, evenly spread cells, so that every region of the image has some."""
-    side, radius, zoom = round(_CELL * factor), least_radius(factor), math.ceil(factor) / factor
-    boxes: dict[tuple[int, int, int], tuple[slice, ...]] = {}
-    if sum(source.areas[0].size for source in sources) <= entries * factor**2:
-        boxes = {(source.number, 0, 0): tuple(slice(0, n) for n in source.areas[0].shape) for source in sources}
-    for region in range(0 if boxes else len(sources[0].areas)):
-        cells = []
-        for source in sources:
-            run.report(0)
-            roomy = erode(source.areas[region][None], (0, radius, radius))[0]
-            for y, x in np.ndindex(*(-(-length // side) for length in roomy.shape)):
-                cell = (slice(y * side, (y + 1) * side), slice(x * side, (x + 1) * side))
-                if roomy[cell].any():
-                    cells.append(((source.number, y, x), widened(cell, (radius, radius), roomy.shape)))
-        count = min(max(entries // _CELL**2 // len(sources[0].areas), len(sources), 2), len(cells))
-        boxes.update(cells[(2 * index + 1) * len(cells) // (2 * count)] for index in range(count))
-    return run.map(lambda key: _clipping(sources[key[0]], boxes[key], encoding, zoom), boxes)
-
-
-def _clipping(example: Example, box: tuple[slice, ...], encoding: Encoding, zoom: float) -> Clipping:
-    areas = [np.ascontiguousarray(area[box]) for area in example.areas]
-    bands = encoding.to_bands(encoding.encode(example.pixels[box], np.logical_or.reduce(areas)))[: encoding.colours]
-    given = bands.shape[1:]
-    shape = tuple(round(side * zoom) for side in given)
-    areas = [Grids.whole(given, shape, "area").nearest(area) for area in areas] if shape != given else areas
-    first = example.first + box[0].start * example.pitch + box[1].start
-    bands = np.array([resize(band, shape) for band in bands])
-    return Clipping(bands, areas, example.number, first, example.pitch, (shape[0] / given[0], shape[1] / given[1]))

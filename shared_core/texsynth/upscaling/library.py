@@ -13,6 +13,7 @@ from texsynth.core.kernels import kernel
 from texsynth.core.morphology import erode
 from texsynth.core.run import Run
 from texsynth.matching.kd_tree import KdTree
+from texsynth.upscaling.clippings import Clipping
 from texsynth.upscaling.regression import Regressor
 from texsynth.upscaling.resampling import Grids, reduced_everywhere
 from texsynth.upscaling.turns import turns
@@ -31,17 +32,6 @@ _NEIGHBOURS = 4
 # Averaging patches that disagree cancels detail, the finest most. Part of it is restored.
 _RESTORING, _CRISPING = 0.35, 0.7
 _QUERIES_AT_ONCE = 16384
-
-
-class Clipping(NamedTuple):
-    """A part of an example, scaled so that `multiple` of its pixels make a small one."""
-
-    bands: np.ndarray
-    areas: list[np.ndarray]
-    number: int
-    first: int
-    pitch: int
-    zoom: tuple[float, float]  # its pixels per pixel of the example
 
 
 class _Sheet(NamedTuple):

@@ -33,12 +33,62 @@ class GraphCut(Method):
 
     name: ClassVar[str] = "graphcut"
 
+    patch_size: int | None = option(None, "Side of the patches, in pixels of the result.", low=4, high=256)
+    overlap: float = option(
+        0.4, "The share of a patch's side in which seams are cut.", low=0.1, high=0.6, advanced=True
+    )
+    metric: str = option(
+        "l1", "How patches are compared; the earth mover's distance is slow.", choices=("l1", "emd"), advanced=True
+    )
+    candidates: int = option(
+        16, "Close matches among which the best overlap is chosen; 1 takes the closest.", low=1, high=256, advanced=True
+    )
+    reflections: bool = option(True, "Also try patches mirrored, and turned by half.")
+    texture: float = option(0.75, "Upscaling: the strength of the copied detail.", low=0, high=2)
+    luminosity: float = option(
+        0.1, "Upscaling: the weight of brightness in a match, against 1 for edges.", low=0, high=10, advanced=True
+    )
+    color: float = option(0.5, "Upscaling: the weight of Lab colour in a match.", low=0, high=10, advanced=True)
+    contrast: str = option(
+        "patch",
+        "Upscaling: divide edges by the patch's own contrast, by its brightness, or by nothing.",
+        choices=("patch", "brightness", "off"),
+        advanced=True,
+    )
+    doubling: bool = option(False, "Upscaling: enlarge in steps of at most two.")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Deep(Method):
     """Sun and Hays' texture statistics from a neural network; needs the deep extra."""
 
     name: ClassVar[str] = "deep"
+
+    form: str = option(
+        "local",
+        "Match the texture of each cell to like parts of the sources, or of the whole to the whole. Regions override it.",
+        choices=("local", "global"),
+    )
+    faithfulness: float = option(
+        1.0, "The weight of faithfulness against the Gram losses, during the descent.", low=0, high=1000, advanced=True
+    )
+    steps: int | None = option(None, "Steps of gradient descent. Automatic follows the quality.", low=1, high=10_000)
+    network: str = option(
+        "timm/resnet18.a1_in1k",
+        "A ResNet or VGG-19: its name on Hugging Face, or a .safetensors or .pth file.",
+        advanced=True,
+    )
+    start: str = option(
+        "examples",
+        "Begin from the default method, or from interpolation.",
+        choices=("examples", "bicubic"),
+        advanced=True,
+    )
+    cell_size: int = option(
+        64, "Side of the local form's cells, in pixels of the result.", low=16, high=256, advanced=True
+    )
+    dilation: int = option(4, "Pixels by which masks are widened, to take in borders.", low=0, high=64, advanced=True)
+    device: str = option("auto", "Where PyTorch computes.", choices=("auto", "cpu", "cuda", "mps"), advanced=True)
 
 
 METHODS: tuple[type[Method], ...] = (Examples, GraphCut, Deep)

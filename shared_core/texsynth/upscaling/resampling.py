@@ -128,8 +128,17 @@ class Grids:
         down, across = (Stretch(few, many, many / few) for few, many in zip(small, large, strict=True))
         return cls(down, across, reduction)
 
+    @property
+    def large(self) -> tuple[int, int]:
+        return self.down.large, self.across.large
+
+    @property
+    def reducers(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """The reduction's matrices, for columns and for rows."""
+        return _operators(self.down, self.reduction)[0], _operators(self.across, self.reduction)[0]
+
     def reduce(self, large: np.ndarray) -> np.ndarray:
-        return separable(_operators(self.down, self.reduction)[0], _operators(self.across, self.reduction)[0], large)
+        return separable(*self.reducers, large)
 
     def enlarge(self, small: np.ndarray) -> np.ndarray:
         return separable(_operators(self.down, self.reduction)[1], _operators(self.across, self.reduction)[1], small)

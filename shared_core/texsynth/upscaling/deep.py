@@ -1,0 +1,159 @@
+"""Sun and Hays, "Super-resolution Using Constrained Deep Texture Synthesis" (2017).
+
+The luminance is moved by gradient descent until a network's features have the sources' Gram matrices: over the whole
+picture, over painted regions, or cell by cell. It is done in tiles, which bounds the memory.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+import cv2
+import numpy as np
+
+from texsynth.core.errors import TexsynthError, sides
+from texsynth.core.memory import require_memory
+from texsynth.core.morphology import within
+from texsynth.core.run import Run
+from texsynth.upscaling import examples, masks
+from texsynth.upscaling.clippings import Clipping, clip, clipping
+from texsynth.upscaling.encoding import Encoding
+from texsynth.upscaling.options import Deep, Examples
+from texsynth.upscaling.resampling import Grids, resize
+from texsynth.upscaling.task import Detail, Example, Task
+from texsynth.upscaling.tiles import Tile, tiles
+
+if TYPE_CHECKING:
+    from texsynth.upscaling.networks import Network
+
+STEPS = {"fast": 15, "balanced": 40, "best": 150}
+_TILE, _HALO = 320, 24  # pixels of the result
+_SOURCE_PIXELS = 400_000  # whose features are kept
+_RANGE = (-0.5, 1.5)  # a network makes no sense of values far outside a picture's
+_CONTRAST_FLOOR, _MOST_CONTRAST = 0.01, 0.1
+_BYTES_PER_VALUE = 20
+
+
+def detail(
+    task: Task,
+    encoding: Encoding,
+    pixels: np.ndarray,
+    regions: np.ndarray | None,
+    sources: list[Example],
+    options: Deep,
+    run: Run,
+) -> Detail:
+    """The detail of one plane."""
+    if not all(find_spec(name) for name in ("torch", "safetensors", "huggingface_hub")):
+        raise TexsynthError(
+            'The deep method needs PyTorch. Install it with: pip install "napari-texsynth[deep]" '
+            '(in a clone of the project: pip install ".[deep]").'
+        )
+    require_memory(
+        _BYTES_PER_VALUE * math.prod(task.large) * pixels.shape[-1],
+        f"The deep method, for a result of {sides(task.large)},",
+        "Use the default method.",
+    )
+    run.report(0, "Loading the network")
+    from texsynth.upscaling import gram, networks
+
+    with gram.one_thread():
+        network = networks.load(options.network, options.device)
+        small = encoding.to_bands(encoding.encode(pixels))
+        bands = _start(task, encoding, pixels, regions, small, options, run.part(0, 0.1))
+        clippings = clip(sources, encoding, task.factor, 1, _SOURCE_PIXELS, run) or [clipping(sources[0], encoding)]
+        clippings = [each._replace(bands=each.bands.clip(*_RANGE)) for each in clippings]
+        losses = []
+        for band in range(encoding.textured):
+            part = run.part(0.1, 1).part(band / encoding.textured, (band + 1) / encoding.textured)
+            losses.append(_texture(task, bands, small, band, regions, clippings, network, options, part))
+    made_up = np.abs(bands[: encoding.textured]).max(axis=0)
+    error = cv2.resize(made_up, task.small[::-1], interpolation=cv2.INTER_AREA)
+    return Detail(bands, error, energy=(tuple(np.mean(losses, axis=0).tolist()),))
+
+
+def _start(
+    task: Task,
+    encoding: Encoding,
+    pixels: np.ndarray,
+    regions: np.ndarray | None,
+    small: np.ndarray,
+    options: Deep,
+    run: Run,
+) -> np.ndarray:
+    """The detail that the descent begins with."""
+    if options.start == "bicubic":
+        return np.array([resize(band, task.large, "bicubic") - resize(band, task.large) for band in small])
+    plane = replace(task, layout=replace(task.layout, shape=task.small), regions=regions)
+    model = examples.learn(plane, [pixels[box] for box in plane.survey()], Examples(), run.part(0, 0.5), encoding)
+    bands = np.empty((len(small), *task.large), np.float32)
+
+    def make(tile: Tile) -> None:
+        labels = None if regions is None else regions[tile.small_window]
+        made = model.detail(pixels[tile.small_window], labels, tile.grids, lambda: run.report(0))
+        bands[:, *tile.large_core] = made.bands[:, *within(tile.large_core, tile.large_window)]
+
+    run.part(0.5, 1).map(make, tiles(task.small, task.large, task.reduction), "Enlarging")
+    return bands
+
+
+def _texture(
+    task: Task,
+    bands: np.ndarray,
+    smalls: np.ndarray,
+    band: int,
+    regions: np.ndarray | None,
+    clippings: list[Clipping],
+    network: "Network",
+    options: Deep,
+    run: Run,
+) -> np.ndarray:
+    """Descend on one band of the detail, in place. Returns the Gram loss at each step, averaged over the tiles."""
+    from texsynth.upscaling import gram
+
+    steps, small = options.steps or STEPS[run.quality], smalls[band].clip(*_RANGE)
+    if small.min() == small.max():
+        return np.zeros(steps + 1)
+    style = gram.Style(network, [each.bands[band] for each in clippings], lambda: run.report(0))
+    local = regions is None and options.form == "local"
+    matcher = masks.Matcher(clippings, band, task.factor, task.reduction) if local else None
+    todo = tiles(task.small, task.large, task.reduction, _TILE, math.ceil(_HALO / task.factor))
+
+    def improve(index: int, before: np.ndarray, part: Run) -> np.ndarray:
+        tile = todo[index]
+        given, core = small[tile.small_window], within(tile.large_core, tile.large_window)
+        if regions is not None:
+            pairs = masks.painted(tile, regions, clippings, options.dilation)
+        elif matcher:
+            pairs = matcher.cells(tile, given, options.cell_size, options.dilation, part)
+        else:
+            pairs = masks.whole(tile, clippings)
+        smooth = tile.grids.enlarge(given)
+        start = smooth + before[tile.large_window]
+        if options.start != "bicubic":
+            start = tile.grids.back_project(start, given)
+        with gram.one_thread():
+            picture, losses = gram.descend(
+                start, given, tile.grids, core, _freedom(given, tile.grids), style, pairs,
+                options.faithfulness, steps, run.random(band, index), part.report,
+            )  # fmt: skip
+        bands[band][tile.large_core] = (picture - smooth)[core]
+        return losses
+
+    # First the black squares of a chessboard, then the white ones, which join up with their finished neighbours.
+    columns, losses = sum(tile.small_core[0].start == 0 for tile in todo), []
+    for colour in (0, 1):
+        chosen = [index for index in range(len(todo)) if sum(divmod(index, columns)) % 2 == colour]
+        part = run.part(len(losses) / len(todo), (len(losses) + len(chosen)) / len(todo))
+        work = partial(improve, before=bands[band].copy(), part=part)
+        losses += part.map(work, chosen, "Matching texture")
+    return np.mean(losses, axis=0)
+
+
+def _freedom(small: np.ndarray, grids: Grids) -> np.ndarray:
+    """The local contrast. Adam's steps are of one size everywhere, and would otherwise roughen a clear sky."""
+    contrast = cv2.GaussianBlur(np.abs(small - cv2.GaussianBlur(small, (0, 0), 1)), (0, 0), 1.5)
+    contrast = cv2.resize(contrast, grids.large[::-1], interpolation=cv2.INTER_LINEAR)
+    return np.minimum(contrast + _CONTRAST_FLOOR, _MOST_CONTRAST)

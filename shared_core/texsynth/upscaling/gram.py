@@ -1,0 +1,146 @@
+"""Sun and Hays' objective (their equations 4 and 5), and its descent on one tile. This module needs PyTorch."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from texsynth.core.morphology import Box
+from texsynth.upscaling.masks import Pair
+from texsynth.upscaling.networks import Network
+from texsynth.upscaling.resampling import Grids
+
+_MARGIN = 8  # mirrored pixels around a picture, whose features are left out of the statistics
+_LEAST_SIDE = 64
+_MOST_POSITIONS = 20_000  # of a source's features, for one Gram matrix
+_FAITHFULNESS = 2000.0  # the paper's α over β, for values from 0 to 1 and Gram losses relative to their targets
+_RATE = 0.15  # Adam's first steps, against the local contrast
+_MOMENTA = (0.8, 0.99)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """PyTorch's sums depend on how many threads share them, so tiles are spread over the cores instead."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
+class Style:
+    """The features of the sources, from which any mask's Gram matrices are taken."""
+
+    def __init__(self, network: Network, pictures: list[np.ndarray], beat: Callable[[], None]) -> None:
+        self.network, self._features = network, []
+        for picture in pictures:
+            beat()
+            with torch.no_grad():
+                self._features.append(_features(network, torch.from_numpy(picture).to(network.device), (0, 0)))
+
+    def grams(self, masks: list[np.ndarray]) -> list[Tensor | None]:
+        """One per layer, or None where the masks are too thin to hold any of its features."""
+        grams = []
+        for layer, stride in enumerate(self.network.strides):
+            found = [_positions(mask, stride, (0, 0)) for mask in masks]
+            skip = sum(map(len, found)) // _MOST_POSITIONS + 1
+            rows = [_rows(each[layer], places[::skip]) for each, places in zip(self._features, found, strict=True)]
+            grams.append(_gram(torch.cat(rows)) if any(map(len, rows)) else None)
+        return grams
+
+
+def descend(
+    start: np.ndarray,
+    small: np.ndarray,
+    grids: Grids,
+    free: Box,
+    freedom: np.ndarray,
+    style: Style,
+    pairs: Iterable[Pair],
+    faithfulness: float,
+    steps: int,
+    random: np.random.Generator,
+    report: Callable[[float], None],
+) -> tuple[np.ndarray, np.ndarray]:
+    """The picture that minimises the objective, and the Gram loss before each step and after the last.
+
+    Only the box `free` changes, each pixel in steps proportional to its `freedom`.
+    """
+    network, masks, targets = style.network, [], []
+    for pair in pairs:
+        report(0)
+        masks.append(pair.result)
+        targets.append(style.grams(pair.sources))
+
+    def tensor(array: np.ndarray) -> Tensor:
+        return torch.from_numpy(np.array(array, np.float32)).to(network.device)
+
+    picture, wanted, rates = tensor(start), tensor(small), tensor(_RATE * freedom[free])
+    down, across = (tensor(matrix.toarray()) for matrix in grids.reducers)
+    mean, squares, losses = torch.zeros_like(rates), torch.zeros_like(rates), np.zeros(steps + 1)
+    with torch.enable_grad():
+        for step in range(steps + 1):
+            report(step / (steps + 1))
+            picture.requires_grad_()
+            # Another shift each time, or the network's strides would print a checkerboard.
+            y, x = random.integers(max(network.strides), size=2)
+            loss = _style_loss(network, picture, (int(y), int(x)), masks, targets)
+            losses[step] = loss.item()
+            if step == steps:
+                break
+            loss = loss + faithfulness * _FAITHFULNESS * (down @ picture @ across.T - wanted).square().mean()
+            gradient = torch.autograd.grad(loss, picture)[0][free]
+            picture = picture.detach()
+            mean.lerp_(gradient, 1 - _MOMENTA[0])
+            squares.lerp_(gradient.square(), 1 - _MOMENTA[1])
+            unbiased = (1 - _MOMENTA[1] ** (step + 1)) ** 0.5 / (1 - _MOMENTA[0] ** (step + 1))
+            picture[free] -= (1 - step / steps) * unbiased * rates * mean / (squares.sqrt() + 1e-12)
+    return picture.detach().cpu().numpy(), losses
+
+
+def _style_loss(
+    network: Network,
+    picture: Tensor,
+    shift: tuple[int, int],
+    masks: list[np.ndarray],
+    targets: list[list[Tensor | None]],
+) -> Tensor:
+    """Equation 5, with each layer's weight set by the size of its targets so that any network will do."""
+    loss = picture.new_zeros(())
+    for layer, (features, stride) in enumerate(zip(_features(network, picture, shift), network.strides, strict=True)):
+        found = [(_positions(mask, stride, shift), grams[layer]) for mask, grams in zip(masks, targets, strict=True)]
+        usable = [(places, gram) for places, gram in found if len(places) and gram is not None]
+        if usable:
+            counts = [len(places) for places, _ in usable]
+            rows = _rows(features, np.concatenate([places for places, _ in usable])).split(counts)
+            wanted = torch.stack([gram for _, gram in usable])
+            misses = (torch.stack([_gram(each) for each in rows]) - wanted).square().sum()
+            loss = loss + misses / (wanted.square().sum() + 1e-12)
+    return loss
+
+
+def _features(network: Network, picture: Tensor, shift: tuple[int, int]) -> list[Tensor]:
+    """`(Y, X, C)` at each layer, of the picture mirrored outward and moved by `shift`."""
+    for axis, (side, by) in enumerate(zip(picture.shape, shift, strict=True)):
+        length = max(side + 2 * _MARGIN + max(network.strides), _LEAST_SIDE)
+        order = np.pad(np.arange(side), (_MARGIN + by, length - side - _MARGIN - by), "symmetric")
+        picture = picture.index_select(axis, torch.from_numpy(order).to(picture.device))
+    return [layer.permute(1, 2, 0) for layer in network.features(picture)]
+
+
+def _positions(mask: np.ndarray, stride: int, shift: tuple[int, int]) -> np.ndarray:
+    """The paper's R: the row and column of each of a layer's features that lies on the mask."""
+    skipped, (top, left) = np.divmod(-_MARGIN - np.array(shift), stride)
+    return np.argwhere(mask[top::stride, left::stride]) - skipped
+
+
+def _rows(features: Tensor, positions: np.ndarray) -> Tensor:
+    flat = torch.from_numpy(positions[:, 0] * features.shape[1] + positions[:, 1]).to(features.device)
+    return features.flatten(0, 1).index_select(0, flat)
+
+
+def _gram(rows: Tensor) -> Tensor:
+    return rows.T @ rows / len(rows)

@@ -1,0 +1,150 @@
+"""Summers-Stay, "Graphcut Texture Synthesis for Single-Image Superresolution" (2006). Step numbers are the thesis's."""
+
+import math
+from functools import partial
+
+import cv2
+import numpy as np
+
+from texsynth.core.errors import sides
+from texsynth.core.memory import require_memory
+from texsynth.core.morphology import within
+from texsynth.core.run import Run
+from texsynth.upscaling.encoding import Encoding
+from texsynth.upscaling.mosaic import Cues, Mason, Mosaic, Stock, fitting_size
+from texsynth.upscaling.options import GraphCut
+from texsynth.upscaling.resampling import Grids, resize
+from texsynth.upscaling.task import Detail, Example, Task
+from texsynth.upscaling.tiles import tiles
+
+_PATCH = 3  # small pixels along a patch's side
+_COHERENCE = 0.5
+_CONTRAST_FLOOR, _BRIGHTNESS_FLOOR = 0.004, 0.1  # the paper's "small constant", as fractions of the usual range
+_USUAL_CONTRAST, _USUAL_BRIGHTNESS = 0.04, 0.6  # divisors are relative to these, so that the weights keep their meaning
+_BYTES_PER_PIXEL, _BYTES_PER_VALUE = 70, 28
+
+
+def detail(
+    task: Task,
+    encoding: Encoding,
+    pixels: np.ndarray,
+    regions: np.ndarray | None,
+    sources: list[Example],
+    options: GraphCut,
+    run: Run,
+) -> Detail:
+    """The detail of one plane. The job does step 9, back-projection."""
+    area = math.prod(task.large) + sum(source.areas[0].size for source in sources)
+    require_memory(
+        area * (_BYTES_PER_PIXEL + _BYTES_PER_VALUE * encoding.colours),
+        f"The graphcut method, for a result of {sides(task.large)},",
+        "Use the default method, which works in tiles.",
+    )
+    given = encoding.to_bands(encoding.encode(pixels))[: encoding.colours]
+    sharp = [encoding.to_bands(encoding.encode(s.pixels, s.allowed))[: encoding.colours] for s in sources]
+    count = math.ceil(math.log2(task.factor)) if options.doubling else 1
+    factor, bands = task.factor ** (1 / count), given
+    for stage in range(1, count + 1):
+        left = factor ** (count - stage)
+        grids = Grids.whole(bands.shape[1:], _shrunk(task.large, left), task.reduction)
+        # Sources are at the result's scale, so earlier steps see them reduced. The image itself has no such scale.
+        examples = [
+            _reduced(b, s.areas, left if task.sources else 1, task) for b, s in zip(sharp, sources, strict=True)
+        ]
+        labels = None if regions is None else Grids.whole(task.small, grids.large, task.reduction).nearest(regions)
+        part = run.part(
+            (factor ** (2 * stage - 2) - 1) / (task.factor**2 - 1), (factor ** (2 * stage) - 1) / (task.factor**2 - 1)
+        )
+        large, mosaic = _enlarge(bands, grids, factor, labels, examples, encoding, options, part)
+        bands = large if stage == count else _back_projected(large, bands, task.reduction, part)
+
+    for large, small in zip(bands, given, strict=True):
+        large -= resize(small, task.large)
+    if mosaic is None:
+        return Detail(bands, np.zeros(task.small, np.float32))
+    origins = mosaic.sources, mosaic.positions + (0 if task.sources else sources[0].first)
+    return Detail(bands, cv2.resize(mosaic.error, task.small[::-1], interpolation=cv2.INTER_AREA), lambda: origins)
+
+
+def _enlarge(
+    bands: np.ndarray,
+    grids: Grids,
+    factor: float,
+    regions: np.ndarray | None,
+    examples: list[tuple[np.ndarray, list[np.ndarray]]],
+    encoding: Encoding,
+    options: GraphCut,
+    run: Run,
+) -> tuple[np.ndarray, Mosaic | None]:
+    """Steps 2 to 8. There is no mosaic where the image is its own source and too small to hold a patch."""
+    run.report(0, "Filtering")
+    enlarged = np.array(run.map(grids.enlarge, bands))
+    size = fitting_size(round(_PATCH * max(factor, 2)), options.patch_size, [areas for _, areas in examples])
+    if size is None:
+        return enlarged, None
+    stocks, missing = [], []
+    for sharp, areas in examples:
+        own = Grids.whole(_shrunk(sharp.shape[1:], factor), sharp.shape[1:], grids.reduction)
+        re_enlarged = np.array(run.map(own.enlarge, run.map(own.reduce, sharp)))
+        missing.append((sharp - re_enlarged).reshape(len(sharp), -1))
+        values = missing[-1][: encoding.textured].reshape(-1, *sharp.shape[1:])
+        stocks.append(Stock(_cues(re_enlarged, factor, encoding, options, run), values, areas))
+    contrast = {"patch": _patch_contrast, "brightness": partial(_brightness, options), "off": None}[options.contrast]
+    target = _cues(enlarged, factor, encoding, options, run)
+    mosaic = Mason(size, options, _COHERENCE, contrast).lay(target, regions, stocks, run)
+    for number, values in enumerate(missing):
+        chosen = mosaic.sources == number
+        positions, gains = mosaic.positions[chosen], options.texture * mosaic.gains[chosen]
+        for band, source_band in zip(enlarged, values, strict=True):
+            run.report(1)
+            band[chosen] += gains * source_band[positions]
+    return enlarged, mosaic
+
+
+def _cues(bands: np.ndarray, factor: float, encoding: Encoding, options: GraphCut, run: Run) -> Cues:
+    """Step 4, the band-pass; and the luminosity and Lab colour that step 5 weighs beside it."""
+    luminosity = bands[: encoding.textured]
+    edges = np.array(run.map(lambda band: band - cv2.GaussianBlur(band, (0, 0), factor), luminosity))
+    tones = list(_luminosity_weight(options) * luminosity)
+    if options.color and encoding.channels in ("rgb", "rgba"):
+        rgb = cv2.merge(list(encoding.from_bands(bands)[:3].clip(0, 1)))
+        tones += [options.color / 100 * plane for plane in cv2.split(cv2.cvtColor(rgb, cv2.COLOR_RGB2Lab))[1:]]
+    return Cues(edges, np.array(tones, np.float32))
+
+
+def _luminosity_weight(options: GraphCut) -> float:
+    return max(options.luminosity, 1e-6)  # never zero, so that `_brightness` can read the luminosity back
+
+
+def _patch_contrast(edges: np.ndarray, _: np.ndarray) -> np.ndarray:
+    return (np.abs(edges).mean(axis=(-2, -1)) + _CONTRAST_FLOOR) / _USUAL_CONTRAST
+
+
+def _brightness(options: GraphCut, edges: np.ndarray, tones: np.ndarray) -> np.ndarray:
+    low_pass = tones[..., : edges.shape[-2], :].mean(axis=(-2, -1)) / _luminosity_weight(options)
+    return (np.maximum(low_pass, 0) + _BRIGHTNESS_FLOOR) / _USUAL_BRIGHTNESS
+
+
+def _shrunk(shape: tuple[int, ...], factor: float) -> tuple[int, ...]:
+    return tuple(max(round(side / factor), 1) for side in shape)
+
+
+def _reduced(
+    bands: np.ndarray, areas: list[np.ndarray], factor: float, task: Task
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    shape = _shrunk(bands.shape[1:], factor)
+    if shape == bands.shape[1:]:
+        return bands, areas
+    areas = [resize(area.astype(np.float32), shape, "area") > 0.99 for area in areas]
+    return np.array([resize(band, shape, task.reduction) for band in bands]), areas
+
+
+def _back_projected(large: np.ndarray, small: np.ndarray, reduction: str, run: Run) -> np.ndarray:
+    """Step 9, between doublings."""
+    result = np.empty_like(large)
+    for tile in tiles(small.shape[1:], large.shape[1:], reduction):
+        run.report(1)
+        for into, band, given in zip(result, large, small, strict=True):
+            corrected = tile.grids.back_project(band[tile.large_window], given[tile.small_window])
+            into[tile.large_core] = corrected[within(tile.large_core, tile.large_window)]
+    return result
