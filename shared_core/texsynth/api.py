@@ -4,6 +4,7 @@ A job is imported when it is called, so that one job does not pay for loading th
 """
 
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from typing import Any, Literal, TypedDict, Unpack
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from texsynth.catalog import METHODS
 from texsynth.core.errors import TexsynthError
-from texsynth.core.layout import Layout, as_array
+from texsynth.core.layout import Layout, as_array, is_lazy
 from texsynth.core.options import Method, choose
 from texsynth.core.result import Outcome, Result
 from texsynth.core.run import Progress, Run
@@ -85,7 +86,7 @@ def inpaint(
     Parameters
     ----------
     image : array
-        Any dtype and number of channels. Pixels outside the mask keep their bits.
+        Any dtype and number of channels. Pixels outside the mask keep their bits. A Dask array gives a lazy result.
     mask : array
         Non-zero where to fill. It has no channel axis; one without the leading axes serves every plane.
     source_mask : array, optional
@@ -99,11 +100,11 @@ def inpaint(
     blend : bool, default True
         If False, every filled pixel is an exact copy of one source pixel, as labels and noise statistics need.
     """
-    from texsynth.inpainting import job
-
-    call = _Call("inpaint", as_array(image, "The image"), common)
-    holes = as_array(mask, "The mask")
-    allowed = None if source_mask is None else as_array(source_mask, "source_mask")
+    lazy = is_lazy(image)
+    job = import_module("texsynth.chunked.inpaint" if lazy else "texsynth.inpainting.job")
+    call = _Call("inpaint", as_array(image, "The image", keep_lazy=True), common)
+    holes = as_array(mask, "The mask", keep_lazy=lazy)
+    allowed = None if source_mask is None else as_array(source_mask, "source_mask", keep_lazy=lazy)
     others = listed(sources)
     return call.run(
         job.inpaint,

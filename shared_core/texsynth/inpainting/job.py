@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from texsynth.core.copy_map import CopyMap, Frame
+from texsynth.core.energy import summed_energy
 from texsynth.core.errors import TexsynthError, sides
 from texsynth.core.layout import Layout
 from texsynth.core.memory import require_memory
@@ -24,7 +25,7 @@ GROW = Option("grow", int, 0, "Widen the mask by this many pixels first.", low=0
 BLEND = Option("blend", bool, True, "Blend copies; otherwise each filled pixel is exactly one source pixel.")
 MAX_WINDOW = 500_000_000  # pixels; the kernels index with 32 bits, and need room for margins and a mirror image
 _BYTES_PER_PIXEL = 40, 150  # of a window, and more for each pixel of its hole's box
-_SMALL_HOLE = 2000  # pixels; below this, threads do better on a hole each than on one together
+SMALL_HOLE = 2000  # pixels; below this, threads do better on a hole each than on one together
 _DISTANT_REACH = 256  # the least that is read around a distant part of the source mask
 
 
@@ -118,13 +119,7 @@ def copy_map(repairs: list[Repair], terms: Terms) -> CopyMap:
 
 
 def total_energy(repairs: list[Repair]) -> tuple[tuple[float, ...], ...]:
-    """The sum over all groups, level by level from the finest; a group that stopped early keeps its last value."""
-    total = []
-    for level in itertools.zip_longest(*(done.energy[::-1] for done in repairs)):
-        runs = [sweeps for sweeps in level if sweeps]
-        count = max(map(len, runs), default=0)
-        total.append(tuple(sum(sweeps[min(at, len(sweeps) - 1)] for sweeps in runs) for at in range(count)))
-    return tuple(total[::-1])
+    return summed_energy(done.energy for done in repairs)
 
 
 def _distant_source(hole: Hole, allowed: np.ndarray, marks: Callable[[], np.ndarray]) -> list[Box]:
@@ -158,8 +153,8 @@ def _require_room(site: Site, terms: Terms) -> None:
 
 def _each_site(sites: list[Site], mend: Callable[[Site, Run], Repair], run: Run) -> list[Repair]:
     """Small holes side by side, then the large ones in turn, each on all threads."""
-    small = [site for site in sites if site.hole.size < _SMALL_HOLE]
-    large = [site for site in sites if site.hole.size >= _SMALL_HOLE]
+    small = [site for site in sites if site.hole.size < SMALL_HOLE]
+    large = [site for site in sites if site.hole.size >= SMALL_HOLE]
     work = np.cumsum([0, sum(site.hole.size + 100 for site in small), *(site.hole.size for site in large)])
     parts = [run.part(start, stop) for start, stop in itertools.pairwise((work / max(work[-1], 1)).tolist())]
     repairs = parts[0].map(lambda site: mend(site, parts[0]), small, "Filling" if small else None)

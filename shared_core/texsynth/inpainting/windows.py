@@ -20,6 +20,7 @@ GAP = 6  # holes with fewer known pixels between them share patches, so they are
 # A window's margin in pixels, by the number of axes: the least, and the part that grows with the hole's width.
 _MARGINS = {2: (24, 1.3), 3: (10, 0.7)}
 _BLOCKS = {2: (1, 2048, 2048), 3: (64, 256, 256)}
+_LARGEST_BLOCK = 1 << 25  # pixels; labelling takes seven bytes for each
 LANDMARK_CELL = 32
 
 
@@ -42,7 +43,7 @@ def find_holes(
     sizes = np.array((1.0, *(spacing or (1.0,) * len(mask.shape)))[-3:])
     sizes /= sizes[-len(mask.shape) :].min()
     growth = np.where(np.array(shape) > 1, grow // sizes, 0).astype(int)
-    pieces = [_pieces(block, corner) for corner, block in _filled_blocks(mask)]
+    pieces = [_pieces(block, corner) for corner, block in _filled_blocks(mask, _block_for(mask))]
     if not pieces:
         return []
     boxes = np.concatenate(pieces)
@@ -69,10 +70,21 @@ def _tiles(shape: tuple[int, ...], tile: tuple[int, ...]) -> Iterator[Box]:
     return itertools.product(*spans)
 
 
-def _filled_blocks(mask: Any) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _block_for(mask: Any) -> tuple[int, ...] | None:
+    """Whole chunks of a lazy mask, so that none is read twice."""
+    chunk = getattr(mask, "chunksize", None)
+    if chunk is None or math.prod(chunk) > _LARGEST_BLOCK:
+        return None
+    block, shape = [1, *chunk][-3:], (1, *mask.shape)[-3:]
+    while math.prod(block) < math.prod(_BLOCKS[2]) and (short := [a for a in range(3) if block[a] < shape[a]]):
+        block[min(short, key=block.__getitem__)] *= 2
+    return tuple(block)
+
+
+def _filled_blocks(mask: Any, size: tuple[int, ...] | None = None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The corner and the (Z, Y, X) content of each block that has a true pixel, cut to those pixels."""
     shape = (1, *mask.shape)[-3:]
-    for tile in _tiles(shape, _BLOCKS[3 if shape[0] > 1 else 2]):
+    for tile in _tiles(shape, size or _BLOCKS[3 if shape[0] > 1 else 2]):
         block = np.asarray(mask[tile[-len(mask.shape) :]])
         if block.any():
             block = np.asarray(block, bool).reshape((1, *block.shape)[-3:])

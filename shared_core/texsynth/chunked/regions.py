@@ -1,0 +1,125 @@
+"""Reading and rewriting small regions of a Dask array, with tasks for the chunks that they touch and no others."""
+
+import bisect
+import itertools
+import uuid
+import zlib
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
+
+from texsynth.core.layout import is_lazy
+from texsynth.core.morphology import Box, box_shape, within
+
+Key = tuple[Any, ...]
+
+
+class Tasks:
+    """One layer of a graph. What is not a key is bound to the function, where Dask does not search through it."""
+
+    def __init__(self, label: str) -> None:
+        self.name = f"{label}-{uuid.uuid4().hex}"
+        self._tasks: dict[Key, Any] = {}
+        self._inputs: dict[str, da.Array] = {}
+        self._edges: dict[str, list[list[int]]] = {}
+
+    def add(self, function: Callable[..., Any], *keys: Key) -> Key:
+        """A task that calls the function with the values of these keys."""
+        key = (self.name, len(self._tasks))
+        self._tasks[key] = (function, *keys)
+        return key
+
+    def hold(self, value: object) -> Key:
+        """A value that many tasks need, and that is sent to each worker once."""
+        return self.add(partial(_same, value))
+
+    def read(self, array: da.Array, region: Box) -> Key:
+        """A region's values. Each chunk gives a copy of its part, and is then free to go."""
+        self._inputs[array.name] = array
+        if array.name not in self._edges:
+            self._edges[array.name] = _edges(array)
+        parts = list(_overlaps(self._edges[array.name], region))
+        cuts = [self.add(partial(_cut, within(part, chunk)), (array.name, *index)) for index, chunk, part in parts]
+        if len(cuts) == 1:
+            return cuts[0]
+        return self.add(partial(_joined, box_shape(region), [within(part, region) for *_, part in parts]), *cuts)
+
+    def read_mask(self, mask: Any, region: Box) -> Key:
+        """Like `read`, but a mask in memory goes into the graph as the region's compressed bits."""
+        if is_lazy(mask):
+            return self.read(mask, region)
+        return self.add(partial(_unpacked, zlib.compress(np.packbits(mask[region] != 0).data, 1), box_shape(region)))
+
+    def compute(self, keys: list[Key]) -> list[Any]:
+        """The values of some keys, from the current scheduler."""
+        name = f"gather-{uuid.uuid4().hex}"
+        graph = HighLevelGraph.from_collections(name, {name: (list, keys)}, [self._collection()])
+        return Delayed(name, graph).compute()
+
+    def rewritten(self, label: str, array: da.Array, edits: list[tuple[Box, Key]], paste: Callable[..., None]) -> Any:
+        """The array after `paste(view, part, value)` for each edit and chunk; `part` is the view's place in the region."""
+        name, edges = f"{label}-{uuid.uuid4().hex}", _edges(array)
+        touched: dict[tuple[int, ...], list[tuple[tuple[Box, Box], Key]]] = {}
+        for region, key in edits:
+            for index, chunk, part in _overlaps(edges, region):
+                touched.setdefault(index, []).append(((within(part, chunk), within(part, region)), key))
+        layer: dict[Key, Any] = {(name, *index): (array.name, *index) for index in np.ndindex(array.numblocks)}
+        for index, changes in touched.items():
+            places, keys = zip(*changes, strict=True)
+            layer[name, *index] = (partial(_edited, paste, places), (array.name, *index), *keys)
+        graph = HighLevelGraph.from_collections(name, layer, [array, self._collection()] if edits else [array])
+        return da.Array(graph, name, array.chunks, meta=np.empty((0,) * array.ndim, array.dtype))
+
+    def _collection(self) -> Delayed:
+        graph = HighLevelGraph.from_collections(self.name, dict(self._tasks), list(self._inputs.values()))
+        return Delayed((self.name, 0), graph, layer=self.name)
+
+
+def _edges(array: da.Array) -> list[list[int]]:
+    return [[0, *itertools.accumulate(sizes)] for sizes in array.chunks]
+
+
+def _overlaps(edges: list[list[int]], region: Box) -> Iterator[tuple[tuple[int, ...], Box, Box]]:
+    """The index and box of each chunk that meets the region, and the box that they share."""
+    along = [
+        [
+            (at, slice(ends[at], ends[at + 1]), slice(max(ends[at], side.start), min(ends[at + 1], side.stop)))
+            for at in range(bisect.bisect_right(ends, side.start) - 1, bisect.bisect_left(ends, side.stop))
+        ]
+        for ends, side in zip(edges, region, strict=True)
+    ]
+    for sides in itertools.product(*along):
+        index, chunk, part = zip(*sides, strict=True)
+        yield index, chunk, part
+
+
+def _same(value: object) -> object:
+    return value
+
+
+def _cut(part: Box, chunk: np.ndarray) -> np.ndarray:
+    return np.array(chunk[part])  # a view would keep the whole chunk alive
+
+
+def _joined(shape: tuple[int, ...], parts: list[Box], *pieces: np.ndarray) -> np.ndarray:
+    whole = np.empty(shape, pieces[0].dtype)
+    for part, piece in zip(parts, pieces, strict=True):
+        whole[part] = piece
+    return whole
+
+
+def _unpacked(packed: bytes, shape: tuple[int, ...]) -> np.ndarray:
+    bits = np.frombuffer(zlib.decompress(packed), np.uint8)
+    return np.unpackbits(bits, count=int(np.prod(shape))).view(bool).reshape(shape)
+
+
+def _edited(paste: Callable[..., None], places: tuple[tuple[Box, Box], ...], chunk: np.ndarray, *values: Any) -> Any:
+    edited = np.array(chunk)
+    for (in_chunk, in_region), value in zip(places, values, strict=True):
+        paste(edited[in_chunk], in_region, value)
+    return edited
