@@ -12,7 +12,7 @@ import numpy as np
 from texsynth.core.layout import is_lazy
 from texsynth.core.values import to_dtype, working_float
 
-_BLOCK_BYTES = 12 << 20  # large enough to hide Dask's cost per task, small enough for dozens to be in memory
+BLOCK_BYTES = 12 << 20  # large enough to hide Dask's cost per task, small enough for dozens to be in memory
 
 # How this thread computes what it writes. The command line sets it, to show progress and to cancel.
 computing: ContextVar[Callable[[Any], object]] = ContextVar("computing", default=methodcaller("compute"))
@@ -26,7 +26,7 @@ def lazily(stored: Any, axes: str, grain: Sequence[int], name: str | bool = Fals
         side if axis in "CS" else min(step, side) for axis, side, step in zip(axes, stored.shape, grain, strict=True)
     ]
     while growing := [i for i, axis in enumerate(axes) if axis in "ZYX" and block[i] < stored.shape[i]]:
-        if 2 * math.prod(block) * stored.dtype.itemsize > _BLOCK_BYTES:
+        if 2 * math.prod(block) * stored.dtype.itemsize > BLOCK_BYTES:
             break
         block[min(growing, key=block.__getitem__)] *= 2
     meta = np.empty((0,) * len(block), stored.dtype)
@@ -43,6 +43,16 @@ def store(array: Any, target: Any) -> None:
     if not aligned:
         array = array.rechunk([max(size // step, 1) * step for size, step in zip(array.chunksize, grain, strict=True)])
     computing.get()(array.store(target, lock=False, compute=False))
+
+
+def halvings(shape: tuple[int, ...], axes: str, smallest: int) -> list[tuple[int, ...]]:
+    """The shapes of a new pyramid, down to one whose Y and X are at most `smallest`."""
+    shapes = [shape]
+    while max(shapes[-1][axes.index(axis)] for axis in "YX") > smallest:
+        shapes.append(
+            tuple(-(-side // 2) if axis in "YX" else side for axis, side in zip(axes, shapes[-1], strict=True))
+        )
+    return shapes
 
 
 def level_factors(shapes: Sequence[Sequence[int]]) -> list[tuple[int, ...]]:

@@ -10,6 +10,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from PIL import Image
+
 from texsynth.files.picture import Picture
 
 PREFIX = b"Exif\0\0"  # comes before the block in JPEG, and wrongly in some other files
@@ -62,6 +64,16 @@ def dpi(exif: bytes | None) -> tuple[float, float] | None:
         (a, b), (c, d) = (block.get("II", block.number(entries[tag])) for tag in _RESOLUTION)
         return (a / b * per_inch, c / d * per_inch) if a and c else None
     return None
+
+
+def parsed(exif: bytes | None) -> Image.Exif:
+    """For a format in which the block must be rebuilt after all. A damaged one gives no tags."""
+    tags = Image.Exif()
+    with suppress(SyntaxError, struct.error, TypeError, ValueError):
+        tags.load(exif or b"")
+        tags.tobytes()  # fails on values that do not suit their tags
+        return tags
+    return Image.Exif()
 
 
 def _turned(picture: Picture, orientation: int) -> Picture:

@@ -117,11 +117,11 @@ def identify(path: Path) -> Format | None:
     if path.is_dir():
         if is_zarr(path):
             return ZARR
-        kinds = {_signed(file) for file in visible(path) if file.is_file()} - {None}
+        kinds = {signed(file) for file in visible(path) if file.is_file()} - {None}
         return DICOM if kinds == {DICOM} else None
     if path.stat().st_size == 0:
         raise TexsynthError("it is empty.")
-    return _signed(path) or OTHER
+    return signed(path) or OTHER
 
 
 def named(path: Path) -> Format | None:
@@ -174,7 +174,7 @@ def _write_draft(picture: Picture, format: Format, draft: Path, path: Path) -> N
         format.module.write(picture, draft, path.name)
 
 
-def _signed(path: Path) -> Format | None:
+def signed(path: Path) -> Format | None:
     with path.open("rb") as file:
         head = file.read(352)
     if head.startswith(b"\x1f\x8b"):

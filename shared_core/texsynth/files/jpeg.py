@@ -11,14 +11,17 @@ from PIL import Image, JpegImagePlugin
 from texsynth.files import exif
 from texsynth.files.picture import Picture, check_claim, log
 
-_QUALITY = 95  # for a picture that was no JPEG, or whose every pixel is new
+_COMPRESSION = {"quality": 95, "subsampling": 0}  # for a picture whose blocks cannot be kept
 _PIXELS_PER_BYTE = 8 * 64 * 2  # a block of 64 takes a bit at least; twice that leaves room for arithmetic coding
-_LONGEST_SEGMENT = 65_500
+_LONGEST_SEGMENT = 65_533
+_XMP_NAME_LENGTH = 29
+_IPTC = 0x0404
 
 
 @dataclass(frozen=True)
 class Header:
-    coding: dict[str, Any]  # Pillow's arguments for the same quantisation
+    data: bytes  # the whole file
+    pixels: np.ndarray  # what it decodes to
     captions: bytes  # IPTC, which Photoshop's segment holds
     comment: bytes | None
 
@@ -28,22 +31,18 @@ def read(path: Path) -> Picture:
     image = JpegImagePlugin.JpegImageFile(io.BytesIO(data))  # Image.open would refuse a large scan
     check_claim(image.size[::-1], 1, len(data) * _PIXELS_PER_BYTE)
     check_claim(image.size[::-1], 4)
+    pixels = np.asarray(image)
     block = image.info.get("exif", b"").removeprefix(exif.PREFIX) or None
     stated = image.info.get("jfif_unit") in (1, 2) and all(image.info["jfif_density"])
-    coding = {
-        "qtables": image.quantization,
-        "subsampling": max(JpegImagePlugin.get_sampling(image), 0),
-        "progressive": "progressive" in image.info,
-    }
     inks: dict[str, Any] = {"colours": "cmyk", "alpha": False} if image.mode == "CMYK" else {}
     return Picture.flat(
-        np.asarray(image),
+        pixels,
         lossy=True,
         icc=image.info.get("icc_profile"),
         exif=block,
         xmp=image.info.get("xmp"),
         dpi=tuple(map(float, image.info["dpi"])) if stated else exif.dpi(block),
-        header=Header(coding, image.info.get("photoshop", {}).get(0x0404, b""), image.info.get("comment")),
+        header=Header(data, pixels, image.info.get("photoshop", {}).get(_IPTC, b""), image.info.get("comment")),
         **inks,
     )
 
@@ -51,31 +50,42 @@ def read(path: Path) -> Picture:
 def write(picture: Picture, draft: Path, name: str) -> None:
     header: Header | None = picture.header
     mode = "CMYK" if picture.colours == "cmyk" else "RGB" if picture.channel_axis else "L"
-    image = Image.frombytes(mode, picture.shape[::-1], picture.pixels)
-    resampled = any(grid.step != 1 for grid in picture.grids.values())
-    options = dict(header.coding) if header and not resampled else {"quality": _QUALITY, "subsampling": 0}
-    if header:
-        options |= {"comment": header.comment, "extra": _captions_segment(header.captions)}
-    elif not picture.lossy:
-        log.warning("%s: JPEG is lossy, so every pixel changes a little. Use .png or .tif to keep them.", name)
-    for key, title, block in (
-        ("exif", "EXIF", picture.exif and exif.PREFIX + picture.exif),
-        ("xmp", "XMP", picture.xmp),
-    ):
-        if block and len(block) > _LONGEST_SEGMENT + 33 * (key == "exif"):
-            log.warning("%s: the %s data is too long for JPEG, and was left out.", name, title)
-        elif block:
-            options[key] = block
-    if picture.dpi and max(picture.dpi) < 2**16:
-        options["dpi"] = picture.dpi
+    metadata, data = _metadata(picture, name), None
+    if header and header.pixels.shape == picture.pixels.shape:
+        from texsynth.files.jpeg_patching import patched  # it needs Numba
+
+        data = patched(header.data, header.pixels, picture.pixels, _encoded(Image.new(mode, (1, 1)), metadata))
+    if data is None:
+        if all(grid.step == 1 for grid in picture.grids.values()):
+            log.warning("%s: JPEG is lossy, so every pixel changes a little. Use .png or .tif to keep them.", name)
+        data = _encoded(Image.frombytes(mode, (picture.shape[1], picture.shape[0]), picture.pixels), metadata)
+    draft.write_bytes(data)
+
+
+def _encoded(image: Image.Image, metadata: dict[str, Any]) -> bytes:
     encoded = io.BytesIO()
-    image.save(encoded, "JPEG", icc_profile=picture.icc, **options)
-    draft.write_bytes(encoded.getbuffer())
+    image.save(encoded, "JPEG", **_COMPRESSION | metadata)
+    return encoded.getvalue()
+
+
+def _metadata(picture: Picture, name: str) -> dict[str, Any]:
+    """Pillow's arguments."""
+    metadata: dict[str, Any] = {"icc_profile": picture.icc}
+    if picture.header:
+        metadata |= {"comment": picture.header.comment, "extra": _captions_segment(picture.header.captions)}
+    if picture.dpi and max(picture.dpi) < 2**16:
+        metadata["dpi"] = picture.dpi
+    blocks = {"exif": (picture.exif and exif.PREFIX + picture.exif, 0), "xmp": (picture.xmp, _XMP_NAME_LENGTH)}
+    for key, (block, overhead) in blocks.items():
+        if block and len(block) + overhead > _LONGEST_SEGMENT:
+            log.warning("%s: the %s data is too long for JPEG, and was left out.", name, key.upper())
+        elif block:
+            metadata[key] = block
+    return metadata
 
 
 def _captions_segment(captions: bytes) -> bytes:
     """Photoshop's segment with the IPTC record alone: its other records hold a thumbnail of the original."""
-    if not 0 < len(captions) < _LONGEST_SEGMENT:
-        return b""
-    body = b"Photoshop 3.0\x008BIM\x04\x04\0\0" + len(captions).to_bytes(4) + captions + bytes(len(captions) % 2)
-    return b"\xff\xed" + (len(body) + 2).to_bytes(2) + body
+    record = b"8BIM" + _IPTC.to_bytes(2) + bytes(2) + len(captions).to_bytes(4) + captions + bytes(len(captions) % 2)
+    body = b"Photoshop 3.0\0" + record
+    return b"\xff\xed" + (len(body) + 2).to_bytes(2) + body if captions and len(body) <= _LONGEST_SEGMENT else b""

@@ -28,5 +28,8 @@ def read(path: Path) -> Picture:
 
 def write(picture: Picture, draft: Path, name: str) -> None:
     order = picture.stored_axes if picture.header else picture.axes
-    with draft.open("wb") as file:
-        np.save(file, arrange(picture.pixels, picture.axes, order), allow_pickle=False)
+    array = arrange(picture.pixels, picture.axes, order)
+    with draft.open("wb") as file:  # np.save would hide why a write failed
+        npy.write_array_header_1_0(file, {"descr": array.dtype.str, "fortran_order": False, "shape": array.shape})
+        for part in array:
+            file.write(part.tobytes())

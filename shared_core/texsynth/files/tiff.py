@@ -2,6 +2,7 @@
 
 import math
 import os
+import struct
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -24,6 +25,7 @@ from texsynth.files.picture import UNNAMED, Picture, arrange, check_claim, leadi
 _LOSSLESS = {COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA", "ZSTD")}
 _FAX = {COMPRESSION.CCITTRLE, COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4}
 _JPEG = {COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY, COMPRESSION.ALT_JPEG}
+_MOST_COMPRESSION = {COMPRESSION.NONE: 1, COMPRESSION.PACKBITS: 64, COMPRESSION.ADOBE_DEFLATE: 1032, COMPRESSION.LZW: 4096}
 _CLASSIC_BYTES = 2**31  # half of what 32-bit offsets reach, since a pyramid and LZW can both add to the size
 _TILE = (512, 512)
 _BUFFER_BYTES = 1 << 25
@@ -68,6 +70,7 @@ def write(picture: Picture, draft: Path, name: str) -> None:
     ome = ".ome." in name.lower() or bool(header and header.ome) or bool(not header and picture.spacing)
     like = bool(header and (header.ome or not ome))
     stored, axes, layout = _like(picture, name) if like else _afresh(picture, ome)
+    stored = stored if stored.dtype.isnative else stored.astype(stored.dtype.newbyteorder("="))
     if is_lazy(stored):
         layout = layout | {"tile": layout.get("tile") or _TILE, "rowsperstrip": None}
     if ome and stored.dtype.name in ("float16", "int64", "uint64"):
@@ -76,7 +79,7 @@ def write(picture: Picture, draft: Path, name: str) -> None:
     big = bool(header and header.big) or stored.nbytes > _CLASSIC_BYTES
     shapes = header.levels if like and header and not imagej else []
     if not like and is_lazy(stored) and ome:
-        shapes = _halvings(stored.shape, axes)
+        shapes = chunks.halvings(stored.shape, axes, 2 * _TILE[0])
     factors = chunks.level_factors(shapes)
     options = {"bigtiff": big, "byteorder": header.byteorder if header else "<", "imagej": imagej}
     described = tiff_tags.arguments(picture) | tiff_science.arguments(picture, axes, like, ome, imagej)
@@ -129,8 +132,8 @@ def _check_whole(file: tifffile.TiffFile, series: Any) -> None:
     page, handle = series.keyframe, file.filehandle
     if len(page.dataoffsets) < math.prod(page.chunked):
         check_claim(series.shape, 1, most_bytes=0)
-    if page.compression == COMPRESSION.NONE and not series.is_multifile and not page.is_tiled:
-        check_claim(series.shape, page.bitspersample / 8 / (2 if page.is_subsampled else 1), handle.size)
+    if page.compression in _MOST_COMPRESSION and not series.is_multifile and not page.is_tiled:  # tiles may be left out
+        check_claim(series.shape, np.min(page.bitspersample) / 8, handle.size * _MOST_COMPRESSION[page.compression])
     if (
         file.is_imagej
         and (file.imagej_metadata or {}).get("images", 1) > series.size // page.size * page.samplesperpixel
@@ -142,8 +145,10 @@ def _check_whole(file: tifffile.TiffFile, series: Any) -> None:
         if max(map(sum, zip(one.dataoffsets, one.databytecounts, strict=False))) > one.parent.filehandle.size:
             raise TexsynthError("it is cut short.")
     if not (file.is_imagej or file.is_ome or file.is_ndpi or file.is_scanimage):
-        handle.seek(file.pages.next_page_offset or 0)
-        if any(handle.read(file.tiff.offsetsize)):
+        handle.seek(file.pages[len(file.pages) - 1].offset)
+        (tags,) = struct.unpack(file.tiff.tagnoformat, handle.read(file.tiff.tagnosize))
+        handle.seek(tags * file.tiff.tagsize, os.SEEK_CUR)
+        if any(handle.read(file.tiff.offsetsize)):  # the last page that could be read points to another
             raise TexsynthError("it is cut short: a page is missing.")
 
 
@@ -272,15 +277,6 @@ def _afresh(picture: Picture, ome: bool) -> tuple[Any, str, dict[str, Any]]:
     return stored, axes, layout
 
 
-def _halvings(shape: tuple[int, ...], axes: str) -> list[tuple[int, ...]]:
-    shapes = [shape]
-    while min(shapes[-1][axes.index(axis)] for axis in "YX") > 2 * _TILE[0]:
-        shapes.append(
-            tuple(-(-side // 2) if axis in "YX" else side for axis, side in zip(axes, shapes[-1], strict=True))
-        )
-    return shapes
-
-
 def _spilled(lazy: Any, folder: Path) -> Any:
     """Computed into a scratch Zarr array, since Dask finishes blocks in any order and TIFF takes tiles in one."""
     import zarr
@@ -291,8 +287,11 @@ def _spilled(lazy: Any, folder: Path) -> Any:
 
 
 def _write_pages(writer: tifffile.TiffWriter, stored: Any, axes: str, arguments: dict[str, Any]) -> None:
-    data = stored if isinstance(stored, np.ndarray) else _tiles(stored, axes.index("Y"), *arguments["tile"])
-    writer.write(data, shape=stored.shape, dtype=stored.dtype, buffersize=_BUFFER_BYTES, **arguments)
+    if isinstance(stored, np.ndarray):
+        writer.write(stored, **arguments)
+        return
+    tiles = _tiles(stored, axes.index("Y"), *arguments["tile"])
+    writer.write(tiles, shape=stored.shape, dtype=stored.dtype, buffersize=_BUFFER_BYTES, **arguments)
 
 
 def _tiles(stored: Any, y: int, height: int, width: int) -> Iterator[np.ndarray]:

@@ -1,14 +1,13 @@
 """A TIFF's colour profile, resolution, EXIF and other tags."""
 
 import struct
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import tifffile
 from PIL import Image, TiffImagePlugin
 
-from texsynth.files.exif import EXIF_IFD, GPS_IFD, ORIENTATION, PREFIX
+from texsynth.files.exif import EXIF_IFD, GPS_IFD, ORIENTATION, PREFIX, parsed
 from texsynth.files.picture import Picture, log
 
 Tag = tuple[int, int, int, Any, bool]
@@ -52,7 +51,7 @@ def arguments(picture: Picture) -> dict[str, Any]:
         tags.append((_XMP, _BYTE, len(picture.xmp), picture.xmp, True))
     if picture.orientation != 1:
         tags.append((ORIENTATION, _SHORT, 1, picture.orientation, False))
-    exif = _parsed(picture)
+    exif = parsed(picture.exif)
     texts = {code: _bytes(exif[code]) for code in _EXIF_TEXTS if isinstance(exif.get(code), str | bytes)}
     described: dict[str, Any] = {"software": texts.pop(_SOFTWARE, "texsynth"), "iccprofile": picture.icc}
     caption = texts.pop(_DESCRIPTION, None)
@@ -66,7 +65,7 @@ def arguments(picture: Picture) -> dict[str, Any]:
 
 
 def append_exif(picture: Picture, path: Path) -> None:
-    exif = _parsed(picture)
+    exif = parsed(picture.exif)
     codes = [code for code in (EXIF_IFD, GPS_IFD) if code in exif]
     if not codes:
         return
@@ -114,15 +113,6 @@ def _exif(file: tifffile.TiffFile) -> bytes | None:
     except (struct.error, TypeError, ValueError):
         log.warning("%s has damaged EXIF data, which is left out.", file.filename)
         return None
-
-
-def _parsed(picture: Picture) -> Image.Exif:
-    exif = Image.Exif()
-    with suppress(SyntaxError, struct.error, TypeError, ValueError):
-        exif.load(picture.exif or b"")
-        exif.tobytes()  # fails on values that do not suit their tags
-        return exif
-    return Image.Exif()
 
 
 def _bytes(text: str | bytes) -> bytes:

@@ -31,8 +31,8 @@ def read(path: Path) -> Picture:
 
 def write(picture: Picture, draft: Path, name: str) -> None:
     block = picture.exif or b""
-    if picture.dpi and not block:  # EXIF is WebP's only place for a resolution
-        tags = Image.Exif()
+    if picture.dpi and not exif.dpi(block):  # EXIF is WebP's only place for a resolution
+        tags = exif.parsed(block)
         tags.update({282: picture.dpi[0], 283: picture.dpi[1], 296: 2})
         block = tags.tobytes()
     profile = picture.icc if picture.colours == "rgb" else None  # grey is stored as RGB, which its profile is not for
