@@ -56,10 +56,7 @@ def ct_slice(stored, number=0, **attributes):
     dataset = Dataset()
     dataset.file_meta = FileMetaDataset()
     dataset.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
-    for keyword in (
-        "PatientBirthDate PatientSex ReferringPhysicianName AccessionNumber Manufacturer PositionReferenceIndicator "
-        "KVP AcquisitionNumber"
-    ).split():
+    for keyword in ["PatientBirthDate", "PatientSex", "ReferringPhysicianName", "AccessionNumber", "Manufacturer", "PositionReferenceIndicator", "KVP", "AcquisitionNumber"]:
         setattr(dataset, keyword, None)
     dataset.update(
         {

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
 from numpy.lib import format as npy
 
 from texsynth.core.errors import TexsynthError, sides
