@@ -203,6 +203,10 @@ class Desktop:
     def windows(self, title):
         return self.xdotool("search", "--onlyvisible", "--name", title).split()
 
+    def size(self, title):
+        geometry = self.xdotool("getwindowgeometry", until(lambda: self.windows(title))[-1])
+        return tuple(map(int, geometry.split()[-1].split("x")))
+
     def press(self, title, *keys):
         """Type into the window whose title matches, once it is there."""
         window = until(lambda: self.windows(title))[-1]

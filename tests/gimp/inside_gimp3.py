@@ -145,6 +145,11 @@ def do_state(image):
     }
 
 
+def do_size(image):
+    image = Gimp.Image.get_by_id(image)
+    return [image.get_width(), image.get_height()]
+
+
 def do_srgb(image, name):
     return get(find(Gimp.Image.get_by_id(image), name), "R'G'B' u8")
 

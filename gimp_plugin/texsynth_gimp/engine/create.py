@@ -1,5 +1,7 @@
 """Render Texture and Enlarge, which can make a new image."""
 
+import numpy as np
+
 import texsynth
 from texsynth import Source, TexsynthError
 from texsynth_gimp.engine import edits
@@ -14,7 +16,8 @@ def render_texture(scene: Scene, target: Picture) -> None:
         edits.require_paintable(target)
     shape = scene.area(target).shape if fill else (scene.values["height"], scene.values["width"])
     sample = _sample(scene, target, fill)
-    result = texsynth.synthesize(sample, shape, tileable=scene.values["tileable"], **scene.keywords(sample.image))
+    keywords = scene.keywords(np.asarray(sample.image))
+    result = texsynth.synthesize(sample, shape, tileable=scene.values["tileable"], **keywords)
     if fill:
         box = scene.area(target)
         edits.paint(scene, target, [(box, result.image)])

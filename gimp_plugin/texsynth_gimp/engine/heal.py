@@ -55,6 +55,7 @@ def heal_selection(scene: Scene, target: Picture) -> None:
     patches, maps = [], []
     for window in scene.each(windows):
         pixels, hole = scene.read(seen, window, target), mask.read(window)
+        allowed: np.ndarray | None
         if marks:
             allowed = _marks_in(scene, marks, window)
         elif sources:
@@ -135,7 +136,7 @@ def _beside(hole: np.ndarray, side: str) -> np.ndarray | None:
 
 
 def _rows_beside(hole: np.ndarray) -> np.ndarray:
-    rows, columns = hole.any(axis=1, keepdims=True), hole.any(axis=0, keepdims=True)
+    rows, columns = hole.max(axis=1, keepdims=True), hole.max(axis=0, keepdims=True)
     return rows | (dilate(rows[None], (0, _PATCH_ROOM, 0))[0] & ~columns)
 
 

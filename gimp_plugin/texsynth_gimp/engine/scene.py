@@ -37,7 +37,7 @@ class Picture:
 
     @classmethod
     def of(cls, described: Message) -> "Picture":
-        return cls(**described | {"box": Box(*described["box"])})
+        return replace(cls(**described), box=Box(*described["box"]))
 
 
 class Scene:

@@ -15,6 +15,8 @@ from .link import Engine, Failure, read_record  # noqa: E402
 
 Description = dict[str, Any]
 
+_READWRITE = GObject.ParamFlags.READWRITE
+
 
 class TexsynthPlugIn(Gimp.PlugIn):
     python: ClassVar[str]
@@ -55,12 +57,15 @@ class TexsynthPlugIn(Gimp.PlugIn):
         try:
             with Engine(self.python) as engine:
                 Gegl.init(None)
+                if mode != Gimp.RunMode.NONINTERACTIVE:
+                    _recall_drawables(config, described)
                 if mode == Gimp.RunMode.INTERACTIVE:
                     engine.send({"type": "prepare", "procedure": described["name"]})  # while the user reads
                     from .gimp3_dialog import confirm
 
                     if not confirm(procedure, config, described):
                         return procedure.new_return_values(Gimp.PDBStatusType.CANCEL, None)
+                    _remember_drawables(config, described)
                 Gimp.progress_init(described["label"])
                 session.run(engine, host, described, _values(config, described, host))
         except Failure as failure:
@@ -73,9 +78,6 @@ class TexsynthPlugIn(Gimp.PlugIn):
             if mode != Gimp.RunMode.NONINTERACTIVE:
                 Gimp.Display.new(host.created)
         return returned
-
-
-_READWRITE = GObject.ParamFlags.READWRITE
 
 
 def _add_argument(procedure: Gimp.Procedure, argument: Description) -> None:
@@ -95,6 +97,26 @@ def _add_argument(procedure: Gimp.Procedure, argument: Description) -> None:
     else:
         add = procedure.add_int_argument if kind == "int" else procedure.add_double_argument
         add(*named, argument["low"], argument["high"], default, _READWRITE)
+
+
+def _drawable_keys(described: Description) -> dict[str, str]:
+    """GIMP's saved settings cannot hold a drawable, so its ID goes in a parasite, which ends with GIMP as IDs do."""
+    names = [argument["name"] for argument in described["arguments"] if argument["kind"] == "drawable"]
+    return {name: f"{described['name']}-{name}" for name in names}
+
+
+def _remember_drawables(config: Gimp.ProcedureConfig, described: Description) -> None:
+    for name, key in _drawable_keys(described).items():
+        chosen = config.get_property(name)
+        Gimp.attach_parasite(Gimp.Parasite.new(key, 0, str(chosen.get_id() if chosen else 0).encode()))
+
+
+def _recall_drawables(config: Gimp.ProcedureConfig, described: Description) -> None:
+    for name, key in _drawable_keys(described).items():
+        if config.get_property(name) is None and key in Gimp.get_parasite_list():
+            number = int(bytes(Gimp.get_parasite(key).get_data()))
+            if Gimp.Item.id_is_drawable(number):
+                config.set_property(name, Gimp.Drawable.get_by_id(number))
 
 
 def _values(config: Gimp.ProcedureConfig, described: Description, host: Host) -> dict[str, Any]:

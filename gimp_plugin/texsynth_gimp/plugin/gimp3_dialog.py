@@ -12,6 +12,8 @@ from gi.repository import Gimp, GimpUi, GObject, Gtk, Pango  # noqa: E402
 Description = dict[str, Any]
 
 _SPACING = 6
+_FOLDED_HEIGHT = 240  # pixels: unfolded, the dialog still fits on a laptop's screen
+_HINT_WIDTH = 40  # characters: less than the row of buttons, so that the hint never widens the dialog
 
 
 def confirm(procedure: Gimp.Procedure, config: Gimp.ProcedureConfig, described: Description) -> bool:
@@ -30,9 +32,20 @@ def confirm(procedure: Gimp.Procedure, config: Gimp.ProcedureConfig, described: 
             rows[argument["name"]] = _drawable_row(config, argument, labels)
             main.pack_start(rows[argument["name"]], False, False, 0)
             main.reorder_child(rows[argument["name"]], position)
+        elif argument["kind"] == "float":  # GIMP's own guesses are too coarse for ranges that are wide, or below 1
+            step = 0.1 if argument["high"] - argument["low"] > 1 else 0.01
+            rows[argument["name"]].set_digits(2)
+            rows[argument["name"]].set_increments(step, 10 * step)
     dialog.get_label("more", "More options", False, False)
-    dialog.fill_expander("expander", "more", False, "folded").set_resize_toplevel(True)
-    dialog.fill(["main", "expander"])
+    scrolled = dialog.fill_scrolled_window("scrolled", "folded")
+    scrolled.set_properties(propagate_natural_height=True, max_content_height=_FOLDED_HEIGHT, overlay_scrolling=False)
+    scrolled.set_properties(hscrollbar_policy=Gtk.PolicyType.NEVER, shadow_type=Gtk.ShadowType.NONE)
+    expander = dialog.fill_expander("expander", "more", False, "scrolled")
+    expander.set_properties(margin_top=_SPACING, margin_bottom=2 * _SPACING)
+    hint = dialog.get_label("hint", described["help"], False, False)
+    hint.set_properties(wrap=True, max_width_chars=_HINT_WIDTH, xalign=0, margin_bottom=2 * _SPACING)
+    dialog.fill(["hint", "main", "expander"])
+    dialog.set_resizable(False)  # so that it shrinks again with its content
     for box in (main, folded):
         box.set_spacing(_SPACING)
     folded.set_margin_top(_SPACING)

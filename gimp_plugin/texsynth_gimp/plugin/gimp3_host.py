@@ -125,14 +125,14 @@ class Host:
             mask.update(0, 0, mask.get_width(), mask.get_height())
 
     def new_image(self, edit: Message, patches: Patches) -> None:
-        old = self.image
-        image = Gimp.Image.new_with_precision(*edit["size"], old.get_base_type(), old.get_precision())
+        old, (width, height) = self.image, edit["size"]
+        image = Gimp.Image.new_with_precision(width, height, old.get_base_type(), old.get_precision())
         self.created = image
         image.undo_disable()
         if profile := old.get_color_profile():
             image.set_color_profile(profile)
         image.set_resolution(*old.get_resolution()[1:])
-        layer = _new_layer(image, edit["name"], *edit["size"], alpha=edit["alpha"])
+        layer = _new_layer(image, edit["name"], width, height, edit["alpha"])
         image.insert_layer(layer, None, 0)
         _put(layer, patches, layer.get_buffer())
 

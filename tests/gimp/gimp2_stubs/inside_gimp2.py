@@ -141,12 +141,12 @@ def do_close_all():
 
 def serve(script, address):
     sys.path.insert(0, os.path.dirname(script))
-    runpy.run_path(script, run_name="__main__")
     connection = socket.socket(socket.AF_UNIX)
     connection.connect(address)
     for line in iter(connection.makefile("rb").readline, b""):
         request = json.loads(line.decode())
         try:
+            runpy.run_path(script, run_name="__main__")  # as GIMP starts it anew for each call
             reply = {"value": globals()["do_" + request.pop("do")](**request)}
         except Exception:
             reply = {"traceback": traceback.format_exc()}

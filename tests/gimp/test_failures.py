@@ -1,0 +1,73 @@
+"""What goes wrong is said in a sentence, and leaves the image as it was."""
+
+import json
+
+import numpy as np
+import pytest
+
+from gimp.hosts import Refused, engines, until
+from gimp.scenes import HOLE, SHAPE, photo, same, selected
+from texsynth_gimp.plugin.link import RECORD
+
+
+def refusal(image, procedure="heal-selection", **values):
+    before = image.state()
+    with pytest.raises(Refused) as refused:
+        image.run(procedure, **values)
+    assert same(image.state(), before) and not engines(image.host)
+    assert "Traceback" not in str(refused.value)
+    return str(refused.value)
+
+
+def test_no_selection(gimp):
+    assert "Nothing is selected" in refusal(gimp.open(photo()))
+
+
+def test_nothing_left_to_copy(gimp3):
+    assert "copy" in refusal(gimp3.open(photo(), selection=selected(np.ones(SHAPE))))
+
+
+def test_locked_pixels_are_named_as_the_user_wrote_them(gimp):
+    name = "Été <i>%s</i>"
+    image = gimp.open({"name": name, "pixels": photo(), "lock": "pixels"}, selection=selected(HOLE))
+    assert f"The pixels of '{name}' are locked" in refusal(image, on=[name])
+
+
+def test_a_group(gimp3):
+    image = gimp3.open({"name": "photo", "pixels": photo(), "group": "group"}, selection=selected(HOLE))
+    assert "layer group" in refusal(image, on=["group"])
+
+
+def test_an_indexed_image_in_a_script(gimp3):
+    assert "Image > Mode > RGB" in refusal(gimp3.open(photo(), selection=selected(HOLE), indexed=True))
+
+
+def test_one_bad_frame_leaves_all_frames_alone(gimp3):
+    image = gimp3.open(photo(), {"name": "far", "pixels": photo(), "at": (500, 0)}, selection=selected(HOLE))
+    assert "outside 'far'" in refusal(image, on=["photo", "far"])
+
+
+def test_a_bad_option(gimp3, gimp2):
+    new, old = (gimp.open(photo(), selection=selected(HOLE)) for gimp in (gimp3, gimp2))
+    assert "patch_size is 8, but must be an odd number" in refusal(new, patchmatch_patch_size="8")
+    assert "patchmatch has no option 'size'. It has: patch-size" in refusal(old, options="size=7")
+
+
+@pytest.mark.parametrize(("python", "cause"), [("/moved/é/python", "cannot be started"), ("/bin/false", "stopped")])
+def test_an_engine_that_has_moved_or_dies(gimp, python, cause):
+    path = gimp.profile.plug_ins / "texsynth" / RECORD
+    sound = path.read_text()
+    path.write_text(json.dumps(json.loads(sound) | {"python": python}))
+    try:
+        message = refusal(gimp.open(photo(), selection=selected(HOLE)))
+    finally:
+        path.write_text(sound)
+    assert f"({python}) {cause}" in message and "texsynth gimp install" in message
+
+
+def test_an_engine_that_is_killed_at_work(gimp):
+    image = gimp.open(photo())
+    gimp.send("run", **image.request("render-texture", width=6000, height=6000))
+    until(lambda: engines(gimp))[0].kill()
+    assert "perhaps for lack of memory" in gimp.reply()["error"]
+    assert gimp.ask("images") == [image.number]
