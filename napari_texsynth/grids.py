@@ -9,8 +9,9 @@ import numpy as np
 from napari_texsynth.views import Box, View, overlap, whole
 
 if TYPE_CHECKING:
-    from napari import Viewer
     from napari.layers import Layer
+
+    from napari import Viewer
 
 THIS_SLICE, EVERY_SLICE, THIS_VOLUME, EVERY_VOLUME = "this slice", "every slice", "the volume", "every volume"
 
@@ -22,17 +23,27 @@ def grid_shape(layer: "Layer") -> tuple[int, ...]:
 
 def to_world(viewer: "Viewer", layer: "Layer") -> np.ndarray:
     """The homogeneous matrix from a layer's indices to the viewer's coordinates, in the viewer's units."""
-    origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
-    matrix = np.eye(layer.ndim + 1)
-    matrix[:-1, -1] = origin
-    for axis, step in enumerate(np.eye(layer.ndim)):
-        matrix[:-1, axis] = layer.data_to_world(step) - origin
+    matrix = layer.affine.affine_matrix @ _to_physical(layer)
     # None if the layers' units cannot be compared, and absent before napari 0.7: both ignore units.
     shared = getattr(viewer.layers, "units", None) or ()
     for row, own, wanted in zip(matrix[-2::-1], layer.units[::-1], shared[::-1], strict=False):
         if own != wanted and own.is_compatible_with(wanted):
             row *= (1.0 * own).m_as(wanted)
     return matrix
+
+
+def _to_physical(layer: "Layer") -> np.ndarray:
+    """napari gives no matrix for this, and probing `data_to_world` is too slow to do at each move of the mouse."""
+    shear, matrix = np.asarray(layer.shear), np.eye(layer.ndim + 1)
+    if shear.ndim == 1:
+        shear, upper = np.eye(layer.ndim), shear
+        shear[np.triu_indices(layer.ndim, 1)] = upper
+    matrix[:-1, :-1], matrix[:-1, -1] = layer.rotate @ shear * layer.scale, layer.translate
+    return matrix
+
+
+def camera(viewer: "Viewer") -> Any:
+    return getattr(viewer, "scene", viewer).camera  # it moved in napari 0.9
 
 
 def moved(matrix: np.ndarray, points: Any) -> np.ndarray:
@@ -62,16 +73,12 @@ def same_grid(viewer: "Viewer", first: "Layer", second: "Layer") -> bool:
 
 def placement(layer: "Layer", offset: Any = 0.0, step: Any = 1.0) -> dict[str, Any]:
     """Arguments for a new layer whose index `i` lies where this one's `offset + step * i` does."""
-    affine = np.array(layer.affine.affine_matrix)
-    translate = layer.translate
-    if np.any(offset):
-        translate = moved(np.linalg.inv(affine), layer.data_to_world(np.broadcast_to(offset, layer.ndim)))
     return {
         "scale": layer.scale * np.asarray(step),
-        "translate": np.array(translate),
+        "translate": moved(_to_physical(layer), np.broadcast_to(offset, layer.ndim)),
         "rotate": np.array(layer.rotate),
         "shear": np.array(layer.shear),
-        "affine": affine,
+        "affine": np.array(layer.affine.affine_matrix),
         "units": layer.units,
         "axis_labels": layer.axis_labels,
     }

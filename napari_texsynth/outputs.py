@@ -32,6 +32,7 @@ class Output:
     placement: dict[str, Any]
     style: dict[str, Any]
     covers: bool = False
+    under: "Layer | None" = None
     metadata: dict[str, Any] = field(default_factory=dict)
 
 
@@ -152,7 +153,9 @@ def _pictures(plan: Plan, patches: list[Patch]) -> list[Output]:
         data = _assembled(plan, own, plan.bases[channel] if plan.bases else [])
         name = f"{look.name} {plan.verb}"
         outputs.append(
-            Output(plan.verb, look.layer, name, look.kind, data, plan.spot.placement, look.style, plan.covers)
+            Output(
+                plan.verb, look.layer, name, look.kind, data, plan.spot.placement, look.style, plan.covers, plan.under
+            )
         )
     return outputs
 

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from napari.layers import Image, Labels, Layer
+from napari.utils import CyclicLabelColormap
 
-from napari_texsynth.grids import THIS_SLICE, Part, grid_shape, moved, placement, same_grid, to_world
+from napari_texsynth.grids import THIS_SLICE, Part, camera, grid_shape, moved, placement, to_world
 from napari_texsynth.reading import levels
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ _LARGEST_PLANE = 8192**2  # pixels; napari holds all of a Labels layer's plane i
 _VIEW_SIDE = 4096  # of a mask that stands in for part of a larger plane
 _LARGEST_PLAIN = 1 << 28  # pixels of a mask that is a NumPy array, which is the quickest to paint on
 _CHUNK_SIDE = 512
+_COLOURS = ("lime", "magenta", "cyan", "yellow", "red", "dodgerblue", "orange", "white")
 _BRUSHES_ACROSS = 40  # a brush for dust and pen marks, still easy to see
 _LARGEST_OUTLINED = 2048**2  # pixels; napari redraws outlines too slowly on a larger plane
 
@@ -32,6 +34,19 @@ def canvas_over(viewer: "Viewer", image: Layer, name: str, *, flat: bool = False
     return blank_canvas(viewer, tuple(shape.tolist()), name, where, chunked=levels(image)[0].lazy and len(shape) > 2)
 
 
+def bright_colours() -> CyclicLabelColormap:
+    """napari's own first label is a dark brown, which is lost on stained tissue."""
+    return CyclicLabelColormap(colors=["transparent", *_COLOURS])
+
+
+def frame_beside(viewer: "Viewer", shape: tuple[int, ...], name: str, where: dict[str, Any]) -> Labels:
+    """Add an empty Labels layer with nothing under it, outlined so that the user sees where to paint."""
+    layer = blank_canvas(viewer, shape, name, where)
+    layer.bounding_box.visible, layer.bounding_box.points, layer.bounding_box.line_color = True, False, "gray"
+    viewer.reset_view()
+    return layer
+
+
 def blank_canvas(
     viewer: "Viewer", shape: tuple[int, ...], name: str, where: dict[str, Any], *, chunked: bool = False
 ) -> Labels:
@@ -42,7 +57,7 @@ def blank_canvas(
         data = zarr.zeros(shape, chunks=(1,) * (len(shape) - 2) + (_CHUNK_SIDE,) * 2, dtype=np.uint8)
     else:
         data = np.zeros(shape, np.uint8)
-    layer = viewer.add_labels(data, name=name, opacity=0.6, **where)
+    layer = viewer.add_labels(data, name=name, colormap=bright_colours(), opacity=0.6, **where)
     layer.brush_size = int(np.clip(max(shape[-2:]) // _BRUSHES_ACROSS, 5, 40))
     return layer
 
@@ -60,7 +75,7 @@ def uncover(viewer: "Viewer", *layers: Layer) -> None:
     stack, image = viewer.layers, layers[0]
     image.visible = True
     above = [other for other in stack[stack.index(image) + 1 :] if isinstance(other, Image) and other.visible]
-    if any(other.blending != "additive" and _overlap(viewer, image, other) for other in above):
+    if any(other.blending != "additive" and _overlap(image, other) for other in above):
         for layer in layers:
             stack.move(stack.index(layer), len(stack))
 
@@ -74,18 +89,18 @@ def see_through(mask: Layer) -> None:
         mask.opacity = 0.2
 
 
-def _overlap(viewer: "Viewer", first: Layer, second: Layer) -> bool:
+def _overlap(first: Layer, second: Layer) -> bool:
     (low, high), (start, stop) = first.extent.world[:, -2:], second.extent.world[:, -2:]
-    return same_grid(viewer, first, second) or bool((np.maximum(low, start) < np.minimum(high, stop)).all())
+    return bool((np.maximum(low, start) < np.minimum(high, stop)).all())
 
 
 def _field_of_view(viewer: "Viewer", image: Layer, plane: list[int]) -> tuple[np.ndarray, int, np.ndarray]:
     """The offset, step and shape of a grid over what the canvas shows, as fine as `_VIEW_SIDE` allows."""
     sides = np.array(grid_shape(image))[plane]
     matrix, point = to_world(viewer, image), np.array(viewer.dims.point, float)
-    point[list(viewer.dims.displayed[-2:])] = viewer.camera.center[-2:]
+    point[list(viewer.dims.displayed[-2:])] = camera(viewer).center[-2:]
     centre = moved(np.linalg.inv(matrix), point[-image.ndim :])[plane]
-    pixel = np.linalg.norm(matrix[:-1, plane], axis=0).min() * viewer.camera.zoom
+    pixel = np.linalg.norm(matrix[:-1, plane], axis=0).min() * camera(viewer).zoom
     seen = min(max(viewer.window.geometry()[2:]) / pixel, sides.max())
     step = math.ceil(seen / _VIEW_SIDE)
     shape = np.minimum(-(-sides // step), _VIEW_SIDE)

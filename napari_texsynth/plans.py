@@ -75,4 +75,5 @@ class Plan:
     # Inpainting only: for each look, the levels that the filled pixels are laid over.
     bases: list[list[View]] = field(default_factory=list)
     covers: bool = True  # the result lies over the layers that it takes its looks from
+    under: "Layer | None" = None  # an input in the same place, which stays on top if it is painted
     by_windows: bool = False

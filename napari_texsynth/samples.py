@@ -10,6 +10,8 @@ import cv2
 import numpy as np
 from skimage import color, data
 
+from napari_texsynth.painting import bright_colours
+
 LayerData = tuple[np.ndarray, dict[str, Any], str]
 
 
@@ -23,7 +25,7 @@ def marked_slide() -> list[LayerData]:
     cv2.polylines(mask, stroke, False, (1,), 15)
     for centre, axes, angle in (((120, 340), (7, 4), 30), ((395, 215), (6, 5), 0), ((300, 420), (10, 3), 120)):
         cv2.ellipse(slide, centre, axes, angle, 0, 360, (35, 30, 30), -1, cv2.LINE_AA)
-    return [(slide, {"name": "slide", "rgb": True}, "image"), (mask, {"name": "slide mask", "opacity": 0.6}, "labels")]
+    return [(slide, {"name": "slide", "rgb": True}, "image"), _painted(mask, "slide mask")]
 
 
 def dusty_series() -> list[LayerData]:
@@ -39,7 +41,7 @@ def dusty_series() -> list[LayerData]:
         counts = (100 + 3900 * shadow * frames / frames.max()).astype(np.uint16)
         style = {"name": name, "colormap": colormap, "blending": "additive", "contrast_limits": (100, 3000)}
         layers.append((counts, style, "image"))
-    return [*layers, (mask, {"name": "dust mask", "opacity": 0.6}, "labels")]
+    return [*layers, _painted(mask, "dust mask")]
 
 
 def gravel() -> list[LayerData]:
@@ -51,8 +53,8 @@ def small_grass() -> list[LayerData]:
     grass, style = data.grass(), {"contrast_limits": (0, 255)}
     small = cv2.resize(grass[:256, :256], (128, 128), interpolation=cv2.INTER_AREA)
     return [
-        (grass[256:, 256:].copy(), style | {"name": "sharp example", "translate": (0, 280)}, "image"),
         (small, style | {"name": "grass", "scale": (2, 2), "translate": (0.5, 0.5)}, "image"),
+        (grass[256:, 256:].copy(), style | {"name": "sharp example", "translate": (0, 280)}, "image"),
     ]
 
 
@@ -64,6 +66,10 @@ def painted_garden() -> list[LayerData]:
     target = np.where(np.abs(np.hypot(rows - 128, columns - 128) - 72) < 28, 2, 1).astype(np.uint8)
     return [
         (texture, {"name": "texture", "contrast_limits": (0, 255)}, "image"),
-        (guide, {"name": "texture guide", "opacity": 0.3}, "labels"),
-        (target, {"name": "target", "translate": (0, 280)}, "labels"),
+        _painted(guide, "texture guide", opacity=0.15),
+        _painted(target, "target", translate=(0, 280)),
     ]
+
+
+def _painted(labels: np.ndarray, name: str, **arguments: Any) -> LayerData:
+    return labels, {"name": name, "colormap": bright_colours(), "opacity": 0.6} | arguments, "labels"

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
-from napari.layers import Layer
+from napari.layers import Image, Layer
 
 from napari_texsynth.outputs import COPY_MAP, ERROR, SYNTHETIC, Made, Output
+from napari_texsynth.painting import see_through
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -76,7 +77,9 @@ class Shelf:
         runs.pop(layer, None)
         if (original := self._hidden.pop(layer, None)) is not None:
             original.visible = True
-        self._entries = {k: e for k, e in self._entries.items() if layer is not e.layer and layer is not k[1]}
+        for key, entry in list(self._entries.items()):
+            if layer is entry.layer or (layer is key[1] and key not in self._before_preview):
+                del self._entries[key]
 
     def _entry(self, key: tuple[str, Layer]) -> _Entry | None:
         entry = self._entries.get(key)
@@ -88,14 +91,16 @@ class Shelf:
         if entry and _form(entry.output) != _form(output):
             self._remove(entry.layer)
             entry = None
-        before = self._viewer.layers.extent.world
+        before = self._viewer.layers.extent.world if output.role in _OUTGROWING else None
         if entry is None:
             layer = self._add(output)
         else:
             layer = entry.layer
             _update(layer, output)
-        if output.role in _OUTGROWING and not np.array_equal(before, self._viewer.layers.extent.world):
+        if before is not None and not np.array_equal(before, self._viewer.layers.extent.world):
             self._viewer.reset_view()
+        if _painted_over(output):
+            see_through(output.under)
         self._entries[key] = _Entry(layer, layer.name, output)
         return layer
 
@@ -110,20 +115,22 @@ class Shelf:
         if output.role in (COPY_MAP, SYNTHETIC, ERROR):
             annotations.add(layer)
             layer.editable = False
-        index = len(layers)
-        if output.covers and original in layers:
-            # Just above its original, it blends with the other channels as that did, and masks stay on top.
-            earlier = [
-                other for other, made in runs.items() if made.plan.looks[0].layer is original and other in layers
-            ]
-            index = 1 + max(layers.index(other) for other in (original, *earlier) if other not in annotations)
         with keeping_selection(self._viewer):
-            layers.insert(index, layer)
-        if output.covers and original.visible and _see_through(output):
+            layers.insert(self._place_for(output), layer)
+        if output.covers and original.visible and _is_translucent(output):
             original.visible = False
             self._hidden[layer] = original
             layer.events.visible.connect(self._swap)
         return layer
+
+    def _place_for(self, output: Output) -> int:
+        layers = self._viewer.layers
+        if output.covers and output.original in layers:
+            # Just above its original, it blends with the other channels as that did, and masks stay on top.
+            plans = {layer: runs[layer].plan for layer in layers if layer in runs and layer not in annotations}
+            earlier = [layer for layer, plan in plans.items() if plan.covers and plan.looks[0].layer is output.original]
+            return 1 + max(layers.index(layer) for layer in (output.original, *earlier))
+        return layers.index(output.under) if _painted_over(output) and output.under in layers else len(layers)
 
     def _swap(self, event: Any) -> None:
         """Hiding a result shows its original, as it does where the result is opaque."""
@@ -141,7 +148,11 @@ def _form(output: Output) -> tuple[Any, ...]:
     return output.kind, len(levels), levels[0].ndim, levels[0].dtype, output.style.get("rgb")
 
 
-def _see_through(output: Output) -> bool:
+def _painted_over(output: Output) -> bool:
+    return output.under is not None and not isinstance(output.under, Image)
+
+
+def _is_translucent(output: Output) -> bool:
     return output.kind == "labels" or output.style["opacity"] < 1 or output.style["blending"] in ("additive", "minimum")
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from qtpy.QtCore import QObject, QTimer
 
-_POLL_MS = 15  # adds little to a live stroke's wait
-_PREVIEW_PAUSE = 0.4  # seconds at least before and between previews, so that a quick job shows none
+_POLL_MS = 10  # adds little to a live stroke's wait
+_PREVIEW_PAUSE = 0.5  # seconds at least before and between previews, so that a quick job shows none
 _PREVIEW_SHARE = 0.15  # of the time at most goes into making and drawing previews
 
 

@@ -1,7 +1,7 @@
 """Rows of controls, sections that fold, and choosers of layers."""
 
 import html
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from magicgui.widgets import ComboBox, PushButton, Widget
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from napari import Viewer
 
 Control = Widget | QWidget
-_LABEL_WIDTH = 92  # so that the controls of all sections line up
+_LABEL_WIDTH = 104  # so that the controls of all sections line up
 
 
 def native(control: Control) -> QWidget:
@@ -83,7 +83,7 @@ class Form(QWidget):
         self._grid.setColumnMinimumWidth(0, _LABEL_WIDTH)
         self._grid.setColumnStretch(1, 1)
         self._rows: dict[QWidget, tuple[QLabel | None, QWidget]] = {}
-        self._controls: list[Control] = []  # a magicgui widget lives only as long as Python refers to it
+        self.controls: list[Control] = []  # a magicgui widget lives only as long as Python refers to it
 
     def add(self, label: str, control: Any, tooltip: str = "", *more: Control) -> Any:
         """Add a row, across both columns if it has no label, and give back its first control."""
@@ -98,7 +98,7 @@ class Form(QWidget):
         self._grid.addWidget(field, row, 1 if title else 0, 1, 1 if title else 2)
         self._rows[native(control)] = title, field
         for one in (control, *more):
-            self._controls.append(one)
+            self.controls.append(one)
             if tooltip and not native(one).toolTip():
                 native(one).setToolTip(_wrapping(tooltip))
             if isinstance(native(one), QComboBox):
@@ -106,11 +106,6 @@ class Form(QWidget):
             if hasattr(one, "changed") and not isinstance(one, PushButton):
                 one.changed.connect(self._tell)
         return control
-
-    def controls(self) -> Iterator[Control]:
-        """In their order, with those of the folds among them."""
-        for control in self._controls:
-            yield from control.form.controls() if isinstance(control, Fold) else [control]
 
     def move_to_end(self, control: Control) -> None:
         row = self._grid.rowCount()

@@ -11,7 +11,7 @@ from qtpy.QtCore import QTimer
 
 from napari_texsynth.grids import EVERY_SLICE, THIS_SLICE, THIS_VOLUME, placement
 from napari_texsynth.outputs import Made, Output
-from napari_texsynth.painting import arm, canvas_over, see_through
+from napari_texsynth.painting import arm, canvas_over
 from napari_texsynth.pieces import Memory, Piece
 from napari_texsynth.plans import Plan, Spot
 from napari_texsynth.reading import levels, missing
@@ -25,7 +25,8 @@ from texsynth import TexsynthError
 from texsynth.inpainting.job import BLEND, GROW
 
 MISSING = "missing values"
-_QUICK_TO_SCAN = 1 << 26  # pixels of a mask that can be checked for paint at each refresh
+_RETRY_MS = 20  # while an earlier stroke is being healed
+_QUICK_TO_SCAN = 1 << 26  # bytes of a mask that can be checked for paint at each refresh
 
 
 class InpaintWidget(Panel):
@@ -40,7 +41,9 @@ class InpaintWidget(Panel):
     def _build(self) -> None:
         viewer, form, advanced = self.viewer, self.form, self.advanced.form
         self.mask_layer = LayerChoice(viewer, is_area, "none yet", guess=named("mask"), others=(MISSING,))
-        form.add("Mask", self.mask_layer, "What to fill: a Labels layer, a Shapes layer, or the image's missing values.")
+        form.add(
+            "Mask", self.mask_layer, "What to fill: a Labels layer, a Shapes layer, or the image's missing values."
+        )
         self.one_label, self.label = CheckBox(text="Only label"), SpinBox(value=1, min=1, max=2**31 - 1)
         form.add(" ", self.one_label, "Fill one label of the mask instead of all of them.", self.label)
         self.missing = LineEdit(value="NaN")
@@ -61,12 +64,14 @@ class InpaintWidget(Panel):
         form.add("Copy from", self.sources, "Tick other images to take the texture from those instead.")
         self.itself = CheckBox(text="and from the image itself")
         form.add(" ", self.itself, "Copy from around each hole as well as from the ticked images.")
-        self.allowed = LayerChoice(viewer, lambda layer: is_area(layer) and layer is not self.mask_layer.value, "anywhere")
+        self.allowed = LayerChoice(
+            viewer, lambda layer: is_area(layer) and layer is not self.mask_layer.value, "anywhere"
+        )
         tooltip = "Paint the good texture, and nothing else is copied."
         self._paintable(form, "Only from", self.allowed, tooltip, self._source_layer, "source area")
         self.blend = OptionControl(advanced, BLEND)
         self.tileable = CheckBox(text="The image is a tile")
-        advanced.add("", self.tileable, "Holes at an edge are made to match the opposite edge.")
+        advanced.add(" ", self.tileable, "Holes at an edge are made to match the opposite edge.")
 
         self._memory: Memory = {}
         self._healed: list[Piece] | None = None
@@ -74,6 +79,7 @@ class InpaintWidget(Panel):
         self._stroke.setSingleShot(True)
         self._stroke.timeout.connect(self._heal)
         self.live.changed.connect(self._on_live)
+        self.runner.cancel.native.clicked.connect(self._leave_live)
 
     @property
     def busy(self) -> bool:
@@ -87,6 +93,7 @@ class InpaintWidget(Panel):
         self.form.reveal(self.flat, image is not None and image.ndim > 2)
         self.form.reveal(self.itself, bool(self.sources.value))
         self.new_mask.enabled = self.live.enabled = image is not None
+        self.tileable.enabled = not self.live.value  # a window knows nothing of the opposite edge
         self.undo.enabled = self.live.value and is_labels(mask)
 
     def _first_scope(self, layer: Layer) -> str:
@@ -100,7 +107,7 @@ class InpaintWidget(Panel):
         if others and not self.itself.value:
             nowhere = constant(mask.grid, np.array(False))
             source_mask = replace(nowhere, code=f"np.zeros({mask.grid}, bool)", bounds=(slice(0, 0),) * len(mask.grid))
-        image = subject.view
+        image, tileable = subject.view, self.tileable.value and not self.live.value
         call = self._call(
             subject,
             image=image,
@@ -108,7 +115,7 @@ class InpaintWidget(Panel):
             source_mask=source_mask,
             sources=[other.source(allowed) for other in others],
             grow=self.grow.value,
-            tileable=self.tileable.value,
+            tileable=tileable,
             blend=self.blend.value,
         )
         return Plan(
@@ -118,7 +125,8 @@ class InpaintWidget(Panel):
             Spot(subject.part, placement(subject.layer)),
             [one.origin for one in (subject, *others)],
             bases=[levels(layer) for layer in subject.layers],
-            by_windows=(image.lazy or self.live.value) and not self.tileable.value,
+            under=None if self.mask_layer.value == MISSING else self.mask_layer.value,
+            by_windows=(image.lazy or self.live.value) and not tileable,
         )
 
     def _mask(self, subject: Subject) -> View:
@@ -155,8 +163,6 @@ class InpaintWidget(Panel):
 
     def _show(self, made: Made, outputs: list[Output]) -> str:
         self._healed = made.pieces
-        if is_area(self.mask_layer.value):
-            see_through(self.mask_layer.value)
         return super()._show(made, outputs)
 
     def _source_layer(self) -> Layer | None:
@@ -179,32 +185,44 @@ class InpaintWidget(Panel):
         elif live and is_area(self.mask_layer.value):
             arm(self.viewer, self.mask_layer.value)
 
+    def _leave_live(self) -> None:
+        """Otherwise the next stroke would start the cancelled hole again."""
+        if self.live.value:
+            self.live.value = False
+            self.runner.say("Cancelled, and no longer healing as you paint.")
+
     def _on_edit(self) -> None:
         super()._on_edit()
         if self.live.value and not self._refreshing:
-            self._stroke.start()
+            self._stroke.start(0)
 
     def _on_input(self, event: Any) -> None:
+        if str(getattr(event, "action", "")).endswith("ing"):
+            return  # a shape is still being drawn, moved or removed
         if is_image(event.source):
             self._memory = {}
         if self.live.value:
-            self._stroke.start()
+            self._stroke.start(0)
         else:
             self.refresh()
 
     def _heal(self) -> None:
         if not self.live.value or not self._attached:
             return
+        if self.runner.busy:
+            self._stroke.start(_RETRY_MS)
+            return
         try:
             plan = self._checked_plan()
         except TexsynthError:
             self.refresh()
             return
-        memory, healed = self._memory, self._healed or []
+        memory, healed = self._memory, self._healed
 
         def work(line: Line) -> tuple[Made, list[Output]] | None:
             made = Made.run(plan, line, memory)
-            for key in [key for key, piece in list(memory.items()) if piece not in {*made.pieces, *healed}]:
+            wanted = {*made.pieces, *(healed or ())}  # those of the last result too, for Undo
+            for key in [key for key, piece in list(memory.items()) if piece not in wanted]:
                 memory.pop(key, None)
             return None if made.pieces == healed else (made, made.pictures())
 
@@ -215,6 +233,6 @@ def _is_empty(mask: Labels | Shapes, label: int) -> bool:
     """False also where it would take too long to tell."""
     if isinstance(mask, Shapes):
         return not mask.nshapes
-    if not isinstance(mask.data, np.ndarray) or mask.data.size > _QUICK_TO_SCAN:
+    if not isinstance(mask.data, np.ndarray) or mask.data.nbytes > _QUICK_TO_SCAN:
         return False
     return not (mask.data == label if label else mask.data).any()

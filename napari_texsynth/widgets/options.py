@@ -29,7 +29,7 @@ class OptionControl:
             tooltip += f" It takes {option.accepted}" + ", or auto" * option.automatic + "."
             tooltip += " Give one for each level, finest first, with commas between." * option.per_level
         elif option.kind is bool:
-            self.widget, label = CheckBox(text=label, value=option.default), ""
+            self.widget, label = CheckBox(text=label, value=option.default), " "
         else:
             low, high = (
                 -_LARGEST if option.low is None else option.low,
@@ -54,7 +54,7 @@ class MethodControls:
         self._methods = {method.name: method for job in jobs for method in METHODS[job]}
         self.choice = form.add("Method", ComboBox(choices=[METHODS[jobs[0]][0].name]), "The first suits most images.")
         self._summary = form.add("", note())
-        self._summary.setEnabled(False)
+        self._summary.setStyleSheet("font-style: italic;")
         self.options = {
             name: {o.name: OptionControl(advanced if o.advanced else form, o) for o in describe(method)}
             for name, method in self._methods.items()

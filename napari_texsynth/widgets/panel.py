@@ -64,6 +64,7 @@ class Panel(QWidget):
         self._in_use: list[Layer] = []
         self._scope_for: Layer | None = None
         self.form, self.advanced = Form(), Fold("Advanced")
+        self._folds: list[Fold] = []
         self.runner = Runner(self._shelf, self.run, self.try_again, self.copy_call)
         self.provenance = Provenance(self.viewer, self._shelf, self.runner.fail)
         self.replay = Replay(self.viewer, self._shelf, self.runner)
@@ -74,7 +75,7 @@ class Panel(QWidget):
         self.seed = OptionControl(self.advanced.form, SEED, "Seed")
         self.threads = OptionControl(self.advanced.form, THREADS)
         self._lay_out()
-        for part in (self.form, self.advanced):
+        for part in (self.form, *self._folds, self.advanced):
             part.changed.connect(self._on_edit)
         for part in (self.runner, self.replay):
             part.changed.connect(self.refresh)
@@ -170,7 +171,7 @@ class Panel(QWidget):
         layers = self._shelf.show(outputs, made)
         self._code = made.plan.call.code()
         self.provenance.follow(made, layers[0])
-        if self.job != "upscale":
+        if self.job != "upscale" and self.replay.copy_map.value is not layers[0]:
             self.replay.copy_map.value = layers[0]
         more = f" and {len(layers) - 1} more" if len(layers) > 1 else ""
         return f"Made “{layers[0].name}”{more}. Its new pixels are plausible, not measured."
@@ -193,6 +194,11 @@ class Panel(QWidget):
             raise TexsynthError(f"The {method.name} method works on slices, not on volumes.")
         common = {"method": method, "quality": self.quality.value, **subject.axes()}
         return Call(self.job, arguments | common | {"rng": self.seed.value, "threads": self.threads.value})
+
+    def _fold(self, title: str) -> Fold:
+        """Add a folded section below the main rows."""
+        self._folds.append(Fold(title))
+        return self._folds[-1]
 
     def _paintable(
         self, form: Form, label: str, choice: LayerChoice, tooltip: str, over: Callable[[], Layer | None], noun: str
@@ -249,7 +255,7 @@ class Panel(QWidget):
         column = QVBoxLayout(content)
         column.setContentsMargins(0, 0, 4, 0)
         column.setSpacing(4)
-        for part in (self.form, self.advanced, self.provenance, self.replay):
+        for part in (self.form, *self._folds, self.advanced, self.provenance, self.replay):
             column.addWidget(part)
         column.addStretch()
         self.replay.setVisible(self.job != "upscale")
@@ -258,7 +264,7 @@ class Panel(QWidget):
         scroll.setFrameShape(QFrame.Shape.NoFrame)
         scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         layout = QVBoxLayout(self)
-        layout.setContentsMargins(8, 6, 4, 6)
+        layout.setContentsMargins(6, 6, 6, 6)
         layout.addWidget(scroll)
         layout.addWidget(self.runner)
         self.setMinimumWidth(_WIDTH)
@@ -275,7 +281,8 @@ class Panel(QWidget):
 
     def _choosers(self) -> Iterator[LayerChoice | LayerTicks]:
         """In the order of their rows, since what suits one may depend on those above it."""
-        return (control for control in self.form.controls() if isinstance(control, LayerChoice | LayerTicks))
+        forms = (self.form, *(fold.form for fold in self._folds))
+        return (control for form in forms for control in form.controls if isinstance(control, LayerChoice | LayerTicks))
 
     def _inputs(self) -> list[Layer]:
         values = [one for c in self._choosers() for one in (c.value if isinstance(c, LayerTicks) else [c.value])]
@@ -302,7 +309,7 @@ class Panel(QWidget):
         self.provenance.forget(event.value)
         if event.value in self._in_use:
             self._in_use = []
-            self.runner.stop(f"Cancelled, since “{event.value.name}” was removed.")
+            self.runner.stop_soon(f"Cancelled, since “{event.value.name}” was removed.")
         self.refresh()
 
     def _connections(self) -> list[tuple[Any, Callable[..., None]]]:

@@ -7,7 +7,7 @@ import numpy as np
 from magicgui.widgets import CheckBox
 from napari.layers import Layer, Vectors
 
-from napari_texsynth.grids import grid_shape, mapping, moved, nearest, placement, to_world
+from napari_texsynth.grids import camera, grid_shape, mapping, moved, nearest, placement, to_world
 from napari_texsynth.outputs import COPY_MAP, ERROR, SYNTHETIC, Made, Output
 from napari_texsynth.shelf import Shelf, annotations, keeping_selection
 from napari_texsynth.widgets.controls import Fold, note, side_by_side
@@ -22,7 +22,7 @@ _MAPS = {
     COPY_MAP: "A layer whose colour gives each pixel's source position. A smooth area was copied in one piece.",
     ERROR: "A layer that is bright where the copied texture matched badly: distrust the result there.",
 }
-_INVITATION = "Point at a made-up pixel to see where it came from."
+_INVITATION = "Point at a new pixel to see its source."
 _ARROW_WIDTH = 3  # pixels on the screen
 
 
@@ -32,7 +32,7 @@ class Provenance(Fold):
         self._viewer, self._shelf, self._failed, self._worker = viewer, shelf, failed, Worker(self)
         self.maps = {role: CheckBox(text=role.capitalize(), tooltip=tip) for role, tip in _MAPS.items()}
         self.arrow = CheckBox(
-            text="Arrow to pointer", tooltip="Draw an arrow from the source of the pixel you point at."
+            text="Arrow from source", tooltip="Draw an arrow from the source of the pixel you point at."
         )
         self.form.add("", side_by_side(self.maps[SYNTHETIC], self.maps[COPY_MAP]))
         self.form.add("", side_by_side(self.maps[ERROR], self.arrow))
@@ -122,7 +122,7 @@ class Provenance(Fold):
             with keeping_selection(viewer):
                 viewer.layers.append(self._arrow)
         pixel = np.linalg.norm(to_world(viewer, result)[:-1, -2])
-        self._arrow.edge_width = _ARROW_WIDTH / (viewer.camera.zoom * pixel)
+        self._arrow.edge_width = _ARROW_WIDTH / (camera(viewer).zoom * pixel)
         self._arrow.data = vectors
 
     def _drop_arrow(self) -> None:

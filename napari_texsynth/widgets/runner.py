@@ -16,7 +16,7 @@ from napari_texsynth.widgets.controls import button, note, side_by_side
 from napari_texsynth.worker import Line, Worker
 from texsynth import TexsynthError
 
-_PATIENCE = 0.3  # seconds before a job gets a bar in napari's activity dock, which is slow to make
+_PATIENCE = 0.5  # seconds before a job gets its progress bars: making napari's would hold up a live stroke
 _STEPS = 100
 
 
@@ -81,6 +81,11 @@ class Runner(QWidget):
         if self.busy:
             self._worker.cancel()
             self._end(outcome)
+
+    def stop_soon(self, outcome: str) -> None:
+        """For handlers of napari's events: taking a preview away while it is removing another layer can crash it."""
+        if self.busy:
+            self._worker.start(lambda _: outcome, done=self._end)
 
     def fail(self, error: Exception) -> None:
         if isinstance(error, TexsynthError):

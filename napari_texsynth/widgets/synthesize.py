@@ -1,16 +1,15 @@
 """The Synthesize widget, which also extends an image and makes it tileable."""
 
-
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, SpinBox
 
 from napari_texsynth.grids import THIS_SLICE, THIS_VOLUME, Part
 from napari_texsynth.layouts import coloured
-from napari_texsynth.painting import arm, blank_canvas
+from napari_texsynth.painting import arm, frame_beside
 from napari_texsynth.plans import Plan, Spot
 from napari_texsynth.subjects import Subject
 from napari_texsynth.views import View
-from napari_texsynth.widgets.controls import Fold, LayerChoice, LayerTicks, button, note, side_by_side
+from napari_texsynth.widgets.controls import LayerChoice, LayerTicks, button, note
 from napari_texsynth.widgets.panel import Panel, is_area, is_image, is_labels
 from texsynth import TexsynthError
 
@@ -39,18 +38,16 @@ class SynthesizeWidget(Panel):
         self.margins = [(_pixels(0, size), _pixels(0, size)) for size in (0, 48, 48)]
         for (before, after), names in zip(self.margins, _SIDES, strict=True):
             form.add(f"{names[0]}, {names[1].lower()}", before, "How many pixels to add on each side.", after)
-        self.wraps = [CheckBox(text=text) for text in ("in depth", "up and down", "sideways")]
-        self._wrap_row = form.add("Tiles", side_by_side(*self.wraps[:0:-1]), "Opposite edges are made to match.")
+        self.wraps = [CheckBox(text=text) for text in ("in depth", "downwards", "sideways")]
+        form.add("Tiles", self.wraps[2], "Opposite edges are made to match.", self.wraps[1])
         form.add(" ", self.wraps[0], "The last slice is made to match the first.")
-        for box in self.wraps[1:]:
-            box.changed.connect(self._on_edit)
         self.more = LayerTicks(viewer, self._could_be_source, "none")
         form.add("More samples", self.more, "Other images to mix in.")
         self.allowed = LayerChoice(viewer, is_area, "anywhere")
         tooltip = "Paint the good texture, and nothing else is copied."
         self._paintable(form, "Only from", self.allowed, tooltip, lambda: self.image.value, "source area")
 
-        self.arrangement = form.add("", Fold("Paint what goes where"))
+        self.arrangement = self._fold("Paint what goes where")
         inner = self.arrangement.form
         inner.add(
             "", note("Mark each kind of texture on the sample with a label, then paint a layout in those labels.")
@@ -71,11 +68,11 @@ class SynthesizeWidget(Panel):
         for axis, (side, margins) in enumerate(zip(self.sides, self.margins, strict=True)):
             form.reveal(side, job == "synthesize" and (deep or axis > 0))
             form.reveal(margins[0], job == "extend" and (deep or axis > 0))
-        form.reveal(self._wrap_row, job != "extend")
+        form.reveal(self.wraps[2], job != "extend")
         form.reveal(self.wraps[0], job != "extend" and deep)
         form.reveal(self.more, job == "synthesize" and bool(self.more.choices))
-        for row in (self.allowed, self.arrangement):
-            form.reveal(row, job == "synthesize")
+        form.reveal(self.allowed, job == "synthesize")
+        self.arrangement.setVisible(job == "synthesize")
         self.paint_layout.enabled = image is not None
 
     def _plan(self) -> Plan:
@@ -92,7 +89,8 @@ class SynthesizeWidget(Panel):
             layout=self._layout(subject),
         )
         origins = [sample.origin for sample in samples]
-        return Plan(call, "texture", subject.looks, Spot.beside(subject.layer, subject.part), origins, covers=False)
+        spot, painted = Spot.beside(subject.layer, subject.part), self.layout_layer.value
+        return Plan(call, "texture", subject.looks, spot, origins, covers=False, under=painted)
 
     def _extend(self, subject: Subject) -> Plan:
         margins = tuple((before.value, after.value) for before, after in self.margins[-subject.dims :])
@@ -133,8 +131,7 @@ class SynthesizeWidget(Panel):
                 subject.view.grid[: -subject.dims] + self._shape(subject), [1] * subject.layer.ndim
             )
             where = Spot.beside(subject.layer, subject.part).placement
-            self.layout_layer.value = blank_canvas(self.viewer, shape, f"{subject.layer.name} layout", where)
-            self.viewer.reset_view()
+            self.layout_layer.value = frame_beside(self.viewer, shape, f"{subject.layer.name} layout", where)
         arm(self.viewer, self.layout_layer.value)
 
     def _on_task(self) -> None:

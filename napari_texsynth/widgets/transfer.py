@@ -4,12 +4,13 @@ from magicgui.widgets import FloatSpinBox
 from napari.layers import Layer
 
 from napari_texsynth.grids import THIS_SLICE, Part, grid_shape
-from napari_texsynth.painting import arm, blank_canvas
+from napari_texsynth.painting import arm, frame_beside
 from napari_texsynth.plans import Plan, Spot
 from napari_texsynth.subjects import Subject
 from napari_texsynth.widgets.controls import LayerChoice, LayerTicks, button, named
 from napari_texsynth.widgets.panel import Panel, is_area, is_image, is_labels
 from texsynth import TexsynthError
+from texsynth.analogies.job import STRENGTH
 
 
 class TransferWidget(Panel):
@@ -28,7 +29,7 @@ class TransferWidget(Panel):
         self.paint_target = button("Paint", "Take up the brush, on a new layer beside the texture.", self._paint_target)
         form.add("Target", self.target, "What the result should be laid out like.", self.paint_target)
         form.move_to_end(self.scope)
-        self.strength = FloatSpinBox(min=0, max=100, step=0.25, value=1)
+        self.strength = FloatSpinBox(min=STRENGTH.low or 0, max=STRENGTH.high or 1, step=0.25, value=STRENGTH.default)
         form.add("Strength", self.strength, "Less keeps more of the texture whole; more follows the target's detail.")
         self.more = LayerTicks(viewer, lambda layer: self._could_be_source(layer) and not self._is_taken(layer), "none")
         form.add("More textures", self.more, "Other images to copy from. A guide must lie over these too.")
@@ -57,15 +58,15 @@ class TransferWidget(Panel):
         sources = [texture.source(self.allowed.value, guide) for texture in textures]
         call = self._call(target, target=target.view, sources=sources, strength=round(self.strength.value, 6))
         origins = [texture.origin for texture in textures]
-        return Plan(call, "transferred", textures[0].looks, Spot.over(layer, target.part), origins, covers=False)
+        spot = Spot.over(layer, target.part)
+        return Plan(call, "transferred", textures[0].looks, spot, origins, covers=False, under=layer)
 
     def _paint_target(self) -> None:
         if not is_labels(self.target.value):
             image = self.image.value
             part = Part.of(self.viewer, image, THIS_SLICE)
             shape = part.outer(part.inner(grid_shape(image)), [1] * image.ndim)
-            self.target.value = blank_canvas(self.viewer, shape, "target", Spot.beside(image, part).placement)
-            self.viewer.reset_view()
+            self.target.value = frame_beside(self.viewer, shape, "target", Spot.beside(image, part).placement)
         arm(self.viewer, self.target.value)
 
     def _is_likely_image(self, layer: Layer) -> bool:

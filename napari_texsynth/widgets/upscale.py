@@ -5,19 +5,11 @@ from magicgui.widgets import FloatSpinBox
 from napari.layers import Layer
 
 from napari_texsynth.plans import Plan, Spot
-from napari_texsynth.widgets.controls import Fold, LayerChoice, LayerTicks, named, note
+from napari_texsynth.widgets.controls import LayerChoice, LayerTicks, named, note
 from napari_texsynth.widgets.options import OptionControl
 from napari_texsynth.widgets.panel import Panel, is_area, is_labels
 from texsynth import TexsynthError
-from texsynth.core.options import REDUCTIONS, Option
-
-_REDUCTION = Option(
-    "reduction",
-    str,
-    REDUCTIONS[0],
-    "How the small image is taken to have been made; area is binning.",
-    choices=REDUCTIONS,
-)
+from texsynth.upscaling.task import REDUCTION
 
 
 class UpscaleWidget(Panel):
@@ -36,7 +28,7 @@ class UpscaleWidget(Panel):
         tooltip = "Paint the good parts of the examples, and nothing else is copied."
         self._paintable(form, "Only from", self.allowed, tooltip, self._example, "source area")
 
-        self.pairs = form.add("", Fold("Pair up regions"))
+        self.pairs = self._fold("Pair up regions")
         inner = self.pairs.form
         inner.add("", note("Paint both images in the same labels: each region takes detail from its like."))
         self.regions, self.guide = (LayerChoice(viewer, is_labels, "none") for _ in range(2))
@@ -45,11 +37,11 @@ class UpscaleWidget(Panel):
         self._paintable(
             inner, "On the example", self.guide, "The same labels on the examples.", self._example, "regions"
         )
-        self.reduction = OptionControl(self.advanced.form, _REDUCTION)
+        self.reduction = OptionControl(self.advanced.form, REDUCTION)
 
     def _arrange(self) -> None:
-        for row in (self.allowed, self.pairs):
-            self.form.reveal(row, bool(self.examples.value))
+        self.form.reveal(self.allowed, bool(self.examples.value))
+        self.pairs.setVisible(bool(self.examples.value))
 
     def _plan(self) -> Plan:
         subject, factor = self._subject(), round(self.factor.value, 6)
@@ -67,7 +59,7 @@ class UpscaleWidget(Panel):
         )
         step = np.array([side / round(side * factor) for side in subject.view.grid[-subject.dims :]])
         spot = Spot.over(subject.layer, subject.part, (step - 1) / 2, step)  # the outer edges coincide
-        return Plan(call, "upscaled", subject.looks, spot, [one.origin for one in (subject, *examples)])
+        return Plan(call, "upscaled", subject.looks, spot, [one.origin for one in examples or [subject]], under=regions)
 
     def _example(self) -> Layer | None:
         return next(iter(self.examples.value), None)
