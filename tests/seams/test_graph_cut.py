@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from texsynth.seams.graph_cut import graph_cut
+from texsynth.seams.graph_cut import banded_cut, block_sums, graph_cut
 
 
 def total_cost(new, difference, old_seams, preference):
@@ -51,3 +51,16 @@ def test_the_seam_closes_on_itself_along_a_valley():
 def test_nothing_to_decide():
     take = np.eye(3, dtype=bool)
     assert np.array_equal(graph_cut(np.ones((3, 3)), ~take, take), take)
+
+
+def test_the_banded_cut_finds_a_valley_to_the_pixel():
+    rows, columns = np.indices((50, 61))
+    valley = np.rint(30 + 12 * np.sin(rows / 9))
+    arguments = np.abs(columns - valley - 0.5), columns == 0, columns == 60
+    banded = banded_cut(*arguments, (4, 4), np.zeros(rows.shape))
+    assert np.array_equal(banded, graph_cut(*arguments))
+    assert np.abs(banded.argmax(axis=1) - valley[:, 0] - 1).max() <= 1
+
+
+def test_block_sums_include_the_short_last_blocks():
+    assert block_sums(np.ones((3, 5), bool), (2, 3)).tolist() == [[6, 4], [3, 2]]

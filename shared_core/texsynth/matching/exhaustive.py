@@ -18,6 +18,7 @@ from texsynth.core.run import Run
 CHUNK = 64  # bytes that are compared at once
 _TILE_BYTES = 1 << 17  # references stay in the processor's cache while every query visits them
 _PARTITION_BYTES = 1 << 21  # worth handing to another thread
+REMOTE_BYTES = 1 << 28  # with less to compare, the trip to a cluster takes longer than the search
 _BATCH = 512  # queries at a time, so that one partition never takes long
 
 
@@ -51,10 +52,13 @@ def search(references: np.ndarray, queries: Queries, run: Run) -> Matches:
     batches = []
     for start in range(0, len(queries), _BATCH):
         batch = queries[start : start + _BATCH]
-        answers = run.map(lambda first, batch=batch: search_partition(references[first : first + size], batch), firsts)  # type: ignore[misc]
-        batches.append(
-            best_of([Matches(a.index + first, a.distance) for first, a in zip(firsts, answers, strict=True)])
-        )
+        answers = None
+        if run.workers and references.size * len(batch) >= REMOTE_BYTES:
+            answers = run.workers.over_rows(search_partition, references, batch, run)
+        if answers is None:
+            found = run.map(lambda at, batch=batch: search_partition(references[at : at + size], batch), firsts)  # type: ignore[misc]
+            answers = dict(zip(firsts, found, strict=True))
+        batches.append(best_of([Matches(a.index + first, a.distance) for first, a in answers.items()]))
     return Matches(*map(np.concatenate, zip(*batches, strict=True)))
 
 

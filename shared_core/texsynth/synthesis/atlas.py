@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import ndimage
 
 from texsynth.core.memory import require_memory
 from texsynth.core.sources import Exemplar
@@ -22,11 +23,22 @@ class Atlas:
     origins: np.ndarray  # (Z, Y, X): the index in all the samples' pixels, laid end to end
 
     @classmethod
-    def of(cls, samples: list[Exemplar], *, flips: bool = False, rotations: bool = False, gap: int = 1) -> Self:
-        """Pages start at multiples of `gap`, and at least that far from one another."""
+    def of(
+        cls,
+        samples: list[Exemplar],
+        *,
+        flips: bool = False,
+        rotations: bool = False,
+        gap: int = 1,
+        strain: np.ndarray | None = None,
+    ) -> Self:
+        """Pages start at multiples of `gap`, and at least that far from one another.
+
+        `strain` is a matrix that takes a step on a page to the step in its sample.
+        """
         firsts = first_origins(samples)
         pages = [
-            (number, page)
+            (number, page if strain is None else _strained(page, strain))
             for number, sample in enumerate(samples)
             for page in _views(sample.allowed.shape, flips, rotations)
         ]
@@ -42,7 +54,7 @@ class Atlas:
         for left, (number, page) in zip(lefts, pages, strict=False):
             box = np.s_[: page.shape[0], : page.shape[1], left : left + page.shape[2]]
             pixels[box] = samples[number].pixels.reshape(-1, channels).take(page, axis=0)
-            allowed[box] = samples[number].allowed.take(page)
+            allowed[box] = samples[number].allowed.take(page) & (page >= 0)
             origins[box] = page + firsts[number]
         return cls(pixels, allowed, origins)
 
@@ -75,6 +87,13 @@ def whole_windows(allowed: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
             along[-step:] = False
             covered += step
     return whole
+
+
+def _strained(page: np.ndarray, strain: np.ndarray) -> np.ndarray:
+    """The nearest indices after a linear map about the middle, or -1 outside."""
+    shape = np.maximum(np.rint(page.shape / strain.diagonal()).astype(int), 1)
+    offset = (np.array(page.shape) - 1) / 2 - strain @ (shape - 1) / 2
+    return ndimage.affine_transform(page, strain, offset, tuple(shape), order=0, mode="grid-constant", cval=-1)
 
 
 def _views(shape: tuple[int, ...], flips: bool, rotations: bool) -> list[np.ndarray]:

@@ -1,59 +1,47 @@
-"""What a patchwork should look like from afar: a painted layout, or the lattice of a regular sample that must tile."""
+"""What a patchwork follows besides its overlaps: a painted layout, or the lattice of a regular sample that must tile.
 
-from dataclasses import dataclass
-from typing import Self
+A guide takes a window's corner, and gives the extra cost of each of the finder's coarse positions there.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from texsynth.core.layout import Triple
-from texsynth.core.run import Run
-from texsynth.matching.features import Palette
-from texsynth.synthesis.measure import Structure, lattice
 from texsynth.synthesis.patch_finder import PatchFinder
 from texsynth.synthesis.resample import resampled
-from texsynth.synthesis.task import Task
 
-LAYOUT_WEIGHT = 4.0  # against the overlap's 1
-LATTICE_WEIGHT = 2.0
+Guide = Callable[[np.ndarray], np.ndarray]
+
+LAYOUT_WEIGHT = 2.0  # against the overlap's 1; more follows the painting with worse seams
+LATTICE_WEIGHT = 2.0  # times the variance: being wholly out of step costs more than any overlap
 
 
-@dataclass(frozen=True, eq=False)
-class Guide:
-    """Wanted features and their weights, one for each block of the canvas."""
+def layout_guide(features: np.ndarray, painted: np.ndarray, extent: Triple, finder: PatchFinder) -> Guide:
+    """Follow the features of a picture of any size, where it is `painted`."""
+    blocks = tuple(-(-side // size) for side, size in zip(extent, finder.block, strict=True))
+    weights = resampled(painted, blocks)
+    wanted = np.empty((*blocks, features.shape[-1]), np.float32)
+    wanted[..., -1] = finder.usual[-1]  # a painting says nothing of roughness
+    for channel in range(features.shape[-1] - 1):
+        wanted[..., channel] = resampled(features[..., channel], blocks) / np.maximum(weights, 1e-6)
 
-    features: np.ndarray
-    weights: np.ndarray
-    extent: Triple
-    finder: PatchFinder
+    def costs(corner: np.ndarray) -> np.ndarray:
+        spans = zip(corner, finder.shape, finder.block, extent, strict=True)
+        cells = np.ix_(*(np.arange(start, start + size, block) % side // block for start, size, block, side in spans))
+        return finder.coarse_distances(wanted[cells], weights[cells] * (LAYOUT_WEIGHT / weights[cells].size))
 
-    @classmethod
-    def of(cls, task: Task, palette: Palette, structure: Structure, finder: PatchFinder, run: Run) -> Self | None:
-        """None if the canvas is free."""
-        places = [np.arange(0, side, size) for side, size in zip(task.extent, finder.block, strict=True)]
-        shape = tuple(len(along) for along in places)
-        features = np.empty((*shape, finder.usual.size), np.float32)
-        features[:] = finder.usual
-        if task.painted is not None:
-            painted = palette.features(task.painted.pixels, task.painted.allowed, run)
-            weights = resampled(task.painted.allowed, shape)
-            for channel in range(painted.shape[-1] - 1):  # a painting says nothing of roughness
-                features[..., channel] = resampled(painted[..., channel], shape) / np.maximum(weights, 1e-6)
-            return cls(features, LAYOUT_WEIGHT * weights, task.extent, finder)
-        # Left to itself, a regular texture would meet the wrap out of step, and break there. Held to a lattice that
-        # closes, it gives way by a pixel or two at every seam instead.
-        if structure.period[list(task.wraps)].any() and (waves := structure.waves()):
-            features[..., 0] += lattice(waves, task.extent, task.wraps, places)
-            return cls(features, np.full(shape, LATTICE_WEIGHT, np.float32), task.extent, finder)
-        return None
+    return costs
 
-    def at(self, corner: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The part in the window at this corner, weighted so that distances from it are means."""
-        spans = zip(corner, self.finder.shape, self.finder.block, self.extent, self.weights.shape, strict=True)
-        cells = np.ix_(
-            *(
-                np.minimum((np.arange(start, start + size, block) % side + block // 2) // block, count - 1)
-                for start, size, block, side, count in spans
-            )
-        )
-        weights = self.weights[cells]
-        return self.features[cells], weights / weights.size
+
+def lattice_guide(frequencies: np.ndarray, finder: PatchFinder) -> Guide:
+    """Keep in step with a lattice, so that small slips at each seam do not add up to a large one at the wrap."""
+
+    def costs(corner: np.ndarray) -> np.ndarray:
+        total = np.zeros(())
+        for frequency in frequencies:
+            cycles = sum(f * (at - start) for f, at, start in zip(frequency, finder.positions, corner, strict=True))
+            total = total + np.sin(np.pi * cycles) ** 2
+        return LATTICE_WEIGHT * finder.variance * total
+
+    return costs

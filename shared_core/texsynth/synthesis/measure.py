@@ -1,14 +1,13 @@
 """What a sample says about itself: how large its features are, and whether and how it repeats."""
 
-import math
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from scipy import fft, ndimage
 
-from texsynth.core.layout import Triple
 from texsynth.seams.graph_cut import block_sums
+from texsynth.synthesis.lattice import find_lattice
 
 MEASURED_PIXELS = 1 << 16  # a larger sample is reduced to about this first
 FEATURE_LEVEL = 0.1  # a feature ends where the autocorrelation falls below this
@@ -21,8 +20,7 @@ class Structure:
 
     feature: np.ndarray
     period: np.ndarray  # 0 where the sample does not repeat
-    _relief: np.ndarray  # the reduced sample, without its mean and broad shading
-    _reduction: np.ndarray
+    lattice: np.ndarray  # (N, 3) frequencies, with N = 0 if it does not
 
     @classmethod
     def of(cls, tone: np.ndarray, allowed: np.ndarray) -> Self:
@@ -37,40 +35,11 @@ class Structure:
         relief = (sums - shading * weight) / weight.max()
         lengths = [_lengths(_autocorrelation(relief, weight / weight.max(), axis)) for axis in range(3)]
         feature, period = np.transpose(lengths) * reduction
-        return cls(feature, period, relief, reduction)
-
-    def waves(self) -> list[tuple[np.ndarray, float]]:
-        """The frequency in cycles per pixel, and the amplitude, of the strongest wave in each of up to 3 directions."""
-        shape = self._relief.shape
-        padded = [side * (4 if shape[0] == 1 else 2) if side > 1 else 1 for side in shape]
-        amplitudes = 2 * np.abs(fft.rfftn(self._relief, padded)) / self._relief.size
-        axes = [fft.fftfreq(padded[0]), fft.fftfreq(padded[1]), fft.rfftfreq(padded[2])]
-        rest = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-        frequencies, length = rest.copy(), np.linalg.norm(rest, axis=-1)
-        amplitudes[np.linalg.norm(rest * shape, axis=-1) < 2] = 0  # one cycle is no repetition
-        waves = []
-        for _ in range(sum(side > 1 for side in shape)):
-            peak = np.unravel_index(amplitudes.argmax(), amplitudes.shape)
-            if amplitudes[peak] ** 2 / 2 <= WAVE_SHARE * self._relief.var():
-                break
-            waves.append((frequencies[peak] / self._reduction, float(amplitudes[peak])))
-            direction = rest[peak] / np.linalg.norm(rest[peak])
-            rest -= (rest * direction).sum(axis=-1, keepdims=True) * direction
-            amplitudes[np.linalg.norm(rest, axis=-1) < length / 2] = 0  # within 30° of the waves so far
-        return waves
-
-
-WAVE_SHARE = 0.02
-
-
-def lattice(waves: list[tuple[np.ndarray, float]], extent: Triple, wraps: tuple[bool, ...], places: list) -> np.ndarray:
-    """The sum of the waves at these Z, Y and X, each stretched a little to close on itself around the wraps."""
-    total = np.zeros([len(along) for along in places], np.float32)
-    for frequency, amplitude in waves:
-        closed = np.where(wraps, np.rint(frequency * extent) / extent, frequency)
-        cycles = sum(f * along for f, along in zip(closed, np.ix_(*places), strict=True))
-        total += amplitude * np.cos(2 * math.pi * cycles)
-    return total
+        lattice = find_lattice(relief) / reduction
+        # Rows that are staggered or tilted repeat along an axis even though the autocorrelation there hardly shows it.
+        for frequency in np.abs(lattice):
+            period[frequency.argmax()] = period[frequency.argmax()] or round(1 / frequency.max())
+        return cls(feature, period, lattice)
 
 
 def _autocorrelation(relief: np.ndarray, weight: np.ndarray, axis: int) -> np.ndarray:
@@ -93,7 +62,7 @@ def _lengths(correlation: np.ndarray) -> tuple[int, int]:
     if rise.max() < PERIOD_RISE:
         return feature, 0
     # The first peak that is nearly the highest: later ones are its multiples.
-    period = int(np.flatnonzero(rise >= 0.8 * rise.max())[0])
+    period = int(np.flatnonzero(rise >= 0.65 * rise.max())[0])
     while period + 1 < len(rise) and rise[period + 1] > rise[period]:
         period += 1
     return feature, period

@@ -8,7 +8,7 @@ from texsynth.core.kernels import inlined, kernel
 from texsynth.core.layout import Triple
 from texsynth.core.vectors import NARROW, load_narrow, narrow, total
 
-MASKING = 1.0
+MASKING = 2.0  # how much usual roughness hides a step; from 1 to 4 scores alike, and 0 worse
 
 
 class Mismatch:

@@ -23,6 +23,9 @@ Sizes = tuple[tuple[int, int], ...]  # of block and neighbourhood, for each leve
 
 GUIDED: Sizes = ((5, 11),)  # the paper's, small enough to follow a hole's rim or a painting
 FREE: Sizes = ((13, 21), (13, 19), (11, 15))  # with nothing to follow, small blocks drift into the sample's flat parts
+TILED: Sizes = ((9, 19), (7, 15), (3, 11))  # wider rims see the far side of a wrap coming
+COARSEST_SIDE = 30  # pixels that a sample keeps at the coarsest level; fewer leave too little to choose from
+PAINTED_SIDE = 48  # more under a layout, which may ask for what lies near the sample's edge
 USUAL_LEVELS = 3  # as in the paper's results
 MOST_LEVELS = 7
 LEAST_REFERENCES = 0.3  # of a level's allowed pixels must have a whole neighbourhood, or the level is too small to use
@@ -31,7 +34,10 @@ _GROUP_BYTES = 1 << 21  # of search vectors at a time
 
 def grow(task: Task, options: Multiscale, run: Run) -> Texture:
     """Section 10.1. A layout stands for the level above the coarsest (section 10.3)."""
-    pyramid = Pyramid(task.samples, options, USUAL_LEVELS, FREE if task.painted is None else GUIDED, run)
+    usual = GUIDED if task.painted is not None else TILED if any(task.wraps) else FREE
+    side = min(min(sample.allowed.shape[1:]) for sample in task.samples)
+    halvings = (side // (COARSEST_SIDE if task.painted is None else PAINTED_SIDE)).bit_length()
+    pyramid = Pyramid(task.samples, options, min(max(halvings, 1), USUAL_LEVELS), usual, run)
     shapes = [(-(-task.extent[1] // 2**level), -(-task.extent[2] // 2**level)) for level in range(pyramid.count + 1)]
     channels = pyramid.tones.mix.shape[1]
     canvas = [Level(np.zeros((*shape, channels), np.uint8), np.zeros(shape, bool)) for shape in shapes[:-1]]

@@ -48,9 +48,10 @@ class PatchFinder:
         self._blocks = self.offsets[self.coarse].shape
         inside = tuple(slice(side - size + 1) for side, size in zip(self._allowed.shape, self._blocks, strict=True))
         self._open = valid[self.coarse][inside]
+        self.positions = np.ix_(*(np.arange(count) * size for count, size in zip(self._open.shape, block, strict=True)))
         typical = features[self.coarse][self._allowed]
-        self.usual = typical.mean(axis=0)
-        self._negligible = NEGLIGIBLE * float(typical.var(axis=0).sum()) + 1e-9
+        self.usual, self.variance = typical.mean(axis=0), float(typical.var(axis=0).sum())
+        self._negligible = NEGLIGIBLE * self.variance + 1e-9
         self._shifts = self._searches()
         self._strips = [(strip, self.offsets.take(strip)) for strip in self._overlaps()]
 
@@ -60,18 +61,15 @@ class PatchFinder:
         self._picks = np.zeros(self._allowed.shape)  # how often a patch has started there
         self._handicap = np.ones(self._open.shape)
 
-    def find(
-        self, canvas: np.ndarray, guide: tuple[np.ndarray, np.ndarray] | None, rng: np.random.Generator
-    ) -> tuple[int, float]:
+    def find(self, canvas: np.ndarray, astray: np.ndarray | None, rng: np.random.Generator) -> tuple[int, float]:
         """The corner of a patch for this window of the canvas, and its mean squared distance from what is there.
 
-        `guide` holds features that the patch should resemble as well, and their weights, at the low resolution.
+        `astray` is a further cost for each of the coarse `positions`.
         """
         known = canvas >= 0
         seen = known[self.coarse]
-        distances = self._coarse(self.blurred.take(canvas[self.coarse], axis=0), seen / max(seen.sum(), 1))
-        astray = np.zeros(distances.shape) if guide is None else self._coarse(*guide)
-        astray -= astray.min(where=self._open, initial=np.inf)
+        distances = self.coarse_distances(self.blurred.take(canvas[self.coarse], axis=0), seen / max(seen.sum(), 1))
+        astray = np.zeros(distances.shape) if astray is None else astray - astray[self._open].min()
         handicap = self._handicap * (1 + JITTER * rng.random(distances.shape))
         scores = np.where(self._open, (distances + astray + self._negligible) * handicap**2, np.inf)
         cells = _local_minima(scores, self._shortlist)
@@ -112,7 +110,8 @@ class PatchFinder:
         )
         self._handicap = (1 + REUSE * _ranged(stale, self._open)) * (1 + TWIN * _ranged(twins, self._open))
 
-    def _coarse(self, features: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def coarse_distances(self, features: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The weighted squared distance from a window at the low resolution, at each of the coarse `positions`."""
         return self._distances(features, weights.astype(np.float32))
 
     def _seam_costs(self, canvas: np.ndarray, corners: np.ndarray) -> np.ndarray:

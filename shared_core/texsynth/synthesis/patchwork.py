@@ -14,11 +14,13 @@ from texsynth.core.errors import TexsynthError, sides
 from texsynth.core.layout import Triple
 from texsynth.core.morphology import dilate
 from texsynth.core.run import Run
+from texsynth.core.values import sample_values
 from texsynth.matching.features import Palette
 from texsynth.seams.graph_cut import banded_cut, block_sums
 from texsynth.synthesis.atlas import Atlas, index_type, whole_windows
 from texsynth.synthesis.grid import fitted, scan_order, wavefronts, window
-from texsynth.synthesis.guide import Guide
+from texsynth.synthesis.guide import Guide, lattice_guide, layout_guide
+from texsynth.synthesis.lattice import closing_strain
 from texsynth.synthesis.measure import Structure
 from texsynth.synthesis.options import Patchwork
 from texsynth.synthesis.patch_finder import PatchFinder
@@ -26,6 +28,7 @@ from texsynth.synthesis.sizes import patch_shape
 from texsynth.synthesis.task import Task, Texture
 
 OVERLAP = 0.22
+WIDE_OVERLAP = 0.33
 ROUGH = 0.5
 
 
@@ -71,22 +74,34 @@ class _Canvas:
 
     def __init__(self, task: Task, options: Patchwork, shortlist: int, run: Run) -> None:
         self.wraps = task.wraps
-        self.atlas = Atlas.of(task.samples, flips=options.flips, rotations=options.rotations)
-        palette = Palette.fit(self.atlas.values(), task.samples[0].layout.channels)
+        first = task.samples[0]
+        values = np.concatenate([sample_values(sample.pixels, sample.allowed) for sample in task.samples])
+        palette = Palette.fit(values, first.layout.channels)
+        structure = Structure.of(
+            np.einsum("...c,c", palette.scale.apply(first.pixels), palette.forward[:, 0]), first.allowed
+        )
+        strain = closing_strain(structure.lattice, task.extent, task.wraps)
+        self.atlas = Atlas.of(task.samples, flips=options.flips, rotations=options.rotations, strain=strain)
+        largest = patch_shape(task, options, structure, run)
+        if not whole_windows(self.atlas.allowed, largest).any():  # the strain took the little room there was
+            strain, self.atlas = None, Atlas.of(task.samples, flips=options.flips, rotations=options.rotations)
         features = palette.features(self.atlas.pixels, self.atlas.allowed, run)
         features[..., -1] *= ROUGH
-        first = tuple(map(slice, task.samples[0].allowed.shape))
-        structure = Structure.of(features[first][..., 0], task.samples[0].allowed)
-        largest = patch_shape(task, options, structure, run)
+        share = OVERLAP if task.painted is None and not any(task.wraps) else WIDE_OVERLAP
         self.starts, shape, overlap = zip(
             *(
-                fitted(side, size, max(round(OVERLAP * size), 1), wraps)
+                fitted(side, size, max(round(share * size), 1), wraps)
                 for side, size, wraps in zip(task.extent, largest, task.wraps, strict=True)
             ),
             strict=True,
         )
         self.finder = PatchFinder(features, self.atlas.allowed, shape, overlap, shortlist, run)
-        self.guide = Guide.of(task, palette, structure, self.finder, run)
+        self.guide: Guide | None = None
+        if task.painted is not None:
+            painting = palette.features(task.painted.pixels, task.painted.allowed, run)
+            self.guide = layout_guide(painting, task.painted.allowed, task.extent, self.finder)
+        elif strain is not None and len(task.samples) == 1 and not (options.flips or options.rotations):
+            self.guide = lattice_guide(structure.lattice @ strain, self.finder)  # further pages have other phases
         self.index = np.full(task.extent, -1, index_type(self.atlas.allowed.size))
         self.error = np.zeros(task.extent, np.float32)
 
@@ -133,7 +148,7 @@ class _Canvas:
                 True
             )
             compared = np.where(blank, -1, old)
-        source, distance = finder.find(compared, self.guide and self.guide.at(corner), rng)
+        source, distance = finder.find(compared, self.guide(corner) if self.guide else None, rng)
         new = (source + finder.offsets).astype(old.dtype)
 
         # The cut stays clear of the window's sides where the canvas goes on, and of the blank, where it has no cost.

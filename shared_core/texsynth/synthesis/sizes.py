@@ -17,8 +17,10 @@ PERIODS = 3.0  # a patch holds this many periods, so that an overlap holds about
 FEATURES = 20.0  # or this many of the distances over which pixels are alike, which is a few whole objects
 LEAST_SHARE = 0.3  # of the sample's side: smaller patches would only add seams
 MOST_SHARE = 0.75  # larger ones leave too few to choose among, and the result repeats
+TILED_SHARE = 0.6  # the last patches of a tile must fit on all four sides, which takes more choice
 AMPLE = 96  # pixels: in a small sample, fine grain is no reason to cut more often than this
-LAYOUT_CELLS = 8  # a layout is followed to about this fraction of the result's shorter side
+LAYOUT_CELLS = 7  # a layout is followed to about this fraction of the result's shorter side
+LAYOUT_LEAST = 16  # pixels: smaller patches are mostly seam
 REACHABLE = 0.6  # of a masked sample must lie in some patch
 
 
@@ -37,10 +39,14 @@ def patch_shape(task: Task, options: Patchwork, structure: Structure, run: Run) 
 
     wanted = np.maximum(PERIODS * structure.period, FEATURES * structure.feature)
     wanted = np.maximum(wanted, np.maximum(LEAST_SHARE * room, AMPLE / spacing))
-    wanted = np.minimum(wanted, MOST_SHARE * room)
+    # To meet its neighbours in step, a patch must be free to move by a whole period.
+    wanted = np.minimum(
+        wanted, np.clip(room - structure.period, room / 2, (TILED_SHARE if any(task.wraps) else MOST_SHARE) * room)
+    )
     if task.painted is not None:
         physical = (np.array(task.extent) * spacing)[np.array(task.extent) > 1]
-        wanted = np.clip(physical.min(initial=np.inf) / LAYOUT_CELLS / spacing, wanted / 4, wanted / 1.5)
+        least = np.maximum(wanted / 4, LAYOUT_LEAST / spacing)
+        wanted = np.clip(physical.min(initial=np.inf) / LAYOUT_CELLS / spacing, least, wanted / 1.5)
     shape = np.maximum(np.rint(wanted).astype(int), needed)
     shape = np.where(np.array(task.extent) == 1, 1, shape)
     for sample in task.samples:
