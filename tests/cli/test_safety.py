@@ -135,3 +135,15 @@ def test_a_terminal_shows_progress_and_ctrl_c_stops_the_job():
                 shown += more
     assert process.returncode == 130 and shown.endswith(b"\rtexsynth: stopped.\r\n")
     assert {path.name for path in Path().iterdir()} == {"photo.png", "mask.png"}
+
+
+def test_a_mask_of_made_up_pixels_is_safe_as_an_input(texsynth):
+    Path("mask.png").rename("out.png.synthetic.png")
+    line = "inpaint photo.png --mask out.png.synthetic.png -o out.png --provenance"
+    assert "also an input" in texsynth(line, status=1)[0]
+
+
+@posix
+def test_a_pipe_is_not_replaced(texsynth):
+    os.mkfifo("pipe.png")
+    assert "a device or a pipe" in texsynth(f"{INPAINT} -o pipe.png", status=1)[0]

@@ -56,7 +56,16 @@ def ct_slice(stored, number=0, **attributes):
     dataset = Dataset()
     dataset.file_meta = FileMetaDataset()
     dataset.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
-    for keyword in ["PatientBirthDate", "PatientSex", "ReferringPhysicianName", "AccessionNumber", "Manufacturer", "PositionReferenceIndicator", "KVP", "AcquisitionNumber"]:
+    for keyword in [
+        "PatientBirthDate",
+        "PatientSex",
+        "ReferringPhysicianName",
+        "AccessionNumber",
+        "Manufacturer",
+        "PositionReferenceIndicator",
+        "KVP",
+        "AcquisitionNumber",
+    ]:
         setattr(dataset, keyword, None)
     dataset.update(
         {

@@ -78,7 +78,7 @@ def claiming(name, side):
 
 @pytest.mark.parametrize("name", ["a.png", "a.jpg", "a.tif", "a.npy", "a.nii", "a.nii.gz", "a.dcm"])
 def test_an_absurd_size_is_refused_from_the_header(name):
-    with pytest.raises(TexsynthError, match="header claims.*30000×30000"):
+    with pytest.raises(TexsynthError, match=r"header claims.*30000×30000"):
         formats.read(claiming(name, 30_000))
 
 

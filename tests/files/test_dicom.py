@@ -62,7 +62,19 @@ def run_length():
 
 def ultrasound(pixels, photometric, **attributes):
     dataset = ct_slice(STORED, SOPClassUID=uid.UltrasoundImageStorage, Modality="US", PatientOrientation=None)
-    for keyword in ["RescaleSlope", "RescaleIntercept", "ImageOrientationPatient", "ImagePositionPatient", "PixelSpacing", "SliceThickness", "KVP", "PatientPosition", "FrameOfReferenceUID", "PositionReferenceIndicator", "AcquisitionNumber"]:
+    for keyword in [
+        "RescaleSlope",
+        "RescaleIntercept",
+        "ImageOrientationPatient",
+        "ImagePositionPatient",
+        "PixelSpacing",
+        "SliceThickness",
+        "KVP",
+        "PatientPosition",
+        "FrameOfReferenceUID",
+        "PositionReferenceIndicator",
+        "AcquisitionNumber",
+    ]:
         del dataset[keyword]
     dataset.set_pixel_data(pixels, photometric, 8)
     dataset.update({"ImageType": ["ORIGINAL", "PRIMARY"]} | attributes)

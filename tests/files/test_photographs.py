@@ -220,3 +220,11 @@ def test_a_200_megapixel_scan_opens(name):
     cv2.imwrite(name, scan)
     pixels = formats.read(Path(name)).pixels
     assert pixels.shape == scan.shape and pixels[-1, -1] == 255
+
+
+def test_exif_that_gimp_wrote_as_text_is_kept():
+    block, notes = camera_exif().tobytes(), PngImagePlugin.PngInfo()
+    notes.add_text("Raw profile type exif", f"\nexif\n{len(block)}\n{block.hex()}\n", zip=True)
+    Image.fromarray(texture()).save("in.png", pnginfo=notes)
+    round_trip(Path("in.png"), Path("out.jpg"))
+    assert pillow("out.jpg").getexif()[272] == "Model 7"

@@ -186,3 +186,13 @@ def test_tiled_tiff_is_read_and_written_in_chunks(planar, monkeypatch):
     formats.write(formats.read(IN), Path("whole.tif"))
     assert np.array_equal(tifffile.imread(OUT, level=1), tifffile.imread("whole.tif", level=1))
     assert {path.name for path in Path().iterdir()} == {"in.tif", "out.tif", "whole.tif"}
+
+
+def test_imagej_keeps_centimetres_and_the_values_under_an_inverting_table():
+    calibration = {"resolution": (50, 50), "resolutionunit": "centimeter", "metadata": {"unit": "cm"}}
+    tifffile.imwrite(IN, texture((48, 64)), imagej=True, **calibration)
+    with tifffile.TiffFile(IN, mode="r+") as file:
+        file.pages[0].tags[262].overwrite(0)
+    assert np.array_equal(round_trip(IN, OUT).pixels, texture((48, 64)))
+    with Image.open(OUT) as written:
+        assert (written.tag_v2[282], written.tag_v2[296]) == (50, 3)

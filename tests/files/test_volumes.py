@@ -179,3 +179,10 @@ def test_a_plate_says_what_to_name():
     zarr.create_group(IN).create_group("A")
     with pytest.raises(TexsynthError, match="such as its folder A"):
         formats.read(IN)
+
+
+def test_the_pyramid_of_a_label_image_invents_no_label():
+    ome_zarr(IN, (texture((48, 64)) > 128) * np.uint8(10), "yx")
+    zarr.open(IN).attrs["image-label"] = {}
+    round_trip(IN, OUT)
+    assert set(np.unique(zarr_by_hand(OUT / "s1"))) == {0, 10}

@@ -5,12 +5,14 @@ import threading
 import time
 from argparse import Namespace
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from texsynth.cli.terminal import Watch
 from texsynth.core.errors import TexsynthError
+from texsynth.core.run import Run
 from texsynth.core.version import __version__
 from texsynth.files import chunks, formats
 
@@ -84,7 +86,8 @@ def watching(watch: Watch, threads: int | None) -> Iterator[None]:
             done = len(state["finished"])
             watch.report(done / (done + sum(len(state[name]) for name in ("ready", "waiting", "running"))), "Chunks")
 
-        stored.compute(scheduler="threads", num_workers=threads, callbacks=[(None, None, None, finished, None)])
+        with ThreadPoolExecutor(Run(threads=threads).threads) as pool:  # its end waits for tasks that still write
+            stored.compute(scheduler="threads", pool=pool, callbacks=[(None, None, None, finished, None)])
 
     token = chunks.computing.set(compute)
     try:

@@ -50,7 +50,7 @@ class Job:
         result = texsynth.inpaint(
             image.pixels,
             self._mask(),
-            source_mask=task.source_mask and masks.read_mask(task.source_mask, image),
+            source_mask=task.source_mask and masks.read_allowed(task.source_mask, image),
             sources=self._sources(task.source, "--source"),
             grow=task.grow or 0,
             tileable=self._wraps() if task.tile_axes else bool(task.tileable),
@@ -183,11 +183,12 @@ class Job:
             if len(picture.shape) != self.dims:
                 kind = "a flat picture" if self.dims == 2 else "a volume"
                 raise TexsynthError(f"{path} is {picture.size_in_words}, but this job copies from {kind}.")
-            allowed = masks.read_mask(self.task.allowed[number], picture.loaded()) if self.task.allowed else None
-            guide = masks.aligned(formats.read(guides[number]), picture, str(guides[number])) if guides else None
-            sources.append(
-                texsynth.Source(picture.pixels, allowed, guide and (_labels(guide) if labelled else guide.pixels))
-            )
+            allowed = masks.read_allowed(self.task.allowed[number], picture.loaded()) if self.task.allowed else None
+            guide = None
+            if guides:
+                painted = masks.aligned(self._source(guides[number]), picture, f"The guide {guides[number]}")
+                guide = _labels(painted) if labelled else painted.pixels
+            sources.append(texsynth.Source(picture.pixels, allowed, guide))
             if number == 0:
                 self.first_source = picture
         return sources

@@ -46,7 +46,7 @@ def flag(name: str) -> str:
 def _by_name(job: str) -> dict[str, dict[str, Option]]:
     uses: dict[str, dict[str, Option]] = defaultdict(dict)
     for method in METHODS[job]:
-        for option in describe(method):
+        for option in describe(method):  # type: ignore[arg-type]
             uses[option.name][method.name] = option
     return uses
 

@@ -25,7 +25,9 @@ _BATCH = "files, or folders of them"
 class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         # An abbreviation that works today would break when a flag is added.
-        super().__init__(**{"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter} | settings)
+        settings.setdefault("allow_abbrev", False)
+        settings.setdefault("formatter_class", argparse.RawDescriptionHelpFormatter)
+        super().__init__(**settings)
 
     def error(self, message: str) -> NoReturn:
         say(f"error: {message}. See '{self.prog} --help'.")
@@ -39,7 +41,7 @@ def build_parser() -> Parser:
         epilog="Start with 'texsynth demo'. 'texsynth COMMAND --help' lists a command's options.",
     )
     parser.add_argument("--version", action="version", version=f"texsynth {__version__}")
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
+    commands: Any = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
     for add in (_inpaint, _synthesize, _upscale, _transfer, _extend, _make_tileable, _replay, _rerun, _demo):
         add(commands)
     gimp.add_parser(commands)

@@ -56,6 +56,13 @@ def settings_path(output: Path) -> Path:
     return output.with_name(f"{output.name}.texsynth.json")
 
 
+def synthetic_path(output: Path, flat: bool) -> Path:
+    """Where the mask of made-up pixels goes, in a format that the output's viewers can lay over it."""
+    like = {formats.NIFTI: ".nii.gz", formats.ZARR: ".ome.zarr", formats.NPY: ".npy"}
+    extension = like.get(formats.named(output) or formats.DICOM, ".png" if flat else ".tif")
+    return output.with_name(f"{output.name}.synthetic{extension}")
+
+
 def _expanded(path: Path) -> list[Path]:
     if not path.exists() and (matches := sorted(glob.glob(str(path)))):  # Windows' shells leave wildcards to us
         return [Path(match) for match in matches]
@@ -126,8 +133,11 @@ def _protect(tasks: list[Namespace], overwrite: bool) -> None:
     holders = {_identity(parent): path for path in given for parent in path.resolve().parents}
     written: dict[object, Path] = {}
     for task in tasks:
-        for path in outputs(task):
+        marks = [synthetic_path(task.output, flat) for flat in (True, False)] if task.provenance else []
+        for path in outputs(task) + list(set(marks)):
             key = _identity(path)
+            if path.exists() and not (path.is_file() or path.is_dir()):
+                raise TexsynthError(f"Cannot write {path}: it is a device or a pipe. Name a file.")
             if key in written:
                 both = f"{written[key]} and {task.images[0]}" if written[key] != task.images[0] else "Two outputs"
                 raise TexsynthError(f"{both} would both be written to {path}.")

@@ -77,14 +77,11 @@ def run(args: Namespace, watch: Watch) -> int:
 
 
 def _synthetic(picture: Picture, result: Result, output: Path) -> tuple[Picture, Path]:
-    """White where made up, in a format that the output's viewers can lay over it."""
+    """White where made up."""
     axes = "".join(picture.sizes)
     place = {"dpi": picture.dpi, "spacing": picture.spacing, "unit": picture.unit, "affine": picture.affine}
     marks = Picture(result.synthetic.astype(np.uint8) * np.uint8(255), axes, axes, **place)  # type: ignore[arg-type]
-    flat = len(axes) == 2 and not is_lazy(marks.pixels)
-    like = {formats.NIFTI: ".nii.gz", formats.ZARR: ".ome.zarr", formats.NPY: ".npy"}
-    extension = like.get(formats.named(output) or formats.DICOM, ".png" if flat else ".tif")
-    return marks, output.with_name(f"{output.name}.synthetic{extension}")
+    return marks, plan.synthetic_path(output, flat=len(axes) == 2 and not is_lazy(marks.pixels))
 
 
 def _load(path: Path) -> dict[str, Any]:

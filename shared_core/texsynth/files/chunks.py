@@ -3,23 +3,29 @@
 import math
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from operator import methodcaller
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from texsynth.core.errors import TexsynthError
 from texsynth.core.layout import is_lazy
 from texsynth.core.values import to_dtype, working_float
+from texsynth.files.formats import explained
 
+_LONGEST_WRITE = 10  # seconds
 BLOCK_BYTES = 12 << 20  # large enough to hide Dask's cost per task, small enough for dozens to be in memory
 
 # How this thread computes what it writes. The command line sets it, to show progress and to cancel.
 computing: ContextVar[Callable[[Any], object]] = ContextVar("computing", default=methodcaller("compute"))
 
 
-def lazily(stored: Any, axes: str, grain: Sequence[int], name: str | bool = False) -> Any:
-    """A Dask array whose blocks are whole multiples of `grain`, with all channels together."""
+def lazily(stored: Any, axes: str, grain: Sequence[int], path: Path | None = None) -> Any:
+    """A Dask array whose blocks are whole multiples of `grain`, with all channels together. Errors name `path`."""
     import dask.array as da
 
     block = [
@@ -30,19 +36,55 @@ def lazily(stored: Any, axes: str, grain: Sequence[int], name: str | bool = Fals
             break
         block[min(growing, key=block.__getitem__)] *= 2
     meta = np.empty((0,) * len(block), stored.dtype)
-    return da.from_array(stored, chunks=tuple(block), name=name, meta=meta, inline_array=True)
+    reader = partial(_read, f"Cannot read {path or 'a level back'}")
+    return da.from_array(stored, chunks=tuple(block), name=False, getitem=reader, meta=meta, inline_array=True)
 
 
 def store(array: Any, target: Any) -> None:
-    """Fill a Zarr array from a NumPy or Dask one. No two tasks share a chunk, so they need no lock."""
-    if not is_lazy(array):
-        target[...] = array
-        return
+    """Fill a Zarr array from a NumPy or Dask one."""
+    from zarr.core.sync import sync
+
+    try:
+        if is_lazy(array):
+            _store_lazy(array, target)
+        else:
+            target[...] = array
+    except BaseException:
+        sync(_writes_in_flight())  # they would bring back the folder that is about to be removed
+        raise
+
+
+async def _writes_in_flight() -> None:
+    import asyncio
+
+    if others := asyncio.all_tasks() - {asyncio.current_task()}:
+        await asyncio.wait(others, timeout=_LONGEST_WRITE)
+
+
+def _read(start: str, stored: Any, index: Any, *_: object, **__: object) -> np.ndarray:
+    with explained(start):
+        return np.asarray(stored[index])
+
+
+@dataclass(frozen=True)
+class _Target:
+    """Takes no more blocks once its folder is gone: a cluster's tasks run on after their job has failed."""
+
+    array: Any
+
+    def __setitem__(self, index: Any, block: np.ndarray) -> None:
+        if not self.array.store.root.is_dir():
+            raise TexsynthError(f"a worker cannot see {self.array.store.root.parent}. It must share the disk.")
+        self.array[index] = block
+
+
+def _store_lazy(array: Any, target: Any) -> None:
+    """No two tasks share a chunk, so they need no lock."""
     grain = target.shards or target.chunks
     aligned = all(size % step == 0 for sizes, step in zip(array.chunks, grain, strict=True) for size in sizes[:-1])
     if not aligned:
         array = array.rechunk([max(size // step, 1) * step for size, step in zip(array.chunksize, grain, strict=True)])
-    computing.get()(array.store(target, lock=False, compute=False))
+    computing.get()(array.store(_Target(target), lock=False, compute=False))
 
 
 def halvings(shape: tuple[int, ...], axes: str, smallest: int) -> list[tuple[int, ...]]:
@@ -63,17 +105,25 @@ def level_factors(shapes: Sequence[Sequence[int]]) -> list[tuple[int, ...]]:
     ]
 
 
-def reduced(level: Any, axes: str, factors: Sequence[int], shape: Sequence[int] | None = None) -> Any:
+def reduced(
+    level: Any, axes: str, factors: Sequence[int], shape: Sequence[int] | None = None, labels: bool = False
+) -> Any:
     """The next level of a pyramid, by averaging. A Zarr array gives a Dask array. `shape` may drop a ragged edge."""
+    reduce = _sampled if labels else _averaged
     if isinstance(level, np.ndarray):
-        smaller = _averaged(level, factors)
+        smaller = reduce(level, factors)
     else:
         lazy = lazily(level, axes, [step * factor for step, factor in zip(level.chunks, factors, strict=True)])
         chunks = [
             tuple(-(-size // factor) for size in sizes) for sizes, factor in zip(lazy.chunks, factors, strict=True)
         ]
-        smaller = lazy.map_blocks(_averaged, tuple(factors), chunks=chunks, meta=lazy._meta)
+        smaller = lazy.map_blocks(reduce, tuple(factors), chunks=chunks, meta=lazy._meta)
     return smaller if shape is None else smaller[tuple(slice(side) for side in shape)]
+
+
+def _sampled(block: np.ndarray, factors: Sequence[int]) -> np.ndarray:
+    """The mean of two labels would be a third."""
+    return block[tuple(slice(None, None, factor) for factor in factors)]
 
 
 def _averaged(block: np.ndarray, factors: Sequence[int]) -> np.ndarray:

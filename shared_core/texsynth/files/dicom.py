@@ -92,7 +92,7 @@ def check_writable(picture: Picture, path: Path) -> None:
 def write(picture: Picture, draft: Path, name: str) -> None:
     header: Header = picture.header
     frames, palette = picture.stored(), picture.palette
-    indices = palette and palette.indices_of(picture.pixels)
+    indices = palette.indices_of(picture.pixels) if palette else None
     if indices is not None:
         frames = indices.reshape(frames.shape[:-1])
     elif palette:
@@ -103,7 +103,10 @@ def write(picture: Picture, draft: Path, name: str) -> None:
     nearest = np.rint(places).astype(int).clip(0, len(header.rescales) - 1)
     if frames.ndim == 3 and not palette:
         frames = np.stack(
-            [rescale.quantised(f, *header.rescales[n], header.dtype) for f, n in zip(frames, nearest, strict=True)]
+            [
+                rescale.quantised(f, header.rescales[n, 0], header.rescales[n, 1], header.dtype)
+                for f, n in zip(frames, nearest, strict=True)
+            ]
         )
     fingerprint = hashlib.sha256(np.ascontiguousarray(frames).data).hexdigest()
     if header.folder is None:
@@ -126,7 +129,7 @@ def _loaded(path: Path, pixels_needed: bool = True) -> Dataset:
         plain = uid.ExplicitVRLittleEndian if little else uid.ExplicitVRBigEndian
         dataset.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian if implicit else plain
     if pixels_needed and not any(keyword in dataset for keyword in _PIXEL_DATA):
-        raise TexsynthError(f"{path.name} holds no image. It is cut short, or is a report, plan or directory.")
+        raise TexsynthError("it holds no image. It is cut short, or is a report, plan or directory.")
     return dataset
 
 

@@ -189,7 +189,8 @@ def _decimals(values: np.ndarray) -> list[str]:
 
 def _item(**attributes: Any) -> Dataset:
     item = Dataset()
-    item.update(attributes)
+    for keyword, value in attributes.items():
+        setattr(item, keyword, value)
     return item
 
 

@@ -56,7 +56,7 @@ def as_rgb(picture: Picture) -> Picture:
     from PIL import Image, ImageCms
 
     inks = to_dtype(picture.pixels * np.float32(255 / opaque(picture.pixels.dtype)), np.dtype("uint8"))
-    image = Image.frombytes("CMYK", picture.shape[::-1], inks.tobytes())
+    image = Image.frombytes("CMYK", (picture.shape[1], picture.shape[0]), inks.tobytes())
     try:
         profile = ImageCms.getOpenProfile(io.BytesIO(picture.icc or b""))
         rgb = ImageCms.profileToProfile(image, profile, ImageCms.createProfile("sRGB"), outputMode="RGB")

@@ -31,10 +31,16 @@ def lookup(table: np.ndarray) -> np.ndarray:
 
 
 @inlined
+def _wide(value: np.integer) -> int:
+    """Numba's `int` keeps a narrow or unsigned type."""
+    return np.int64(value)  # type: ignore[return-value]
+
+
+@inlined
 def _bits(data: np.ndarray, at: int, count: int) -> int:
     byte = at >> 3
-    window = np.int64(data[byte]) << 16 | np.int64(data[byte + 1]) << 8 | np.int64(data[byte + 2])
-    return int(window >> (24 - (at & 7) - count) & ((1 << count) - 1))
+    window = _wide(data[byte]) << 16 | _wide(data[byte + 1]) << 8 | _wide(data[byte + 2])
+    return window >> (24 - (at & 7) - count) & ((1 << count) - 1)
 
 
 @inlined
@@ -75,7 +81,7 @@ def decode_scan(
                 blocks[block, 0] |= _bits(data, at, 1) << shift
                 at += 1
             elif first == 0:
-                entry = np.int64(tables[component, 0, _bits(data, at, 16)])
+                entry = _wide(tables[component, 0, _bits(data, at, 16)])
                 size = entry >> 8 & 15
                 previous[component] += _signed(data, at + (entry & 255), size)
                 blocks[block, 0] = previous[component] << shift
@@ -83,7 +89,7 @@ def decode_scan(
             while k <= last:
                 run, value = 64, 0
                 if empty_bands == 0:
-                    entry = np.int64(tables[component, 1, _bits(data, at, 16)])
+                    entry = _wide(tables[component, 1, _bits(data, at, 16)])
                     at += entry & 255
                     zeros, size = entry >> 12, entry >> 8 & 15
                     if size or zeros == 15:
@@ -118,7 +124,7 @@ def encode_scan(blocks: np.ndarray, components: np.ndarray, tables: np.ndarray, 
         while last and blocks[block, last] == 0:
             last -= 1
         for k in range(min(last + 2, 64)):
-            value = np.int64(blocks[block, k])
+            value = _wide(blocks[block, k])
             if k == 0:
                 value, previous[component] = value - previous[component], value
             elif value == 0 and k <= last and run < 15:
@@ -127,7 +133,7 @@ def encode_scan(blocks: np.ndarray, components: np.ndarray, tables: np.ndarray, 
             size = 0
             while abs(value) >> size and size < 15:
                 size += 1
-            entry = np.int64(tables[component, min(k, 1), run << 4 | size])
+            entry = _wide(tables[component, min(k, 1), run << 4 | size])
             pending = (pending << (entry & 255) | entry >> 8) << size | (value - (value < 0)) & ((1 << size) - 1)
             count, run = count + (entry & 255) + size, 0
             while count >= 8:

@@ -219,5 +219,5 @@ def _differences(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def _any_in_tiles(flags: np.ndarray, height: int, width: int) -> np.ndarray:
     flags = np.pad(flags, [(0, -flags.shape[0] % height), (0, -flags.shape[1] % width)])
-    rows = flags.reshape(-1, height, flags.shape[1]).any(axis=1)
-    return rows.reshape(len(rows), -1, width).any(axis=2)
+    rows = flags.reshape(-1, height, flags.shape[1]).max(axis=1)
+    return rows.reshape(len(rows), -1, width).max(axis=2)

@@ -44,6 +44,11 @@ def read_mask(
         raise TexsynthError(f"The mask {path} {error}") from None
 
 
+def read_allowed(path: Path, image: Picture) -> Any:
+    """True where `image` may be copied from. Whether it was painted or left unerased, the opaque part is meant."""
+    return read_mask(path, image, channel="any")
+
+
 def own_mask(image: Picture, kind: str, name: str) -> Any:
     """True where the image itself is missing: `kind` is "alpha" or "nan"."""
     pixels = image.pixels
@@ -105,7 +110,7 @@ def _marked(mask: Picture, invert: bool, channel: str | None) -> np.ndarray:
         raise TexsynthError("has no alpha channel.")
     if mask.alpha:
         pixels, alpha = pixels[..., :-1], pixels[..., -1]
-        if channel == "alpha" or (channel is None and _is_painted_layer(alpha)):
+        if channel == "alpha" or (channel != "color" and _is_painted_layer(alpha, doubt=channel is None)):
             return alpha < alpha.max(initial=1) if invert else alpha > 0
         pixels = pixels * (alpha > 0)[..., None]
     levels = _levels(pixels, invert)
@@ -128,11 +133,11 @@ def _marked(mask: Picture, invert: bool, channel: str | None) -> np.ndarray:
     return marked
 
 
-def _is_painted_layer(alpha: np.ndarray) -> bool:
+def _is_painted_layer(alpha: np.ndarray, doubt: bool) -> bool:
     clear = alpha == 0
     if not clear.any():
         return False
-    if clear.mean() < 0.5:
+    if doubt and clear.mean() < 0.5:
         raise TexsynthError(
             "is mostly opaque with transparent parts, so either could be meant. Add --mask-channel alpha to mark the "
             "opaque part, --invert-mask as well to mark the transparent part, or --mask-channel color."
@@ -147,7 +152,7 @@ def _levels(pixels: np.ndarray, invert: bool) -> np.ndarray:
         return np.maximum.reduce(list(channels if pixels.dtype.kind in "bu" else np.abs(channels)))
     white = opaque(pixels.dtype)
     if pixels.dtype.kind in "bi" or pixels.max() < 0.75 * white or pixels.max() > white:  # labels have no white
-        return ~pixels.any(axis=-1)
+        return (pixels != 0).max(axis=-1) == 0
     return pixels.dtype.type(white) - np.minimum.reduce(list(channels))
 
 
@@ -171,7 +176,7 @@ def _rings(levels: np.ndarray, top: int) -> bool:
     for beside in (levels[..., :-2, 1:-1], levels[..., 2:, 1:-1], levels[..., 1:-1, :-2], levels[..., 1:-1, 2:]):
         peaks &= middle > beside
     marks = levels[levels > top // 2]
-    return np.count_nonzero(peaks) >= _RINGING_PEAKS and np.mean(marks > top - top // 4) > 0.75
+    return bool(np.count_nonzero(peaks) >= _RINGING_PEAKS and np.mean(marks > top - top // 4) > 0.75)
 
 
 def _picked(mask: Picture, values: Sequence[str]) -> Any:

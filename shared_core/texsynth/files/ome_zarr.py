@@ -54,7 +54,7 @@ def read(path: Path, lazy_above: float) -> Picture:
         check_claim(first.chunks, first.dtype.itemsize)
         if first.nbytes > _MOST_CHUNKS * chunks.BLOCK_BYTES:
             raise TexsynthError(f"its header claims {first.nbytes / 1e12:,.0f} TB, which is past the limit of 12 TB.")
-        stored = chunks.lazily(first, axes, first.chunks)
+        stored = chunks.lazily(first, axes, first.chunks, path)
     else:
         check_claim(first.shape, first.dtype.itemsize)
         stored = first[...]
@@ -82,9 +82,8 @@ def write(picture: Picture, draft: Path, name: str) -> None:
         chunks.store(stored, target)
         if number < len(factors):
             shape = None if picture.grids else header.levels[number + 1].shape
-            stored = chunks.reduced(
-                stored if isinstance(stored, np.ndarray) else target, header.axes, factors[number], shape
-            )
+            finer = stored if isinstance(stored, np.ndarray) else target
+            stored = chunks.reduced(finer, header.axes, factors[number], shape, "image-label" in _ome(attributes))
     _copy_others(header, draft, name, moved=bool(picture.grids))
 
 
@@ -137,16 +136,16 @@ def _colours(attributes: dict[str, Any], sizes: dict[str, int], dtype: np.dtype)
     return {"colours": "rgb"} if rgb and sizes.get("C") == 3 else {}
 
 
-def _transform(owner: dict[str, Any], kind: str, default: list[float]) -> list[float]:
-    return next((step[kind] for step in owner.get("coordinateTransformations") or () if kind in step), default)
+def _transform(owner: dict[str, Any], kind: str, default: list[float]) -> np.ndarray:
+    steps = owner.get("coordinateTransformations") or ()
+    return np.array(next((step[kind] for step in steps if kind in step), default), float)
 
 
 def _pixel_size(multiscale: dict[str, Any], axes: str) -> dict[str, Any]:
-    if not multiscale or not _transform(multiscale["datasets"][0], "scale", []):
+    if not multiscale or not _transform(multiscale["datasets"][0], "scale", []).size:
         return {}
-    scales = np.multiply(
-        *(_transform(owner, "scale", [1.0] * len(axes)) for owner in (multiscale["datasets"][0], multiscale))
-    )
+    ones = [1.0] * len(axes)
+    scales = _transform(multiscale["datasets"][0], "scale", ones) * _transform(multiscale, "scale", ones)
     units = {letter: axis.get("unit") for letter, axis in zip(axes, multiscale["axes"], strict=True)}
     spacing = {axis: float(scale) for axis, scale in zip(axes, scales, strict=True) if axis in "ZYX" and scale > 0}
     if not all(units[axis] in MILLIMETRES for axis in spacing):
@@ -174,12 +173,12 @@ def _regridded(attributes: dict[str, Any], axes: str, picture: Picture) -> dict[
     multiscales = _ome(attributes)["multiscales"]
     del multiscales[1:]  # further pyramids would still show the original
     levels = multiscales[0]["datasets"]
-    if not picture.grids or not _transform(levels[0], "scale", []):
+    if not picture.grids or not _transform(levels[0], "scale", []).size:
         return attributes
     grids = [picture.grid(axis) for axis in picture.stored_axes]
     steps, starts = np.array([grid.step for grid in grids]), np.array([grid.start for grid in grids])
     zeros = [0.0] * len(axes)
-    finest, origin = np.array(_transform(levels[0], "scale", [])), np.array(_transform(levels[0], "translation", zeros))
+    finest, origin = _transform(levels[0], "scale", []), _transform(levels[0], "translation", zeros)
     for level in levels:
         offset = _transform(level, "translation", zeros) - origin
         level["coordinateTransformations"] = _placed(

@@ -4,6 +4,7 @@ import io
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import imagecodecs
@@ -19,6 +20,7 @@ Chunk = tuple[bytes, bytes]
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _XMP = b"XML:com.adobe.xmp\0"
+_OLD_EXIF = (b"Raw profile type exif\0", b"Raw profile type APP1\0")
 _KEPT = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"mDCV", b"cLLI", b"sCAL", b"oFFs", b"tEXt", b"zTXt", b"iTXt")
 _SAMPLES = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}  # by colour type
 _INDEXED = 3
@@ -50,10 +52,10 @@ def read(path: Path) -> Picture:
         pixels,
         palette=palette,
         icc=_inflated(first[b"iCCP"].partition(b"\0")[2][1:]) if b"iCCP" in first else None,
-        exif=first.get(b"eXIf", b"").removeprefix(exif.PREFIX) or None,
+        exif=(first.get(b"eXIf") or _old_exif(chunks)).removeprefix(exif.PREFIX) or None,
         xmp=xmp and _text(xmp[len(_XMP) :]),
         dpi=(across * _INCH, down * _INCH) if in_metres and across and down else None,
-        header=[(kind, body) for kind, body in chunks if kind in _KEPT and not body.startswith(_XMP)],
+        header=[(kind, body) for kind, body in chunks if kind in _KEPT and not body.startswith((_XMP, *_OLD_EXIF))],
     )
 
 
@@ -97,6 +99,17 @@ def _inflated(data: bytes) -> bytes | None:
 def _text(body: bytes) -> bytes | None:
     text = body[2:].split(b"\0", 2)[-1]
     return _inflated(text) if body.startswith(b"\1") else text
+
+
+def _old_exif(chunks: list[Chunk]) -> bytes:
+    """GIMP and ImageMagick have long written EXIF as text: a name, a length, then hexadecimal."""
+    for kind, body in chunks:
+        if kind in (b"tEXt", b"zTXt") and body.startswith(_OLD_EXIF):
+            text = body.partition(b"\0")[2]
+            words = (text if kind == b"tEXt" else _inflated(text[1:]) or b"").split()
+            with suppress(ValueError):
+                return bytes.fromhex(b"".join(words[2:]).decode())
+    return b""
 
 
 def _encoded(picture: Picture, name: str) -> bytes | bytearray:

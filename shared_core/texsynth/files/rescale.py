@@ -1,4 +1,4 @@
-"""Medical files store integers with a slope and an intercept. Jobs, and other formats, get the values they stand for."""
+"""Medical files store integers with a slope and an intercept. Jobs get the values that these stand for."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -27,7 +27,9 @@ def pixel_size(file: tifffile.TiffFile) -> dict[str, Any]:
     elif file.series[0].kind == "imagej" and {"unit", "spacing"} & (imagej := file.imagej_metadata or {}).keys():
         across, down = file.pages.first.resolution
         sizes = {"Z": float(imagej.get("spacing", 1)), "Y": 1 / (down or 1), "X": 1 / (across or 1)}
-        stated = {axis: (size, imagej.get(f"{axis.lower()}unit", imagej.get("unit"))) for axis, size in sizes.items()}
+        stated = {
+            axis: (size, imagej.get(f"{axis.lower()}unit", imagej.get("unit", ""))) for axis, size in sizes.items()
+        }
     else:
         return {}
     stated = {axis: (abs(size), unit) for axis, (size, unit) in stated.items() if 0 < abs(size) < math.inf}

@@ -20,12 +20,14 @@ _PLACE_TAGS = {33550, 33922, 34264}  # GeoTIFF's pixel scale, tie points and tra
 _FURTHER = {269, 285, 286, 287, 301, 316, 318, 319, 332, 333, 334, 33723, 34735, 34736, 34737, 42112, 42113}
 _FURTHER |= {34680, 34682, 34683, 34118, 40091, 40092, 40093, 40094, 40095, 18246}  # microscopes' notes, and Windows'
 _PHOTOSHOP_LAYERS = 37724
+_INCH, _CENTIMETRE = 2, 3
+_PER_INCH = {_INCH: 1.0, _CENTIMETRE: 2.54}
 
 
 def metadata(file: tifffile.TiffFile) -> dict[str, Any]:
     """Fields of a `Picture`."""
     page = file.pages.first
-    per_inch = {2: 1.0, 3: 2.54}.get(page.resolutionunit) if 282 in page.tags else None
+    per_inch = _PER_INCH.get(page.resolutionunit) if 282 in page.tags else None
     across, down = page.resolution
     xmp = page.tags.valueof(_XMP)
     return {
@@ -60,7 +62,9 @@ def arguments(picture: Picture) -> dict[str, Any]:
     # tifffile writes no EXIF directories. These stand-ins sort into the same places, and `append_exif` replaces them.
     tags += [(code - 1, _LONG, 1, 0, True) for code in (EXIF_IFD, GPS_IFD) if code in exif]
     if picture.dpi:
-        described |= {"resolution": picture.dpi, "resolutionunit": "inch"}
+        unit = picture.header.resolution_unit if picture.header else _INCH  # ImageJ's description repeats the unit
+        unit = unit if unit in _PER_INCH else _INCH
+        described |= {"resolution": [dots / _PER_INCH[unit] for dots in picture.dpi], "resolutionunit": unit}
     return described | {"extratags": tags}
 
 

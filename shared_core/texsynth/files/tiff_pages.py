@@ -1,0 +1,162 @@
+"""A TIFF's pages: whether they are all there, how they are laid out, and reading and writing them tile by tile."""
+
+import math
+import os
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+
+from texsynth.core.errors import TexsynthError
+from texsynth.files.picture import check_claim
+
+_LOSSLESS = {COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA", "ZSTD")}
+_FAX = {COMPRESSION.CCITTRLE, COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4}
+_JPEG = {COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY, COMPRESSION.ALT_JPEG}
+_MOST_COMPRESSION = {
+    COMPRESSION.NONE: 1,
+    COMPRESSION.PACKBITS: 64,
+    COMPRESSION.ADOBE_DEFLATE: 1032,
+    COMPRESSION.LZW: 4096,
+}
+_BUFFER_BYTES = 1 << 25
+
+
+def opened(path: Path) -> tifffile.TiffFile:
+    file = tifffile.TiffFile(path)
+    try:
+        if not len(file.pages):
+            raise TexsynthError("it is cut short.")
+        if not (file.is_shaped and len(file.series) > 1):
+            return file
+    except BaseException:
+        file.close()
+        raise
+    file.close()
+    return tifffile.TiffFile(path, is_shaped=False)  # pages that were saved one by one are still one stack
+
+
+def check_whole(file: tifffile.TiffFile, series: Any) -> None:
+    """tifffile fills in what is missing with zeros, which would pass for data."""
+    page, handle = series.keyframe, file.filehandle
+    if len(page.dataoffsets) < math.prod(page.chunked):
+        check_claim(series.shape, 1, most_bytes=0)
+    if page.compression in _MOST_COMPRESSION and not series.is_multifile and not page.is_tiled:  # tiles may be left out
+        check_claim(series.shape, np.min(page.bitspersample) / 8, handle.size * _MOST_COMPRESSION[page.compression])
+    if (
+        file.is_imagej
+        and (file.imagej_metadata or {}).get("images", 1) > series.size // page.size * page.samplesperpixel
+    ):
+        raise TexsynthError("it is cut short.")
+    for one in [page] if series.dataoffset is not None else series:
+        if one is None:
+            raise TexsynthError("some of its planes are missing. It is cut short, or is one file of a set.")
+        if max(map(sum, zip(one.dataoffsets, one.databytecounts, strict=False))) > one.parent.filehandle.size:
+            raise TexsynthError("it is cut short.")
+    if not (file.is_imagej or file.is_ome or file.is_ndpi or file.is_scanimage):
+        handle.seek(file.pages[len(file.pages) - 1].offset)
+        (tags,) = struct.unpack(file.tiff.tagnoformat, handle.read(file.tiff.tagnosize))
+        handle.seek(tags * file.tiff.tagsize, os.SEEK_CUR)
+        if any(handle.read(file.tiff.offsetsize)):  # the last page that could be read points to another
+            raise TexsynthError("it is cut short: a page is missing.")
+
+
+def meaning(page: Any) -> dict[str, Any]:
+    rgb = page.photometric == PHOTOMETRIC.RGB or (page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG)
+    inks = page.photometric == PHOTOMETRIC.SEPARATED and page.samplesperpixel >= 4
+    extra = tuple(page.extrasamples)
+    unmarked = rgb and page.samplesperpixel == 4 and not extra
+    return {
+        "colours": "rgb" if rgb else "cmyk" if inks else "gray",
+        "alpha": unmarked or extra in ((EXTRASAMPLE.ASSOCALPHA,), (EXTRASAMPLE.UNASSALPHA,)),
+        "premultiplied": extra == (EXTRASAMPLE.ASSOCALPHA,),
+        "lossy": page.compression not in _LOSSLESS | _FAX,
+    }
+
+
+def layout_of(page: Any) -> dict[str, Any]:
+    kept = page.compression in _LOSSLESS
+    photometric = PHOTOMETRIC.RGB if meaning(page)["colours"] == "rgb" else page.photometric
+    return {
+        "photometric": photometric,
+        "planarconfig": page.planarconfig if page.samplesperpixel > 1 else None,
+        "extrasamples": page.extrasamples or None,
+        "colormap": page.colormap if photometric == PHOTOMETRIC.PALETTE else None,
+        "compression": page.compression if kept else COMPRESSION.ADOBE_DEFLATE,
+        "predictor": page.predictor if kept and page.compression != COMPRESSION.NONE and page.predictor != 1 else None,
+        "tile": (page.tilelength, page.tilewidth)
+        if page.is_tiled and not (page.tilewidth | page.tilelength) % 16
+        else None,
+        "bitspersample": page.bitspersample,
+    }
+
+
+def write(writer: tifffile.TiffWriter, stored: Any, axes: str, arguments: dict[str, Any]) -> None:
+    if isinstance(stored, np.ndarray):
+        writer.write(stored, **arguments)
+        return
+    tiles = _tiles(stored, axes.index("Y"), *arguments["tile"])
+    writer.write(tiles, shape=stored.shape, dtype=stored.dtype, buffersize=_BUFFER_BYTES, **arguments)
+
+
+def _tiles(stored: Any, y: int, height: int, width: int) -> Iterator[np.ndarray]:
+    rows = height * max(min(stored.chunks[y] // height, 4 * _BUFFER_BYTES // (height * _row_bytes(stored, y))), 1)
+    for plane in np.ndindex(stored.shape[:y]):
+        for top in range(0, stored.shape[y], rows):
+            band = stored[(*plane, slice(top, top + rows))]
+            for row in range(0, len(band), height):
+                for column in range(0, band.shape[1], width):
+                    yield band[row : row + height, column : column + width].copy()
+
+
+def _row_bytes(stored: Any, y: int) -> int:
+    return math.prod(stored.shape[y + 1 :]) * stored.dtype.itemsize
+
+
+def copy_others(writer: tifffile.TiffWriter, path: Path, numbers: list[int]) -> None:
+    if not numbers:
+        return
+    with opened(path) as file:
+        for series in (file.series[number] for number in numbers):
+            page = series.keyframe
+            check_claim(series.shape, series.dtype.itemsize)
+            layout: dict[str, Any] = layout_of(page) | {
+                "bitspersample": None,
+                "resolution": page.resolution,
+                "resolutionunit": page.resolutionunit,
+            }
+            writer.write(series.asarray(), metadata=None, iccprofile=page.iccprofile, **layout)
+
+
+@dataclass(frozen=True)
+class Segments:
+    """A file's first image as an array that can be sent to another process, which opens the file for itself."""
+
+    path: Path
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def array(self) -> Any:
+        return _as_zarr(self.path, os.stat(self.path).st_mtime_ns)
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        return self.array[index]
+
+
+@lru_cache(maxsize=8)
+def _as_zarr(path: Path, modified: int) -> Any:
+    import zarr
+
+    with opened(path) as file:  # the store opens it again for each read
+        return zarr.open_array(file.series[0].aszarr(level=0), mode="r")
