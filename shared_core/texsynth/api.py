@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from texsynth.catalog import METHODS
+from texsynth.chunked.cluster import current_cluster
 from texsynth.core.errors import TexsynthError
 from texsynth.core.layout import Layout, as_array, is_lazy
 from texsynth.core.options import Method, choose
@@ -189,7 +190,7 @@ def upscale(
     Parameters
     ----------
     image : array
-        Put through `reduction`, the result is this image again.
+        Put through `reduction`, the result is this image again. A Dask array gives a lazy result.
     factor : float
         Above 1 and at most 8. An enlarged side is ``round(side * factor)``.
     sources : array, Source or a list of them, optional
@@ -199,9 +200,8 @@ def upscale(
     reduction : {"bicubic", "area", "gaussian"}, default "bicubic"
         How the small image is taken to have been made.
     """
-    from texsynth.upscaling import job
-
-    call = _Call("upscale", as_array(image, "The image"), common)
+    job = import_module("texsynth.chunked.upscale" if is_lazy(image) else "texsynth.upscaling.job")
+    call = _Call("upscale", as_array(image, "The image", keep_lazy=True), common)
     labels = None if regions is None else as_array(regions, "regions")
     return call.run(
         job.upscale,
@@ -243,6 +243,7 @@ class _Call:
     def run(self, job: Callable[..., Outcome], inputs: dict[str, Any], arguments: dict[str, Any]) -> Result:
         """Call `job(axes, method, run, **inputs, **arguments)`."""
         with Run(**self._running) as run:
+            run.workers = current_cluster()
             outcome = job(self.axes, self.method, run, **inputs, **arguments)
             run.finish(outcome.image)
         recorded = arguments | {

@@ -51,7 +51,9 @@ def inpaint(
 
     for site in sites:
         reads = [tasks.read(image, _region(axes, site.plane, box)) for box in site.reads]
-        reads += [read_mask(array, site, box) for array in (mask, source_mask) if array is not None for box in site.reads]
+        reads += [
+            read_mask(array, site, box) for array in (mask, source_mask) if array is not None for box in site.reads
+        ]
         threads = run.threads if site.hole.size >= SMALL_HOLE else 1
         repairs.append(tasks.add(partial(_repair, site, run.quality, run.seed, threads), shared, *reads))
         run.report(0)

@@ -10,6 +10,7 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+from dask._task_spec import DataNode, convert_legacy_graph
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
@@ -25,8 +26,8 @@ class Tasks:
     def __init__(self, label: str) -> None:
         self.name = f"{label}-{uuid.uuid4().hex}"
         self._tasks: dict[Key, Any] = {}
-        self._inputs: dict[str, da.Array] = {}
-        self._edges: dict[str, list[list[int]]] = {}
+        self._twins: dict[Any, Any] = {}
+        self._inputs: dict[str, tuple[da.Array, dict[Any, Any], list[list[int]]]] = {}
 
     def add(self, function: Callable[..., Any], *keys: Key) -> Key:
         """A task that calls the function with the values of these keys."""
@@ -40,11 +41,14 @@ class Tasks:
 
     def read(self, array: da.Array, region: Box) -> Key:
         """A region's values. Each chunk gives a copy of its part, and is then free to go."""
-        self._inputs[array.name] = array
-        if array.name not in self._edges:
-            self._edges[array.name] = _edges(array)
-        parts = list(_overlaps(self._edges[array.name], region))
-        cuts = [self.add(partial(_cut, within(part, chunk)), (array.name, *index)) for index, chunk, part in parts]
+        if array.name not in self._inputs:
+            self._inputs[array.name] = array, convert_legacy_graph(dict(array.dask)), _edges(array)
+        _, graph, edges = self._inputs[array.name]
+        parts = list(_overlaps(edges, region))
+        cuts = [
+            self.add(partial(_cut, within(part, chunk)), self._twin(graph, (array.name, *index)))
+            for index, chunk, part in parts
+        ]
         if len(cuts) == 1:
             return cuts[0]
         return self.add(partial(_joined, box_shape(region), [within(part, region) for *_, part in parts]), *cuts)
@@ -75,9 +79,32 @@ class Tasks:
         graph = HighLevelGraph.from_collections(name, layer, [array, self._collection()] if edits else [array])
         return da.Array(graph, name, array.chunks, meta=np.empty((0,) * array.ndim, array.dtype))
 
+    def _twin(self, graph: dict[Any, Any], chunk: Key) -> Key:
+        """A chunk's tasks under new keys, so that it is read once for its regions and again to be rewritten.
+
+        Shared, it would wait in memory for its neighbours, and they for theirs, until half the image was there.
+        Dask's own `clone` breaks on graphs that slice or rechunk.
+        """
+        found, todo = [], [chunk]
+        while todo:
+            key = todo.pop()
+            if key in self._twins:
+                continue
+            if key not in graph or isinstance(graph[key], DataNode):  # in memory already, here or on a worker
+                self._twins[key] = key
+                continue
+            self._twins[key] = (f"read-{self.name}", len(self._twins))
+            found.append(key)
+            todo.extend(graph[key].dependencies)
+        for key in found:
+            renamed = {needed: self._twins[needed] for needed in graph[key].dependencies}
+            self._tasks[self._twins[key]] = graph[key].substitute(renamed, key=self._twins[key])
+        return self._twins[chunk]
+
     def _collection(self) -> Delayed:
-        graph = HighLevelGraph.from_collections(self.name, dict(self._tasks), list(self._inputs.values()))
-        return Delayed((self.name, 0), graph, layer=self.name)
+        arrays = [array for array, *_ in self._inputs.values()]
+        graph = HighLevelGraph.from_collections(self.name, dict(self._tasks), arrays)
+        return Delayed(next(iter(self._tasks)), graph, layer=self.name)
 
 
 def _edges(array: da.Array) -> list[list[int]]:

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
-from typing import Any, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -40,6 +40,15 @@ class Progress:
         Call it inside the callback.
         """
         return self._preview()
+
+
+class Workers(Protocol):
+    """Other machines, which a search may borrow."""
+
+    def over_rows(
+        self, function: Callable[[np.ndarray, Any], Any], table: np.ndarray, argument: Any, run: "Run"
+    ) -> dict[int, Any] | None:
+        """`function(rows, argument)` for each stretch of a table, by its first row; None if they cannot do it now."""
 
 
 class _Stopped(Exception):
@@ -75,6 +84,7 @@ class Run:
         self.quality: str = QUALITY.checked(quality)
         self.seed = _seed(rng)
         self.threads: int = THREADS.checked(threads) or _cores()
+        self.workers: Workers | None = None
         self._shared = _Shared(progress, self.threads)
         self._span = (0.0, 1.0)
 

@@ -24,7 +24,7 @@ _BATCH = 512  # queries at a time, so that one partition never takes long
 
 @dataclass(frozen=True, eq=False)
 class Queries:
-    """Search vectors. The distance to a reference is each part's weight times its masked sum of absolute differences."""
+    """Search vectors. A distance is the weighted sum of each part's masked absolute differences."""
 
     vectors: np.ndarray  # (Q, D) uint8
     masks: np.ndarray  # (Q, D) uint8: 255 where a component counts, else 0

@@ -1,0 +1,105 @@
+"""On a real scheduler on loopback, with two worker processes."""
+
+import logging
+import os
+import time
+
+import dask.array as da
+import numpy as np
+import psutil
+import pytest
+from distributed import Client, LocalCluster, futures_of, get_task_stream
+
+import texsynth
+from pictures import ball, clouds
+from texsynth.matching import exhaustive
+
+EXHAUSTIVE = texsynth.Multiscale(search="exhaustive", levels=2)
+SAMPLE = (clouds((64, 64), 1.5) * 255).astype(np.uint8)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    quiet = {"dashboard_address": None, "silence_logs": logging.CRITICAL}
+    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, host="127.0.0.1", **quiet) as started:
+        yield started
+
+
+def connected(cluster):
+    client = Client(cluster)
+    client.wait_for_workers(2, timeout=120)
+    return client
+
+
+def end_a_worker(client):
+    """Without warning, as a power cut would. Its nanny starts another."""
+    process = psutil.Process(min(client.run(os.getpid).values()))
+    process.kill()
+    return process.pid
+
+
+def test_inpainting_survives_the_loss_of_a_worker(cluster, tmp_path):
+    image, mask = (clouds((240, 320, 3), 2) * 255).astype(np.uint8), np.zeros((240, 320), bool)
+    for centre in np.ndindex(5, 7):
+        mask |= ball(mask.shape, 40 * np.array(centre) + 40, 5)
+    expected, gate = texsynth.inpaint(image, mask).image, tmp_path / "open"
+
+    def held_back(chunk, block_id):
+        while block_id[:2] == (2, 3) and not gate.exists():
+            time.sleep(0.02)
+        return chunk
+
+    with connected(cluster) as client:
+        lazy = da.from_array(image, (80, 80, 3)).map_blocks(held_back, meta=image[:0, :0, :0])
+        result = client.persist(texsynth.inpaint(lazy, da.from_array(mask, 100)).image)
+        futures, deadline = futures_of(result), time.monotonic() + 240
+        while not any(future.done() for future in futures):
+            assert time.monotonic() < deadline
+            time.sleep(0.02)
+        ended = end_a_worker(client)
+        assert not all(future.done() for future in futures)
+        gate.touch()
+        np.testing.assert_array_equal(result.compute(), expected)
+        assert ended not in client.run(os.getpid).values()
+
+
+def test_an_image_that_lives_on_the_workers(cluster):
+    mask = ball(SAMPLE.shape, (30, 30), 5)
+    expected = texsynth.inpaint(SAMPLE, mask)
+    with connected(cluster) as client:
+        persisted = client.persist(da.from_array(SAMPLE, 32) + 0)
+        for image in (persisted, persisted * 1):
+            result = texsynth.inpaint(image, mask)
+            np.testing.assert_array_equal(result.image.compute(), expected.image)
+        np.testing.assert_array_equal(result.copy_map.position, expected.copy_map.position)
+        with pytest.raises(texsynth.TexsynthError, match="nothing to copy"):
+            texsynth.inpaint(persisted, np.ones_like(mask)).image.compute()
+
+
+def test_the_exhaustive_search_is_shared_among_the_workers(cluster, monkeypatch):
+    monkeypatch.setattr(exhaustive, "REMOTE_BYTES", 0)
+    expected = texsynth.synthesize(SAMPLE, (60, 60), method=EXHAUSTIVE).image
+    with connected(cluster) as client, get_task_stream(client) as stream:
+        np.testing.assert_array_equal(texsynth.synthesize(SAMPLE, (60, 60), method=EXHAUSTIVE).image, expected)
+    assert len({task["worker"] for task in stream.data if "search_partition" in task["key"]}) == 2
+
+
+def test_the_exhaustive_search_survives_the_loss_of_a_worker(cluster, monkeypatch):
+    monkeypatch.setattr(exhaustive, "REMOTE_BYTES", 0)
+    expected, ended = texsynth.synthesize(SAMPLE, (120, 120), method=EXHAUSTIVE).image, []
+    with connected(cluster) as client:
+
+        def sabotage(progress):
+            if 0.3 < progress.fraction < 1 and not ended:
+                ended.append(end_a_worker(client))
+
+        made = texsynth.synthesize(SAMPLE, (120, 120), method=EXHAUSTIVE, progress=sabotage).image
+    assert ended
+    np.testing.assert_array_equal(made, expected)
+
+
+def test_without_workers_the_search_stays_here(monkeypatch):
+    monkeypatch.setattr(exhaustive, "REMOTE_BYTES", 0)
+    expected = texsynth.synthesize(SAMPLE, (40, 40), method=EXHAUSTIVE).image
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as empty, Client(empty):
+        np.testing.assert_array_equal(texsynth.synthesize(SAMPLE, (40, 40), method=EXHAUSTIVE).image, expected)
