@@ -89,6 +89,7 @@ class Model:
 def learn(task: Task, crops: list[np.ndarray], options: Examples, run: Run, encoding: Encoding | None = None) -> Model:
     """From the sources, or else from the `crops` of the image at `task.survey()`."""
     effort, multiple = EFFORTS[run.quality], math.ceil(task.factor)
+    # An image's own texture is at the wrong scale, so by default only that of sources is borrowed.
     texture = float(bool(task.sources)) if options.texture is None else options.texture
     encoding = encoding or Encoding.fit(crops, task.layout.channels)
     noise = _noise(encoding, crops, options.noise)

@@ -17,6 +17,9 @@ _LEAST_SIDE = 64
 _MOST_POSITIONS = 20_000  # of a source's features, for one Gram matrix
 _FAITHFULNESS = 2000.0  # the paper's α over β, for values from 0 to 1 and Gram losses relative to their targets
 _RATE = 0.15  # Adam's first steps, against the local contrast
+# Most of the gradient lies in what the small image already fixes, and would only fight with faithfulness.
+_DISCOUNT = 0.9
+_NEIGHBOURHOOD = 9  # pixels that share a step size; Adam's own, one per pixel, would turn gradients into speckle
 _MOMENTA = (0.8, 0.99)
 
 
@@ -80,6 +83,7 @@ def descend(
 
     picture, wanted, rates = tensor(start), tensor(small), tensor(_RATE * freedom[free])
     down, across = (tensor(matrix.toarray()) for matrix in grids.reducers)
+    back_down, back_across = (tensor(_damped_inverse(matrix.toarray())) for matrix in grids.reducers)
     mean, squares, losses = torch.zeros_like(rates), torch.zeros_like(rates), np.zeros(steps + 1)
     with torch.enable_grad():
         for step in range(steps + 1):
@@ -92,13 +96,26 @@ def descend(
             if step == steps:
                 break
             loss = loss + faithfulness * _FAITHFULNESS * (down @ picture @ across.T - wanted).square().mean()
-            gradient = torch.autograd.grad(loss, picture)[0][free]
+            gradient = torch.autograd.grad(loss, picture)[0]
+            gradient = (gradient - _DISCOUNT * back_down @ (down @ gradient @ across.T) @ back_across.T)[free]
             picture = picture.detach()
             mean.lerp_(gradient, 1 - _MOMENTA[0])
-            squares.lerp_(gradient.square(), 1 - _MOMENTA[1])
+            squares.lerp_(_smoothed(gradient.square()), 1 - _MOMENTA[1])
             unbiased = (1 - _MOMENTA[1] ** (step + 1)) ** 0.5 / (1 - _MOMENTA[0] ** (step + 1))
             picture[free] -= (1 - step / steps) * unbiased * rates * mean / (squares.sqrt() + 1e-12)
     return picture.detach().cpu().numpy(), losses
+
+
+def _damped_inverse(reducer: np.ndarray) -> np.ndarray:
+    square = reducer @ reducer.T
+    return np.linalg.solve(square + 1e-3 * square.max() * np.eye(len(square)), reducer).T
+
+
+def _smoothed(values: Tensor) -> Tensor:
+    for size in ((_NEIGHBOURHOOD, 1), (1, _NEIGHBOURHOOD)):
+        padded = torch.nn.functional.pad(values[None], (size[1] // 2,) * 2 + (size[0] // 2,) * 2, "replicate")
+        values = torch.nn.functional.avg_pool2d(padded, size, 1)[0]
+    return values
 
 
 def _style_loss(

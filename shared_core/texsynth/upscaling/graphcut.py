@@ -18,6 +18,8 @@ from texsynth.upscaling.task import Detail, Example, Task
 from texsynth.upscaling.tiles import tiles
 
 _PATCH = 3  # small pixels along a patch's side
+_MARGIN = 0.7  # small pixels compared around it: the patch alone is too small to tell textures apart
+_ROUGHNESS_WEIGHT, _ROUGHNESS_REACH = 0.04, 3  # the latter in small pixels
 _COHERENCE = 0.5
 _CONTRAST_FLOOR, _BRIGHTNESS_FLOOR = 0.004, 0.1  # the paper's "small constant", as fractions of the usual range
 _USUAL_CONTRAST, _USUAL_BRIGHTNESS = 0.04, 0.6  # divisors are relative to these, so that the weights keep their meaning
@@ -59,7 +61,7 @@ def detail(
         bands = large if stage == count else _back_projected(large, bands, task.reduction, part)
 
     for large, small in zip(bands, given, strict=True):
-        large -= resize(small, task.large)
+        large[:] = large - resize(small, task.large) if small.min() < small.max() else 0
     if mosaic is None:
         return Detail(bands, np.zeros(task.small, np.float32))
     origins = mosaic.sources, mosaic.positions + (0 if task.sources else sources[0].first)
@@ -91,7 +93,7 @@ def _enlarge(
         stocks.append(Stock(_cues(re_enlarged, factor, encoding, options, run), values, areas))
     contrast = {"patch": _patch_contrast, "brightness": partial(_brightness, options), "off": None}[options.contrast]
     target = _cues(enlarged, factor, encoding, options, run)
-    mosaic = Mason(size, options, _COHERENCE, contrast).lay(target, regions, stocks, run)
+    mosaic = Mason(size, options, _COHERENCE, contrast, round(_MARGIN * factor)).lay(target, regions, stocks, run)
     for number, values in enumerate(missing):
         chosen = mosaic.sources == number
         positions, gains = mosaic.positions[chosen], options.texture * mosaic.gains[chosen]
@@ -106,6 +108,12 @@ def _cues(bands: np.ndarray, factor: float, encoding: Encoding, options: GraphCu
     luminosity = bands[: encoding.textured]
     edges = np.array(run.map(lambda band: band - cv2.GaussianBlur(band, (0, 0), factor), luminosity))
     tones = list(_luminosity_weight(options) * luminosity)
+    # Beyond the thesis: how rough the neighbourhood is, down and across, which keeps a texture's patches together.
+    for way in ((0, 2), (2, 0)):
+        run.report(0)
+        curvature = np.abs(cv2.Sobel(edges.mean(axis=0), -1, *way, ksize=1, scale=factor**2 / 4))
+        roughness = cv2.GaussianBlur(curvature, (0, 0), _ROUGHNESS_REACH * factor)
+        tones.append(_ROUGHNESS_WEIGHT * np.log(roughness + _CONTRAST_FLOOR))
     if options.color and encoding.channels in ("rgb", "rgba"):
         rgb = cv2.merge(list(encoding.from_bands(bands)[:3].clip(0, 1)))
         tones += [options.color / 100 * plane for plane in cv2.split(cv2.cvtColor(rgb, cv2.COLOR_RGB2Lab))[1:]]

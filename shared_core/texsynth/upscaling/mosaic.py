@@ -7,7 +7,7 @@ Upscaling and transfer differ only in what they give it to compare and to copy.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import cv2
 import numpy as np
@@ -23,6 +23,7 @@ LEAST_PATCH = 4
 LATTICE = 6  # cues are smooth, so this many samples along a side describe a patch
 _COMPONENTS = 16
 _SEARCH = {"fast": (40_000, 4), "balanced": (150_000, 12), "best": (600_000, 48)}  # patches in a tree, leaves scanned
+_TAPER = np.outer(*[np.float32([0.55, 1, 1.45, 1.45, 1, 0.55])] * 2).ravel()  # over a patch with a margin
 _MOST_GAIN = 1.5
 _VALUES_AT_ONCE = 4_000_000
 
@@ -89,12 +90,16 @@ def earth_movers_distance(difference: np.ndarray) -> float:
 
 @dataclass(eq=False)
 class Mason:
-    """Lays patches of one size. `coherence` is the weight of a good overlap against a close match."""
+    """Lays patches of one size. `coherence` is the weight of a good overlap against a close match.
+
+    A patch is compared together with a `margin` around it, which counts for less.
+    """
 
     size: int
     options: GraphCut
     coherence: float
     contrast: Contrast | None = None
+    margin: int = 0
 
     def lay(
         self,
@@ -125,18 +130,20 @@ class Mason:
     @property
     def lattice(self) -> np.ndarray:
         """Where a patch is sampled along a side: alike from both ends, so that mirroring permutes the samples."""
-        half = (np.arange(LATTICE // 2) + 0.5) * self.size // LATTICE
+        half = (np.arange(LATTICE // 2) + 0.5) * (self.size + 2 * self.margin) // LATTICE - self.margin
         return np.concatenate([half, self.size - 1 - half[::-1]]).astype(np.intp)
 
     def describe(self, cues: Cues, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From flat cues and `(..., samples)` indices, `(..., planes, samples)` to compare, and each contrast."""
         edges, tones = (np.moveaxis(planes.take(samples, axis=1), 0, -2) for planes in cues)
+        if self.margin:
+            edges = edges * _TAPER
         contrast = self.contrast(edges, tones) if self.contrast else np.ones(samples.shape[:-1], np.float32)
         return np.concatenate([edges / contrast[..., None, None], tones], axis=-2), contrast
 
     def _place(self, wall: "_Wall", shelf: "_Shelf", row: np.ndarray, column: np.ndarray, run: Run) -> None:
         each, side = np.arange(len(row)), np.arange(self.size)
-        corner = (row * wall.pitch + column) * wall.step
+        corner = (row * wall.pitch + column) * wall.step + self.margin * (wall.pitch + 1)
         pixels = corner[:, None] + (side[:, None] * wall.pitch + side).ravel()
         wanted, contrast = self.describe(wall.cues, corner[:, None] + _square(self.lattice, wall.pitch))
         regions = wall.regions[row, column]
@@ -195,8 +202,10 @@ def _corners(area: np.ndarray, size: int) -> np.ndarray:
     return cv2.erode(area, square, anchor=(0, 0), borderType=cv2.BORDER_CONSTANT, borderValue=(0,)).view(bool)
 
 
-def _joined(arrays: list[np.ndarray]) -> np.ndarray:
-    return np.hstack([array.reshape(len(array), math.prod(array.shape[1:])) for array in arrays])
+def _joined(arrays: list[np.ndarray], margin: int, mode: Literal["symmetric", "constant"] = "symmetric") -> np.ndarray:
+    """`(planes, Y, X)` arrays, each with a margin around it, flat and end to end."""
+    padded = [np.pad(array, [(0, 0), (margin, margin), (margin, margin)], mode) for array in arrays]
+    return np.hstack([array.reshape(len(array), math.prod(array.shape[1:])) for array in padded])
 
 
 class _Shelf:
@@ -205,11 +214,13 @@ class _Shelf:
     def __init__(self, stocks: list[Stock], mason: Mason, run: Run) -> None:
         run.report(0, "Collecting patches")
         self.size, self.flips = mason.size, 4 if mason.options.reflections else 1
-        self.cues = Cues(_joined([s.cues.edges for s in stocks]), _joined([s.cues.tones for s in stocks]))
-        self.values = _joined([stock.values for stock in stocks])
-        self.starts = np.cumsum([0] + [stock.areas[0].size for stock in stocks])
-        self.pitches = np.array([stock.areas[0].shape[1] for stock in stocks])
-        self.valid = _joined([np.array([_corners(area, mason.size) for area in stock.areas]) for stock in stocks])
+        margin = self._margin = mason.margin
+        self.cues = Cues(*(_joined(list(planes), margin) for planes in zip(*(s.cues for s in stocks), strict=True)))
+        self.values = _joined([stock.values for stock in stocks], margin)
+        fitting = [np.array([_corners(area, mason.size) for area in stock.areas]) for stock in stocks]
+        self.valid = _joined(fitting, margin, "constant")
+        rows, self.pitches = np.transpose([stock.areas[0].shape for stock in stocks]) + 2 * margin
+        self.starts = np.cumsum([0, *(rows * self.pitches)])
         most, self._leaves = _SEARCH[run.quality]
 
         def described(corners: np.ndarray) -> np.ndarray:
@@ -230,6 +241,13 @@ class _Shelf:
 
     def source(self, indices: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.starts, indices, side="right") - 1
+
+    def locate(self, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each index's source, and its flat position there; the first pixel for an index of −1."""
+        sources = np.maximum(self.source(indices), 0)
+        y, x = np.divmod(indices - self.starts[sources], self.pitches[sources])
+        positions = (y - self._margin) * (self.pitches[sources] - 2 * self._margin) + x - self._margin
+        return sources.astype(np.uint16), np.where(indices < 0, 0, positions)
 
     def pixels(self, corners: np.ndarray, flips: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """The indices of these patches' pixels, at these offsets along each side."""
@@ -256,9 +274,10 @@ class _Wall:
         size, self.shape = mason.size, target.edges.shape[1:]
         self.step = size - max(round(size * mason.options.overlap), 1)
         self.grid = tuple(max(-(-(side - size) // self.step), 0) + 1 for side in self.shape)
-        self.padded = tuple((count - 1) * self.step + size for count in self.grid)
+        self.padded = tuple((count - 1) * self.step + size + 2 * mason.margin for count in self.grid)
+        self.box = tuple(slice(mason.margin, mason.margin + side) for side in self.shape)
         self.pitch, area = self.padded[1], math.prod(self.padded)
-        margins = [(0, 0), *((0, full - side) for full, side in zip(self.padded, self.shape, strict=True))]
+        margins = [(0, 0), *((side.start, full - side.stop) for full, side in zip(self.padded, self.box, strict=True))]
         self.cues = Cues(*(np.pad(planes, margins, "symmetric").reshape(len(planes), area) for planes in target))
         self.regions = np.zeros(self.grid, np.uint8)
         if regions is not None:
@@ -283,8 +302,5 @@ class _Wall:
         return corners, flips
 
     def mosaic(self, shelf: _Shelf) -> Mosaic:
-        box = tuple(slice(side) for side in self.shape)
-        indices, gains, error = (each.reshape(self.padded)[box] for each in (self.indices, self.gains, self.error))
-        indices = np.maximum(indices, 0)
-        sources = shelf.source(indices).astype(np.uint16)
-        return Mosaic(sources, indices - shelf.starts[sources], gains, error)
+        indices, gains, error = (m.reshape(self.padded)[self.box] for m in (self.indices, self.gains, self.error))
+        return Mosaic(*shelf.locate(indices), gains, error)

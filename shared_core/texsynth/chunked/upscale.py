@@ -1,0 +1,119 @@
+"""Upscaling a Dask array. The tiles are those of the job in memory, so the bits are too, whatever the chunks."""
+
+import itertools
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from texsynth.chunked.regions import Tasks
+from texsynth.core.blas import one_blas_thread
+from texsynth.core.copy_map import CopyMap
+from texsynth.core.errors import TexsynthError
+from texsynth.core.layout import Layout
+from texsynth.core.morphology import Box, within
+from texsynth.core.options import Method
+from texsynth.core.result import Outcome
+from texsynth.core.run import Run
+from texsynth.core.sources import Source
+from texsynth.upscaling import examples, job
+from texsynth.upscaling.examples import Model
+from texsynth.upscaling.options import Examples
+from texsynth.upscaling.task import Detail, Task
+from texsynth.upscaling.tiles import Tile, spans, tiles
+
+Maker = Callable[[Model, np.ndarray, Detail, Tile], np.ndarray]  # (Y, X, n) over a tile's window
+
+
+def upscale(
+    axes: Layout,
+    method: Method,
+    run: Run,
+    *,
+    image: Any,
+    sources: list[Source],
+    regions: np.ndarray | None,
+    factor: float,
+    reduction: str,
+) -> Outcome:
+    """See `texsynth.upscale`. It learns now, from a few crops, so that viewing a slice later costs only its tiles."""
+    if not isinstance(method, Examples):
+        raise TexsynthError(
+            f"The {method.name} method needs the whole image in memory, but was given a Dask array. "
+            "Pass image.compute() or a crop of it, or use the default method."
+        )
+    if math.isnan(image.size):
+        raise TexsynthError("The image has chunks of unknown size. Call its compute_chunk_sizes() first.")
+    task, image = Task.of(axes, image.dtype, sources, regions, factor, reduction), da.asarray(image)
+    pixels = image[..., None] if axes.channel_axis is None else da.moveaxis(image, axes.channel_axis, -1)
+    run.report(0, "Reading samples")
+    survey = Tasks("survey")
+    crops = survey.compute([survey.read(pixels, _box(index, axes.channel_count)) for index in task.survey()])
+    with one_blas_thread():
+        model = examples.learn(task, [crop.reshape(crop.shape[-3:]) for crop in crops], method, run)
+    tiled = partial(_tiled, task, pixels, model)
+    enlarged = tiled(_enlarged, image.dtype, axes.channel_count)
+
+    def copy_map() -> CopyMap | None:
+        if model.library is None:
+            return None
+        numbers, positions = job.empty_origins(axes.planes + task.large)
+        numbers[...], positions[...] = np.moveaxis(tiled(_origins, np.int64, 2).compute(), -1, 0)
+        return job.copy_map(task, numbers, positions)
+
+    return Outcome(
+        enlarged[..., 0] if axes.channel_axis is None else da.moveaxis(enlarged, -1, axes.channel_axis),
+        lambda: da.ones(enlarged.shape[:-1], dtype=bool, chunks=enlarged.chunks[:-1]),
+        copy_map,
+        lambda: tiled(_error, np.float32, 1)[..., 0],
+    )
+
+
+def _tiled(task: Task, pixels: da.Array, model: Model, make: Maker, dtype: Any, count: int) -> da.Array:
+    """An array of `(*planes, Y, X, count)` with one chunk per tile."""
+    tasks, planes, edits = Tasks("upscale"), task.layout.planes, []
+    shared = tasks.hold(model)
+    for plane, tile in itertools.product(np.ndindex(planes), tiles(task.small, task.large, task.reduction)):
+        regions = None if task.regions is None else task.regions[plane + tile.small_window]
+        window = tasks.read(pixels, _box(plane + tile.small_window, pixels.shape[-1]))
+        edits.append(
+            (_box(plane + tile.large_core, count), tasks.add(partial(_block, make, tile, regions), shared, window))
+        )
+    rows, columns = (
+        tuple(span.large_core.stop - span.large_core.start for span in spans(*sizes))
+        for sizes in zip(task.small, task.large, strict=True)
+    )
+    chunks = (*((1,) * side for side in planes), rows, columns, (count,))
+    return tasks.rewritten("upscaled", da.zeros(tuple(map(sum, chunks)), dtype=dtype, chunks=chunks), edits, _paste)
+
+
+def _paste(view: np.ndarray, part: Box, block: np.ndarray) -> None:
+    view[...] = block[part]
+
+
+def _box(index: tuple, channels: int) -> Box:
+    return (*(part if isinstance(part, slice) else slice(part, part + 1) for part in index), slice(0, channels))
+
+
+def _block(make: Maker, tile: Tile, regions: np.ndarray | None, model: Model, window: np.ndarray) -> np.ndarray:
+    pixels = window.reshape(window.shape[-3:])
+    with one_blas_thread():
+        made = make(model, pixels, model.detail(pixels, regions, tile.grids, lambda: None), tile)
+    core = np.ascontiguousarray(made[within(tile.large_core, tile.large_window)])
+    return core.reshape(window.shape[:-3] + core.shape)
+
+
+def _enlarged(model: Model, pixels: np.ndarray, detail: Detail, tile: Tile) -> np.ndarray:
+    return model.encoding.enlarged(pixels, detail.bands, tile.grids)
+
+
+def _error(_model: Model, _pixels: np.ndarray, detail: Detail, tile: Tile) -> np.ndarray:
+    return tile.grids.nearest(detail.error)[..., None]
+
+
+def _origins(_model: Model, _pixels: np.ndarray, detail: Detail, _tile: Tile) -> np.ndarray:
+    assert detail.origins
+    return np.stack(detail.origins(), axis=-1)
