@@ -30,6 +30,14 @@ def scramble(state: int) -> int:
     return np.int64(bits ^ (bits >> np.uint64(31)))  # type: ignore[return-value]
 
 
+@inlined
+def unravel(index: int, shape: tuple[int, int, int]) -> tuple[Any, Any, Any]:
+    """A flat index below 2³² as (z, y, x). Division in 32 bits is the quicker."""
+    line = np.uint32(index) // np.uint32(shape[2])
+    z = np.uint32(line) // np.uint32(shape[1]) if shape[0] > 1 else np.uint32(0)
+    return np.int64(z), np.int64(line) - np.int64(z) * shape[1], index - np.int64(line) * shape[2]
+
+
 class _CompilingNotice(event.Listener):
     """Explains the first run's pause. Numba fires this only when its cache has no answer."""
 

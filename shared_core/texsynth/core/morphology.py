@@ -51,7 +51,7 @@ def erode(mask: np.ndarray, radii: tuple[int, ...]) -> np.ndarray:
 
 def distance_to(mask: np.ndarray, spacing: tuple[float, ...] = (1.0, 1.0, 1.0)) -> np.ndarray:
     """Each pixel's float32 distance to the nearest true pixel, of which there must be one."""
-    if len(mask) == 1 and spacing[1] == spacing[2] and max(mask.shape) < 4096:  # beyond that, OpenCV's is inexact
+    if len(mask) == 1 and spacing[1] == spacing[2]:
         flat = cv2.distanceTransform((~mask[0]).view(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
         return flat[None] * np.float32(spacing[1])
     from scipy import ndimage  # slow to import, and a small photograph does without it

@@ -4,9 +4,11 @@ import numpy as np
 
 from texsynth.core.kernels import kernel
 from texsynth.core.layout import Triple
+from texsynth.core.run import Run
 from texsynth.core.vectors import NARROW, load_narrow, narrow, store
 
-OUTER_TAP = 1 / 3
+_TAPS = np.array([1, 3, 3, 1], np.float32)  # a plain mean of two would alias fine patterns
+_BAND = 1 << 15  # coarse pixels that a thread takes at a time
 
 
 def halving(shape: tuple[int, ...], spacing: tuple[float, ...], least: int = 1) -> Triple:
@@ -17,14 +19,21 @@ def halving(shape: tuple[int, ...], spacing: tuple[float, ...], least: int = 1) 
     return z, y, x
 
 
-def halved(features: np.ndarray, weight: np.ndarray, factors: Triple) -> tuple[np.ndarray, np.ndarray]:
+def halved(
+    features: np.ndarray, weight: np.ndarray, factors: Triple, run: Run | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """The next level of a pyramid: the weighted mean around each coarse pixel, and the mean weight there.
 
     Each factor is 1 or 2; coarse pixel i covers fine pixels 2i and 2i + 1.
     """
     shape = tuple(-(-side // factor) for side, factor in zip(weight.shape, factors, strict=True))
     means, weights = np.empty((*shape, features.shape[-1]), np.float32), np.empty(shape, np.float32)
-    _halve(features, weight, factors, OUTER_TAP, means, weights)
+    lines, band = shape[0] * shape[1], max(_BAND // shape[2], 1)
+
+    def halve(first: int) -> None:
+        _halve(features, weight, factors, first, min(first + band, lines), means, weights)
+
+    list((run.map if run else map)(halve, range(0, lines, band)))
     return means, weights
 
 
@@ -39,32 +48,45 @@ def any_in_block(mask: np.ndarray, factors: Triple) -> np.ndarray:
     return np.ascontiguousarray(mask)
 
 
+def wider(spacing: tuple[float, ...], factors: Triple) -> tuple[float, float, float]:
+    """The voxel's size at the next level."""
+    return spacing[0] * factors[0], spacing[1] * factors[1], spacing[2] * factors[2]
+
+
 @kernel
 def _halve(
-    features: np.ndarray, weight: np.ndarray, factors: Triple, outer: float, means: np.ndarray, weights: np.ndarray
+    features: np.ndarray,
+    weight: np.ndarray,
+    factors: Triple,
+    first: int,
+    last: int,
+    means: np.ndarray,
+    weights: np.ndarray,
 ) -> None:
+    """Some coarse rows, counted through all slices: add up their fine rows, then filter along that sum."""
     depth, rows, columns, count = features.shape
     rim_z, rim_y, rim_x = factors[0] - 1, factors[1] - 1, factors[2] - 1
-    one, rim = np.float32(1), np.float32(outer)
-    at = 0
-    for z in range(means.shape[0]):
-        z0 = z * factors[0]
-        for y in range(means.shape[1]):
-            y0 = y * factors[1]
-            for x in range(means.shape[2]):
-                x0 = x * factors[2]
+    sums, masses = np.empty(columns * count, np.float32), np.empty(columns, np.float32)
+    for line in range(first, last):
+        z, y = line // means.shape[1], line % means.shape[1]
+        sums[:], masses[:], full = 0, 0, np.float32(0)
+        for k in range(max(z * factors[0] - rim_z, 0), min(z * factors[0] + 2 * rim_z + 1, depth)):
+            for j in range(max(y * factors[1] - rim_y, 0), min(y * factors[1] + 2 * rim_y + 1, rows)):
+                tap, start = _TAPS[k - z * factors[0] + 1] * _TAPS[j - y * factors[1] + 1], (k * rows + j) * columns
+                full += tap
+                for i in range(columns):
+                    masses[i] += tap * weight[k, j, i]
                 for group in range(0, count, NARROW):
-                    summed, mass, taps = narrow(0), np.float32(0), np.float32(0)
-                    for k in range(max(z0 - rim_z, 0), min(z0 + 2 * rim_z + 1, depth)):
-                        tap_z = rim if k < z0 or k > z0 + 1 else one
-                        for j in range(max(y0 - rim_y, 0), min(y0 + 2 * rim_y + 1, rows)):
-                            tap_y = tap_z * (rim if j < y0 or j > y0 + 1 else one)
-                            for i in range(max(x0 - rim_x, 0), min(x0 + 2 * rim_x + 1, columns)):
-                                tap = tap_y * (rim if i < x0 or i > x0 + 1 else one)
-                                share = tap * weight[k, j, i]
-                                summed += narrow(share) * load_narrow(features, ((k * rows + j) * columns + i) * count + group)
-                                mass += share
-                                taps += tap
-                    store(means, at, summed * narrow(one / max(mass, np.float32(1e-20))))
-                    weights[z, y, x] = mass / taps
-                    at += NARROW
+                    for i in range(columns):
+                        share = narrow(tap * weight[k, j, i]) * load_narrow(features, (start + i) * count + group)
+                        store(sums, i * count + group, load_narrow(sums, i * count + group) + share)
+        for group in range(0, count, NARROW):
+            for x in range(means.shape[2]):
+                summed, mass, taps = narrow(0), np.float32(0), np.float32(0)
+                for i in range(max(x * factors[2] - rim_x, 0), min(x * factors[2] + 2 * rim_x + 1, columns)):
+                    tap = _TAPS[i - x * factors[2] + 1]
+                    summed += narrow(tap) * load_narrow(sums, i * count + group)
+                    mass += tap * masses[i]
+                    taps += tap
+                store(means, (line * means.shape[2] + x) * count + group, summed / narrow(max(mass, 1e-20)))
+                weights[z, y, x] = mass / (taps * full)

@@ -95,7 +95,9 @@ def plan(masked: np.ndarray, allowed: np.ndarray | None, terms: Terms) -> list[S
         for hole in holes:
             distant = [] if allowed is None else _distant_source(hole, allowed[plane], marks)
             if allowed is not None and not distant and not len(marks()) and not terms.sources:
-                raise TexsynthError("source_mask is empty, so there is nothing to copy from. Paint it, or leave it out.")
+                raise TexsynthError(
+                    "source_mask is empty, so there is nothing to copy from. Paint it, or leave it out."
+                )
             sites.append(Site(plane, hole, (hole.window, *distant)))
             _require_room(sites[-1], terms)
     return sites

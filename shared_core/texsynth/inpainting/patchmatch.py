@@ -1,185 +1,206 @@
-"""Experimental driver."""
+"""The default method: coarse-to-fine patch optimisation (Wexler et al. 2007; Newson et al. 2014).
 
-import math
+1. Learn which shifts suit the hole's surroundings, so that matches follow its lines, periods and strata.
+2. At the coarse levels, where it is cheap, fill the hole several times, and go on from what the fills agree on.
+3. Refine that level by level.
+4. Draw the result: let the patches vote, give back the grain that the vote lost, and level the rim.
+"""
+
+import itertools
 from dataclasses import dataclass
-from types import SimpleNamespace
+from functools import partial
 
-import cv2
 import numpy as np
 
-from texsynth.core.morphology import dilate, distance_to, erode, bounds, widened
-from texsynth.core.pyramid import any_in_block, halved, halving
-from texsynth.core.values import sample_values, to_dtype
-from texsynth.inpainting.task import Fill
-from texsynth.matching.atlas import Atlas, Page
+from texsynth.core.morphology import distance_to
+from texsynth.core.run import Run
+from texsynth.core.values import sample_values
+from texsynth.core.vectors import WIDE
+from texsynth.inpainting.drawing import draw, sketch
+from texsynth.inpainting.levels import Level, pyramid
+from texsynth.inpainting.task import Fill, Task
 from texsynth.matching.features import Palette
-from texsynth.matching.patchmatch import Canvas, Field
+from texsynth.matching.offsets import shift_costs
+from texsynth.matching.options import PatchMatch
+from texsynth.matching.patchmatch import Field
 from texsynth.matching.patchmatch_kernels import Rules
 from texsynth.seams.membrane import stretch_membrane
 
-P = SimpleNamespace(
-    radius=(3,), top=4.0, stride=(2, 1), sweeps=(2, 3, 5, 8), top_sweeps=10, leaps=(1, 2, 3), hops=(2, 3, 4), top_leaps=6,
-    trust=0.5, first_trust=0.02, falloff=1.0, forgive=0.5, near=0.3, loyalty=1.0, mirror=False, tries=1, try_levels=2,
-    spread=0.0, match_spread=0.0, final_spread=0.0, final_falloff=None, copy=0.0, boost=0.0, membrane=1.0, clean=0.9, reach=3.0, combine="best",
-    cost_power=0.0, merge_sweeps=3, pick=1, mix=0.0, trust_decay=0.0, rough_top=1.0, small_radius=3, least=30,
-)
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard a hole is worked on. Tuples run from full size to coarser levels; the last entry serves the rest."""
+
+    tries: int  # separate fills at the coarse levels
+    tried_thickness: float  # they go down to the level where the hole is at most this thick
+    first_sweeps: int  # at the coarsest level
+    sweeps: tuple[int, ...]
+    leaps: tuple[int, ...]  # random tries far away, for each patch in a sweep
+    hops: tuple[int, ...]  # and around its match
+    shift_thickness: float  # shifts are learnt at the level where the hole is at most this thick
 
 
-def at(values, level):
-    return values[min(level, len(values) - 1)] if isinstance(values, tuple) else values
+EFFORTS = {
+    "fast": Effort(1, 5, 6, (1, 2, 3, 4), (0, 1, 2, 3), (1, 2, 3), 8),
+    "balanced": Effort(4, 5, 10, (2, 3, 5, 6), (1, 2, 3, 4), (2, 3, 4), 16),
+    "best": Effort(12, 12, 14, (4, 6, 8, 10), (2, 4, 6), (3, 4, 5), 24),
+}
+RADIUS = {2: 3, 3: 2}  # of a patch, by the number of axes
+TRUST = 0.15  # a made-up pixel's weight in a match, beside a known one's
+FIRST_TRUST = 0.03  # while the hole holds only a smooth guess
+FORGIVEN = 0.9  # of a difference in brightness and colour, which is then taken off the patch; it handles lighting
+NEARNESS = 0.8  # a match from a hole's width away costs this share more
+LOYALTY = 1.08  # breaking with the neighbours' matches must gain this factor
+SHIFT_POWER = 0.5  # how strongly a shift that suits the surroundings is preferred
+SHIFT_FLOOR = 0.1  # of the median shift's cost, added to all so that the smallest shifts do not take over
+FALLOFF = 0.5  # octaves by which a vote fades with each pixel into the hole, so that the rim leads
+COST_POWER = 1.5  # how strongly a well-matched patch outvotes others
+THICK = 10  # pixels; a thinner hole has no layout to choose, so it needs neither tries nor shifts
+MERGE_SWEEPS = 2
+_SAMPLES = 2000
 
 
-class Level:
-    def __init__(self, n, sources, share, hole, spacing, factors, task, radius, thickness, top):
-        self.n, self.factors, self.spacing = n, factors, spacing
-        fine = min(s for s, side in zip(spacing, hole.shape) if side > 1) if hole.size > 1 else 1
-        dims = task.layout.spatial_dims
-        radii = tuple(0 if (a == 0 and hole.shape[0] == 1) else max(round(radius * fine / s), 1) for a, s in enumerate(spacing))
-        pages = [Page(f, w > P.clean, located=i == 0) for i, (f, w) in enumerate(sources)]
-        if P.mirror:
-            pages.insert(1, Page(pages[0].features, pages[0].allowed, True, True))
-        self.atlas = Atlas(pages, radii)
-        if self.atlas.patch_count < P.least and n == 0:
-            for page in pages:
-                known = share > 0 if page.located else page.allowed
-                stretch_membrane(page.features, known.astype(np.float32), ~known, spacing)
-            self.atlas = Atlas(pages, radii, porous=True)
-        stride = 1 if top or self.atlas.sheets.porous or any(task.wraps) else at(P.stride, n)
-        count = sources[0][0].shape[-1]
-        self.canvas = c = Canvas(hole, radii, tuple(min(stride, max(r, 1)) if r > 1 else 1 for r in radii), count, task.wraps)
-        self.base, self.share = c.cut(sources[0][0]), c.cut(share)
-        self.around = c.cut(hole)
-        self.keep = np.repeat(self.share[..., None], count, -1)
-        known = self.share > 0.5
-        unit = tuple(s / fine for s in spacing)
-        self.depth = distance_to(known, unit) if known.any() else np.zeros(known.shape, np.float32)
-        self.trust = self.trusting(at(P.trust, n))
-        self.weights = self.weighing(at(P.falloff, n))
-        forgiven = np.zeros(16, np.float32)
-        forgiven[: count - 1] = at(P.forgive, n)
-        size = max(thickness, 6)
-        self.rules = Rules(forgiven, np.array([P.near * s / size / 2 for s in spacing]), float(at(P.loyalty, n)),
-            tuple(int(P.reach * size / s + 3 * r) if r else 0 for s, r in zip(spacing, radii)), P.top_leaps if top else at(P.leaps, n), at(P.hops, n))
+def fill(task: Task, options: PatchMatch, run: Run) -> Fill:
+    effort = EFFORTS[run.quality]
+    radius = options.patch_size // 2 if options.patch_size else RADIUS[task.layout.spatial_dims]
+    palette = _palette(task)
+    run.report(0, "Filling")
+    levels = pyramid(task, palette, radius, run)
+    plans = _plans(levels, effort, FORGIVEN if task.blend else 0)
+    meeting = next((n for n, level in enumerate(levels) if level.thickness <= effort.tried_thickness), len(levels) - 1)
+    meeting = max(meeting, min(len(levels) - 1, 1))
+    tries = effort.tries if levels[0].thickness >= THICK and levels[meeting].thickness < 2 * THICK else 1
 
-    def trusting(self, inside):
-        if P.trust_decay:
-            inside = inside * np.exp2(-P.trust_decay * np.minimum(self.depth, 30))
-        t = (self.share + (1 - self.share) * self.around * inside).astype(np.float32)
-        return np.repeat(t[..., None], self.base.shape[-1], -1)
-
-    def weighing(self, falloff):
-        d = self.canvas.at_cells(self.depth)
-        return np.exp2(-d * np.float32(min(falloff, 80 / max(d[self.canvas.cells].max(), 1))))
-
-    def field(self):
-        return Field(self.atlas, self.canvas, self.base, self.keep)
-
-    def w(self, field, weights=None):
-        weights = self.weights if weights is None else weights
-        if not P.cost_power:
-            return weights
-        c = field.matches.cost
-        m = c[self.canvas.cells].mean() + 1e-12
-        return weights * (c / m + np.float32(0.05)) ** np.float32(-P.cost_power)
-
-    def optimise(self, field, sweeps, rng, run, ramp=False):
-        for sweep in range(sweeps):
-            trust = self.trust
-            if ramp and sweep < sweeps // 2:
-                trust = self.trusting(P.first_trust * (at(P.trust, self.n) / P.first_trust) ** (sweep / (sweeps // 2)))
-            for _ in range(3 if ramp and sweep == 0 else 1):
-                field.search(trust, self.rules, sweep + _, int(rng.integers(2**62)), run, P.match_spread)
-            if self.n or sweep < sweeps - 1:
-                field.vote(self.w(field), P.spread, run)
+    run.report(0.15)
+    attempts = run.map(lambda number: _attempt(plans[meeting:], run.random(number), run), range(tries))
+    rng = run.random(tries)
+    field, energy = _consensus(attempts, plans[meeting], rng, run)
+    work = np.cumsum([0, *(plan.sweeps * len(plan.level.stage.canvas.cells) for plan in plans[:meeting][::-1])])
+    spans = itertools.pairwise((0.25 + 0.6 * work / max(work[-1], 1)).tolist())
+    for number, span in zip(reversed(range(meeting)), spans, strict=True):
+        task.show(partial(sketch, task, palette, field, levels[number + 1]))
+        field = plans[number].inherit(field, levels[number + 1], run)
+        energy.append(plans[number].optimise(field, plans[number].sweeps, rng, run.part(*span), drawn=number == 0))
+    task.show(partial(sketch, task, palette, field, levels[0]))
+    return draw(task, palette, field, levels[0], plans[0].vote_weights(field), tuple(energy), run)
 
 
-def fill(task, options, run):
-    ex = task.exemplars
-    samples = np.concatenate([sample_values(e.pixels, task.known if i == 0 else e.allowed, 3000) for i, e in enumerate(ex)])
-    palette = Palette.fit(samples, task.layout.channels)
-    sources = [(palette.features(e.pixels, task.known if i == 0 else e.allowed, run), e.allowed.astype(np.float32)) for i, e in enumerate(ex)]
-    hole, spacing, share = task.hole, task.layout.spacing, task.known.astype(np.float32)
-    box = widened(bounds(hole), (1, 1, 1), hole.shape)
-    thickness = float(distance_to(~hole[box], spacing).max()) if not hole[box].all() else max(hole.shape) / 2
-    levels, factors = [], (1, 1, 1)
-    while True:
-        n = len(levels)
-        top = thickness / min(spacing[3 - task.layout.spatial_dims:]) <= P.top
-        radius = at(P.radius, n) if task.layout.spatial_dims == 2 else 2
-        if thickness < 10: radius = min(radius, P.small_radius)
-        level = Level(n, sources, share, hole, spacing, factors, task, radius, thickness, top)
-        if n and level.atlas.patch_count < P.least:
-            break
-        levels.append(level)
-        factors = halving(hole.shape, spacing)
-        if top or level.atlas.sheets.porous or factors == (1, 1, 1):
-            break
-        first = halved(sources[0][0], share, factors)
-        same = np.array_equal(sources[0][1], share)
-        sources = [(first[0], first[1] if same else halved(*sources[0], factors)[1]), *(halved(*s, factors) for s in sources[1:])]
-        share, hole = first[1], any_in_block(hole, factors)
-        spacing = tuple(s * f for s, f in zip(spacing, factors))
-    levels.reverse()
+class _Plan:
+    """How one level is optimised."""
 
-    def descend(field, todo, rng):
-        for above, level in todo:
-            new = level.field()
-            new.inherit(field, above.factors)
-            new.vote(level.weights, P.spread, run)
-            level.optimise(new, at(P.sweeps, level.n), rng, run)
-            field = new
+    def __init__(self, level: Level, rules: Rules, sweeps: int) -> None:
+        self.level, self.rules, self.sweeps = level, rules, sweeps
+        self._trust = level.stage.trust(TRUST)
+        depth = level.stage.depth
+        # In a very thick hole the votes fade more slowly, or the innermost would be too small for float32.
+        self._fading = np.exp2(-depth * np.float32(min(FALLOFF, 60 / max(depth.max(), 1))))
+
+    def field(self) -> Field:
+        stage = self.level.stage
+        return Field(self.level.atlas, stage.canvas, stage.base, stage.keep)
+
+    def inherit(self, coarse: Field, above: Level, run: Run) -> Field:
+        field = self.field()
+        field.inherit(coarse, above.factors)
+        field.vote(self.vote_weights(field), 0, run)
         return field
 
-    steps = list(zip(levels, levels[1:]))
-    split = min(P.try_levels - 1, max(len(steps) - 1, 0))
-    top = levels[0]
-    start = top.base.copy()
-    stretch_membrane(start, (top.share > 0.2).astype(np.float32), top.around & (top.share <= 0.2), top.spacing)
+    def search(self, field: Field, sweep: int, rng: np.random.Generator, run: Run, trust: float = TRUST) -> None:
+        weights = self._trust if trust == TRUST else self.level.stage.trust(trust)
+        field.search(weights, self.rules, sweep, int(rng.integers(2**62)), run)
 
-    def attempt(k):
-        rng = run.random(k)
-        field = top.field()
-        field.features[:] = start
-        top.optimise(field, P.top_sweeps if steps else P.top_sweeps // 2, rng, run, True)
-        return descend(field, steps[:split], rng)
+    def optimise(
+        self, field: Field, sweeps: int, rng: np.random.Generator, run: Run, *, drawn: bool = False
+    ) -> tuple[float, ...]:
+        """Search and vote in turn, and return the energies. If the field is `drawn` next, that is the last vote."""
+        energies = []
+        for sweep in range(sweeps):
+            self.search(field, sweep, rng, run)
+            energies.append(field.energy)
+            if not drawn or sweep < sweeps - 1:
+                field.vote(self.vote_weights(field), 0, run)
+            run.report((sweep + 1) / sweeps)
+        return tuple(energies)
 
-    fields = run.map(attempt, range(P.tries if steps else 1))
-    rng = run.random(1000)
-    level = levels[split]
-    field = min(fields, key=lambda f: f.energy)
-    if len(fields) > 1 and P.combine != "best":
-        fields = sorted(fields, key=lambda f: f.energy)[: max(len(fields) // P.pick, 2)]
-        stack = np.stack([f.features for f in fields])
-        mean = stack.mean(0) if "median" not in P.combine else np.median(stack, 0)
-        field = fields[np.argmin(((stack - mean) ** 2).sum((1, 2, 3, 4)))]
-        if P.combine != "medoid":
-            field.features[:] = mean
-            for k in range(2):
-                field.search(level.trust, level.rules, k, int(rng.integers(2**62)), run, P.match_spread)
-            level.optimise(field, P.merge_sweeps, rng, run)
-    field = descend(field, steps[split:], rng)
-    level = levels[-1]
-    c = level.canvas
-    rim = dilate(c.hole, tuple(min(r, 1) for r in c.grid.radii)) & (level.share > 0)
-    covered = c.hole | (rim & np.pad(np.ones([s.stop - s.start for s in c._inner], bool), [(s.start, n - s.stop) for s, n in zip(c._inner, c.shape)]))
-    pixels = np.flatnonzero(covered)
-    weights = level.w(field, None if P.final_falloff is None else level.weighing(P.final_falloff))
-    voted, strongest = field.poll(pixels, weights, P.final_spread, run)
-    count = voted.shape[-1]
-    flat = voted.reshape(-1, count)
-    if P.copy or P.boost:
-        blur = lambda a, s: np.stack([cv2.GaussianBlur(p, (0, 0), s) for p in a])
-    if P.copy:
-        d = np.zeros_like(voted)
-        d.reshape(-1, count)[pixels] = level.atlas.features[strongest[:, 0]] - field.matches.bias[strongest[:, 1]] - flat[pixels]
-        voted += P.copy * (d - blur(d, P.mix) if P.mix else d)
-    strongest = strongest[c.hole.ravel()[pixels]]
-    residual = (level.base - voted) * np.float32(P.membrane)
-    stretch_membrane(residual, (covered & rim).astype(np.float32), c.hole, level.spacing)
-    made = (voted + residual).reshape(-1, count)[c.pixels]
-    pages, positions = level.atlas.locate(strongest[:, 0])
-    numbers = np.maximum(pages - 1, 0) if P.mirror else pages
-    values = None
-    if task.blend:
-        values = to_dtype(palette.shifted(task.copied(numbers, positions), made - level.atlas.features[strongest[:, 0]]), task.pixels.dtype)
-    return Fill(numbers, positions, np.sqrt(field.matches.cost[strongest[:, 1]]), values)
+    def vote_weights(self, field: Field) -> np.ndarray:
+        cells = self.level.stage.canvas.cells
+        costs = field.matches.cost[cells]
+        weights = np.zeros(len(field.matches.cost), np.float32)
+        weights[cells] = self._fading * (costs / np.float32(costs.mean() + 1e-20) + np.float32(0.05)) ** -COST_POWER
+        return weights
+
+
+def _palette(task: Task) -> Palette:
+    readable = [task.known, *(exemplar.allowed for exemplar in task.exemplars[1:])]
+    samples = [sample_values(e.pixels, known, _SAMPLES) for e, known in zip(task.exemplars, readable, strict=True)]
+    return Palette.fit(np.concatenate(samples), task.layout.channels)
+
+
+def _plans(levels: list[Level], effort: Effort, forgiven: float) -> list[_Plan]:
+    """Step 1, and all else that the search prefers."""
+    width = 2 * max(levels[0].thickness, 6)
+    lanes = np.zeros(WIDE, np.float32)
+    lanes[: levels[0].features.shape[-1] - 1] = forgiven
+    learnt = next((level for level in levels if level.thickness <= effort.shift_thickness), levels[-1])
+    shifts = _shift_tolls(learnt) if levels[0].thickness >= THICK else np.ones((1, 1, 1), np.float32)
+    # Another image pays what an ordinary match in the window would.
+    toll = (1 + NEARNESS) * float(np.sqrt(np.median(shifts[::4, ::4, ::4]))) if len(levels[0].pages) > 1 else 1.0
+    plans = []
+    for number, level in enumerate(levels):
+        first = level is levels[-1]
+        leaps, hops, sweeps = (row[min(number, len(row) - 1)] for row in (effort.leaps, effort.hops, effort.sweeps))
+        if first:
+            leaps, hops, sweeps = effort.leaps[-1] + 2, effort.hops[-1], effort.first_sweeps // (1 if number else 2)
+        z, y, x = (int(1.5 * width / s + 3 * r) * (r > 0) for s, r in zip(level.spacing, level.radii, strict=True))
+        scale = np.divide(level.spacing, learnt.spacing).tolist()
+        nearness = NEARNESS / width * np.array(level.spacing)
+        rules = Rules(lanes, nearness, LOYALTY, (z, y, x), leaps, hops, shifts, (scale[0], scale[1], scale[2]), toll)
+        plans.append(_Plan(level, rules, sweeps))
+    return plans
+
+
+def _shift_tolls(level: Level) -> np.ndarray:
+    """For each shift, the factor on the cost of a match that lies so far from its patch."""
+    if not level.share.any():
+        return np.ones((1, 1, 1), np.float32)
+    reach = np.float32(level.thickness * min(level.spacing[1:]))
+    costs = shift_costs(
+        level.features, level.share, level.share * np.exp(-distance_to(level.hole, level.spacing) / reach)
+    )
+    costs += SHIFT_FLOOR * np.median(costs[::2, ::2, ::2]) + 1e-9
+    return np.ascontiguousarray((costs / costs.min()) ** SHIFT_POWER, np.float32)
+
+
+_Attempt = tuple[Field, list[tuple[float, ...]]]
+
+
+def _attempt(plans: list[_Plan], rng: np.random.Generator, run: Run) -> _Attempt:
+    """One fill, from a smooth guess at the coarsest of these levels down to the first."""
+    top, quiet = plans[-1], run.part(0.15, 0.15)
+    field, stage = top.field(), top.level.stage
+    seen = stage.share > 0.2
+    stretch_membrane(field.features, seen.astype(np.float32), (stage.unknown > 0) & ~seen, top.level.spacing)
+    for sweep in range(2):
+        top.search(field, sweep, rng, run, FIRST_TRUST)
+    doubtful = top.sweeps // 2
+    for sweep in range(doubtful):
+        top.search(field, sweep, rng, run, FIRST_TRUST * (TRUST / FIRST_TRUST) ** (sweep / doubtful))
+        field.vote(top.vote_weights(field), 0, run)
+    energy = [top.optimise(field, top.sweeps - doubtful, rng, quiet)]
+    for above, plan in itertools.pairwise(plans[::-1]):
+        field = plan.inherit(field, above.level, run)
+        energy.append(plan.optimise(field, plan.sweeps, rng, quiet))
+    return field, energy
+
+
+def _consensus(attempts: list[_Attempt], plan: _Plan, rng: np.random.Generator, run: Run) -> _Attempt:
+    """Match the attempts' mean. That beats the attempt of least energy, which tends to be the blandest."""
+    if len(attempts) == 1:
+        return attempts[0]
+    mean = np.mean([field.features for field, _ in attempts], axis=0)
+    field, energy = min(attempts, key=lambda attempt: np.square(attempt[0].features - mean).sum())
+    field.features[:] = mean
+    for sweep in range(2):
+        plan.search(field, sweep, rng, run)
+    energy[-1] += plan.optimise(field, MERGE_SWEEPS, rng, run.part(0.2, 0.25))
+    return field, energy

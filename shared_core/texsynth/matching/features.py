@@ -16,16 +16,20 @@ from texsynth.core.run import Run
 from texsynth.core.values import LUMA, OUTLIER_SPANS, Scale, working_float
 from texsynth.core.vectors import NARROW, WIDE, load_narrow, narrow, store
 
-CHROMA_WEIGHT = 1.0
-ROUGHNESS_WEIGHT = 3.0
-ROUGHNESS_WINDOW = 5
-ROUGHNESS_FLOOR = 0.0
+CHROMA_WEIGHT = 0.7  # of blue and red less luma, beside luma's 1
+ROUGHNESS_WEIGHT = 3.0  # of the mean step between neighbours; less loses grain, more bends lines
+ROUGHNESS_WINDOW = 7
 _BAND = 1 << 16  # pixels that a thread takes at a time
 
 
 def feature_count(channels: int) -> int:
     """The narrowest F that holds these channels and the roughness, if any does."""
     return next((count for count in (4, 8) if channels < count), WIDE)
+
+
+def per_feature(weights: np.ndarray, count: int) -> np.ndarray:
+    """A float32 map repeated for each of `count` features; several times quicker than NumPy's `repeat`."""
+    return cv2.merge([weights.reshape(-1, weights.shape[-1])] * count).reshape(*weights.shape, count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,7 @@ class Palette:
     scale: Scale
     forward: np.ndarray  # (C, F), of scaled values
     backward: np.ndarray  # (F, C), from a difference of features to one of the original values
+    origin: np.ndarray  # (C,): the values whose features are zero
 
     @classmethod
     def fit(cls, samples: np.ndarray, channels: str) -> Self:
@@ -43,7 +48,7 @@ class Palette:
         basis = np.eye(count)
         varies = (samples != samples[0]).any(axis=0)
         if channels in ("rgb", "rgba"):
-            basis[:3, :3] = np.transpose([LUMA, *(CHROMA_WEIGHT * 0.6 * (np.eye(3)[[2, 0]] - LUMA))])
+            basis[:3, :3] = np.transpose([LUMA, *(CHROMA_WEIGHT * (np.eye(3)[[2, 0]] - LUMA))])
             varies[:3] = True
         elif count > 1 and channels == "independent":
             basis /= math.sqrt(max(varies.sum(), 1))
@@ -55,7 +60,8 @@ class Palette:
         used = basis.shape[1]
         forward, backward = np.zeros((count, feature_count(used)), np.float32), np.zeros((feature_count(used), count))
         forward[:, :used], backward[:used] = basis, inverse * scale.span
-        return cls(scale, forward, backward)
+        typical = np.median(samples[:: len(samples) // 15 + 1], axis=0)
+        return cls(scale, forward, backward, typical - scale.apply(typical) @ forward @ backward)
 
     def features(self, pixels: np.ndarray, known: np.ndarray, run: Run) -> np.ndarray:
         """Features of (Z, Y, X, C) pixels; zero where a pixel is not known, whatever it holds."""
@@ -74,7 +80,7 @@ class Palette:
             z, top, bottom = band[0], band[1].start, min(band[1].stop, known.shape[1])
             first, last = max(top - ROUGHNESS_WINDOW // 2, 0), min(bottom + ROUGHNESS_WINDOW // 2, known.shape[1])
             steps = cv2.blur(_steps(features, known, z, first, last), (ROUGHNESS_WINDOW, ROUGHNESS_WINDOW))
-            _set_roughness(features[band], known[band], steps[top - first : bottom - first], ROUGHNESS_WEIGHT, ROUGHNESS_FLOOR)
+            _set_roughness(features[band], known[band], steps[top - first : bottom - first], ROUGHNESS_WEIGHT)
 
         bands = [(z, slice(top, top + rows)) for z in range(len(known)) for top in range(0, known.shape[1], rows)]
         run.map(convert, bands)
@@ -125,9 +131,8 @@ def _steps(features: np.ndarray, known: np.ndarray, z: int, first: int, last: in
 
 
 @kernel
-def _set_roughness(features: np.ndarray, known: np.ndarray, steps: np.ndarray, weight: float, floor: float) -> None:
+def _set_roughness(features: np.ndarray, known: np.ndarray, steps: np.ndarray, weight: float) -> None:
     for y in range(features.shape[0]):
         for x in range(features.shape[1]):
             if known[y, x] and steps[y, x, 1] > 1e-3:
-                r = steps[y, x, 0] / steps[y, x, 1]
-                features[y, x, -1] = weight * (r if floor == 0 else 2 * np.sqrt(floor * max(r, 0)))
+                features[y, x, -1] = weight * steps[y, x, 0] / steps[y, x, 1]

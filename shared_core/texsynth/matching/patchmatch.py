@@ -4,6 +4,7 @@ pixel (Wexler et al. 2007). Work is cut into fixed pieces, so the number of thre
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,14 @@ from texsynth.matching.patchmatch_kernels import Grid, Matches, Rules
 _CELLS_PER_PIECE = 1500  # about half a millisecond: enough to be worth handing to a thread
 _MOST_PIECES = 64
 _LARGEST_PIECE = 3_000_000  # in cells times vectors, so that a job can be cancelled between pieces
-_NO_STRONGEST = np.empty((0, 2), np.int64)
+
+
+class Scrutiny(NamedTuple):
+    """One entry for each pixel of a hole."""
+
+    source: np.ndarray  # the heaviest vote's index in the atlas
+    cell: np.ndarray  # the cell that cast it
+    slopes: np.ndarray  # (N, 2): how steep the votes are on average, and how steep their average is
 
 
 class Canvas:
@@ -35,11 +43,13 @@ class Canvas:
         self.wraps = wraps
         # A whole number of cells, and one at least, so that every patch has a neighbouring cell on each side.
         self._rims = [s * -(-(r + 1) // s) if r else 0 for r, s in zip(radii, strides, strict=True)]
-        self._inner = tuple(slice(rim, rim + n) for rim, n in zip(self._rims, box_shape(self.box), strict=True))
-        z, y, x = (side + 2 * rim + s - 1 for side, rim, s in zip(box_shape(self.box), self._rims, strides, strict=True))
+        self.inner = tuple(slice(rim, rim + n) for rim, n in zip(self._rims, box_shape(self.box), strict=True))
+        z, y, x = (
+            side + 2 * rim + s - 1 for side, rim, s in zip(box_shape(self.box), self._rims, strides, strict=True)
+        )
         self.shape = (z, y, x)
-        inside = np.zeros(self.shape, bool)
-        inside[self._inner] = True
+        self.inside = inside = np.zeros(self.shape, bool)
+        inside[self.inner] = True
         around = self.cut(hole)
         self.hole = around & inside
         self.pixels = np.flatnonzero(self.hole)
@@ -49,20 +59,26 @@ class Canvas:
         z, y, x = (side.start - rim for side, rim in zip(self.box, self._rims, strict=True))
         self.grid = Grid(self.shape, (z, y, x), centres.shape, strides, radii, count)
         self.vectors = row_vectors(self.shape, radii, count)
-        self.echoes = None
+        self._echoes = None
         if any(wraps):
             places = self.cut(np.arange(1, hole.size + 1).reshape(hole.shape))
             echoes = np.flatnonzero(around & ~inside)
-            self.echoes = echoes, self.pixels[np.searchsorted(places.ravel()[self.pixels], places.ravel()[echoes])]
+            self._echoes = echoes, self.pixels[np.searchsorted(places.ravel()[self.pixels], places.ravel()[echoes])]
 
     def cut(self, array: np.ndarray) -> np.ndarray:
         """A picture-sized array's values over the canvas, with zeros beyond the picture."""
         cut = np.zeros((*self.shape, *array.shape[3:]), array.dtype)
-        cut[self._inner] = array[self.box]
+        cut[self.inner] = array[self.box]
         for axis in np.flatnonzero(self.wraps):
             rim, side = self._rims[axis], array.shape[axis]
             cut = cut.take((np.arange(self.shape[axis]) - rim) % side + rim, axis)
         return cut
+
+    def echo(self, values: np.ndarray) -> None:
+        """Bring the rim of a canvas-sized (Z, Y, X, C) array up to date with the hole, along axes that wrap."""
+        if self._echoes is not None:
+            flat = values.reshape(-1, values.shape[-1])
+            flat[self._echoes[0]] = flat[self._echoes[1]]
 
     def at_cells(self, array: np.ndarray) -> np.ndarray:
         """A canvas-sized map's values on the lattice, flat."""
@@ -108,41 +124,28 @@ class Field:
 
     def vote(self, weights: np.ndarray, spread: float, run: Run) -> None:
         """Redraw the hole from the matches. `weights` has one entry per cell; `spread` tapers each patch."""
-        self._vote(self.canvas.pixels, weights, spread, self._keep, self.features, _NO_STRONGEST, run)
-        self.echo()
+        self._vote(self.canvas.pixels, weights, spread, self._keep, self.features, run)
+        self.canvas.echo(self.features)
 
-    def echo(self) -> None:
-        """Bring the rim up to date along axes that wrap."""
-        if self.canvas.echoes is not None:
-            flat = self.features.reshape(-1, self.canvas.grid.count)
-            flat[self.canvas.echoes[0]] = flat[self.canvas.echoes[1]]
+    def poll(self, pixels: np.ndarray, weights: np.ndarray, spread: float, run: Run) -> np.ndarray:
+        """The features with these pixels, known or not, as the matches would draw them. The field stays as it is."""
+        voted = self.features.copy()
+        self._vote(pixels, weights, spread, np.zeros(voted.shape, np.float32), voted, run)
+        return voted
 
-    def poll(self, pixels: np.ndarray, weights: np.ndarray, spread: float, run: Run) -> tuple[np.ndarray, np.ndarray]:
-        """What the matches make of any pixels that they cover, leaving the field as it is.
-
-        Returns canvas-sized features, and for each pixel its strongest source's index in the atlas and its cell.
-        """
-        voted, strongest = self.features.copy(), np.empty((len(pixels), 2), np.int64)
-        self._vote(pixels, weights, spread, np.zeros(voted.shape, np.float32), voted, strongest, run)
-        return voted, strongest
+    def scrutinise(self, weights: np.ndarray, spread: float, run: Run) -> Scrutiny:
+        """What lies behind the vote on each pixel of the hole."""
+        grid, pixels = self.canvas.grid, self.canvas.pixels
+        shared = self.atlas.sheets, grid, self.matches, weights, _taper(grid.radii, spread)
+        strongest, slopes = np.empty((len(pixels), 2), np.int32), np.empty((len(pixels), 2), np.float32)
+        run.map(lambda s: kernels.scrutinise(*shared, pixels[s], strongest[s], slopes[s]), self._split(len(pixels)))
+        return Scrutiny(strongest[:, 0], strongest[:, 1], slopes)
 
     def _vote(
-        self,
-        pixels: np.ndarray,
-        weights: np.ndarray,
-        spread: float,
-        keep: np.ndarray,
-        into: np.ndarray,
-        strongest: np.ndarray,
-        run: Run,
+        self, pixels: np.ndarray, weights: np.ndarray, spread: float, keep: np.ndarray, into: np.ndarray, run: Run
     ) -> None:
-        grid = self.canvas.grid
-        shared = self.atlas.sheets, grid, self.matches, weights, _taper(grid.radii, spread)
-
-        def draw(piece: slice) -> None:
-            kernels.vote(*shared, pixels[piece], keep, self._base, into, strongest[piece])
-
-        run.map(draw, self._split(len(pixels)))
+        shared = self.atlas.sheets, self.canvas.grid, self.matches, weights, _taper(self.canvas.grid.radii, spread)
+        run.map(lambda s: kernels.vote(*shared, pixels[s], keep, self._base, into), self._split(len(pixels)))
 
     def _split(self, length: int) -> list[slice]:
         size = max(-(-length // self._pieces), 1)

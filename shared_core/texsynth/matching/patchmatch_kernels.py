@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from texsynth.core.kernels import inlined, kernel, scramble
+from texsynth.core.kernels import inlined, kernel, scramble, unravel
 from texsynth.core.layout import Triple
 from texsynth.core.vectors import NARROW, WIDE, folded, load_narrow, load_wide, narrow, store, total, wide
 from texsynth.matching.atlas import Sheets
+
+_FIRST_THREE = np.array([1, 1, 1, 0], np.float32)
 
 
 class Grid(NamedTuple):
@@ -38,6 +40,9 @@ class Rules(NamedTuple):
     reach: Triple  # how far the leaps from a patch's own place go
     leaps: int  # tries far from the current match
     hops: int  # tries around it, at ranges that double from one pixel
+    shifts: np.ndarray = np.ones((1, 1, 1), np.float32)  # a factor of 1 or more on the cost, centred on no shift
+    shift_scale: tuple[float, float, float] = (0.0, 0.0, 0.0)  # that table's entries per pixel
+    toll: float = 1.0  # the factor on the cost in a page that is not located
 
 
 @inlined
@@ -57,10 +62,8 @@ def _within(bits: int, reach: int) -> int:
 
 
 @inlined
-def _unravel(index: int, shape: Triple) -> Triple:
-    line = np.uint32(index) // np.uint32(shape[2])
-    z = line // np.uint32(shape[1]) if shape[0] > 1 else np.uint32(0)
-    return np.int64(z), np.int64(line) - np.int64(z) * shape[1], index - np.int64(line) * shape[2]  # type: ignore
+def _entry(shift: float, length: int) -> int:
+    return min(max(int(shift + length // 2 + 0.5), 0), length - 1)
 
 
 @kernel
@@ -84,7 +87,7 @@ def search(
     patch, weights = np.empty(vectors * WIDE, np.float32), np.empty(vectors * WIDE, np.float32)
     best_bias = np.zeros(WIDE, np.float32)
     sources, valid, pages, found = atlas.features, atlas.valid, atlas.pages, matches.source
-    slab, line = atlas.shape[1] * atlas.shape[2], atlas.shape[2]
+    shifts, slab, line = rules.shifts, atlas.shape[1] * atlas.shape[2], atlas.shape[2]
     cell_steps = (grid.cells[1] * grid.cells[2], grid.cells[2], 1)
     source_steps = (grid.strides[0] * slab, grid.strides[1] * line, grid.strides[2])
     way, axes, deep = -1 if backward else 1, 3 if grid.radii[0] else 2, 1 if atlas.shape[0] > 1 else 0
@@ -92,7 +95,7 @@ def search(
     first_hop = first_leap + rules.leaps
     for turn in range(len(todo)):
         cell = todo[len(todo) - 1 - turn if backward else turn]
-        z, y, x = _unravel(cell, grid.cells)
+        z, y, x = unravel(cell, grid.cells)
         z, y, x = z * grid.strides[0], y * grid.strides[1], x * grid.strides[2]
         centre = ((z * grid.shape[1] + y) * grid.shape[2] + x) * count
         z, y, x = z + grid.corner[0], y + grid.corner[1], x + grid.corner[2]
@@ -149,13 +152,20 @@ def search(
             if score >= best_score:
                 continue
 
-            at_z, at_y, at_x = _unravel(candidate, atlas.shape)
-            page, far = atlas.page_of_row[at_y], 0.0
+            at_z, at_y, at_x = unravel(candidate, atlas.shape)
+            page = atlas.page_of_row[at_y]
             if pages[page, 4]:
-                far = ((at_z - pages[page, 0] - z) * rules.nearness[0]) ** 2
-                far += ((at_y - pages[page, 1] - y) * rules.nearness[1]) ** 2
-                far += (((at_x - pages[page, 2]) * pages[page, 3] - x) * rules.nearness[2]) ** 2
-            score *= 1 + np.sqrt(far)
+                by_z, by_y = at_z - pages[page, 0] - z, at_y - pages[page, 1] - y
+                by_x = (at_x - pages[page, 2]) * pages[page, 3] - x
+                near = rules.nearness
+                score *= 1 + np.sqrt((by_z * near[0]) ** 2 + (by_y * near[1]) ** 2 + (by_x * near[2]) ** 2)
+                score *= shifts[
+                    _entry(by_z * rules.shift_scale[0], shifts.shape[0]),
+                    _entry(by_y * rules.shift_scale[1], shifts.shape[1]),
+                    _entry(by_x * rules.shift_scale[2], shifts.shape[2]),
+                ]
+            else:
+                score *= rules.toll
             if score < best_score:
                 best, best_score, best_cost = candidate, score / handicap, cost
                 store(best_bias, 0, bias)
@@ -175,45 +185,85 @@ def vote(
     keep: np.ndarray,
     base: np.ndarray,
     into: np.ndarray,
-    strongest: np.ndarray,
 ) -> None:
-    """Set pixels to the weighted mean of the patches that cover them, but for the share of `base` that they keep.
-
-    Unless `strongest` is empty, it gets each pixel's heaviest source pixel and that one's cell.
-    """
-    count, (radius_z, radius_y, radius_x), (stride_z, stride_y, stride_x) = grid.count, grid.radii, grid.strides
-    shift_z, shift_y, shift_x = stride_z >> 1, stride_y >> 1, stride_x >> 1  # strides are 1, 2 or 4
-    slab, line = atlas.shape[1] * atlas.shape[2], atlas.shape[2]
-    sources, found, bias, porous = atlas.features, matches.source, matches.bias, atlas.porous
-    for entry in range(len(pixels)):
-        z, y, x = _unravel(pixels[entry], grid.shape)
-        left, right = (x - radius_x + stride_x - 1) >> shift_x, (x + radius_x) >> shift_x
+    """Set pixels to the weighted mean of the patches that cover them, but for the share of `base` that they keep."""
+    count, sources, found, bias = grid.count, atlas.features, matches.source, matches.bias
+    for pixel in pixels:
+        z, y, x = unravel(pixel, grid.shape)
         for group in range(0, count, NARROW):
             summed, mass = narrow(0), np.float32(0)
-            heaviest, heaviest_source, heaviest_cell = np.float32(0), -1, -1
-            for k in range((z - radius_z + stride_z - 1) >> shift_z, ((z + radius_z) >> shift_z) + 1):
-                for j in range((y - radius_y + stride_y - 1) >> shift_y, ((y + radius_y) >> shift_y) + 1):
-                    down, along = z - k * stride_z, y - j * stride_y
-                    row = (k * grid.cells[1] + j) * grid.cells[2]
-                    offset = down * slab + along * line + x
-                    tapers = ((down + radius_z) * (2 * radius_y + 1) + along + radius_y) * (2 * radius_x + 1) + x + radius_x
-                    for i in range(left, right + 1):
-                        match = found[np.uint64(row + i)]
-                        source = match + offset - i * stride_x
-                        if match < 0 or (porous and not atlas.valid[source]):
-                            continue
-                        weight = weights[np.uint64(row + i)] * taper[np.uint64(tapers - i * stride_x)]
-                        value = load_narrow(sources, source * count + group) - load_narrow(bias, (row + i) * count + group)
-                        summed += narrow(weight) * value
-                        mass += weight
-                        if len(strongest) and weight > heaviest:
-                            heaviest, heaviest_source, heaviest_cell = weight, source, row + i
-            if len(strongest):
-                strongest[entry, 0], strongest[entry, 1] = heaviest_source, heaviest_cell
+            for k in _covering(z, grid, 0):
+                for j in _covering(y, grid, 1):
+                    row, offset, place = _row_of_patches(atlas, grid, k, j, z, y, x)
+                    for i in _covering(x, grid, 2):
+                        match, back = found[np.uint64(row + i)], i * grid.strides[2]
+                        source = match + offset - back
+                        if match >= 0 and (not atlas.porous or atlas.valid[source]):
+                            weight = weights[np.uint64(row + i)] * taper[np.uint64(place - back)]
+                            value = load_narrow(sources, source * count + group)
+                            summed += narrow(weight) * (value - load_narrow(bias, (row + i) * count + group))
+                            mass += weight
             if mass > 0:
-                at = pixels[entry] * count + group
-                mean = summed / narrow(mass)
+                at, mean = pixel * count + group, summed / narrow(mass)
                 store(into, at, mean + load_narrow(keep, at) * (load_narrow(base, at) - mean))
+
+
+@kernel
+def scrutinise(
+    atlas: Sheets,
+    grid: Grid,
+    matches: Matches,
+    weights: np.ndarray,
+    taper: np.ndarray,
+    pixels: np.ndarray,
+    strongest: np.ndarray,
+    slopes: np.ndarray,
+) -> None:
+    """For each pixel: its heaviest vote's source pixel and cell; the mean of its votes' slopes, and their mean's slope.
+
+    The two slopes are equal where the votes agree. They are those of the first three features, within a slice.
+    """
+    count, sources, line = grid.count, atlas.features, atlas.shape[2]
+    colour = load_narrow(_FIRST_THREE, 0)
+    for entry, pixel in enumerate(pixels):
+        z, y, x = unravel(pixel, grid.shape)
+        across, down, steepness, mass, heaviest = narrow(0), narrow(0), np.float32(0), np.float32(1e-37), np.float32(-1)
+        for k in _covering(z, grid, 0):
+            for j in _covering(y, grid, 1):
+                row, offset, place = _row_of_patches(atlas, grid, k, j, z, y, x)
+                for i in _covering(x, grid, 2):
+                    match, back = matches.source[row + i], i * grid.strides[2]
+                    source = match + offset - back
+                    if match < 0 or (atlas.porous and not atlas.valid[source]):
+                        continue
+                    weight = weights[row + i] * taper[place - back]
+                    if weight > heaviest:
+                        heaviest, strongest[entry, 0], strongest[entry, 1] = weight, source, row + i
+                    if x - back < grid.radii[2] and y - j * grid.strides[1] < grid.radii[1]:
+                        value = load_narrow(sources, source * count)
+                        right = (load_narrow(sources, (source + 1) * count) - value) * colour
+                        below = (load_narrow(sources, (source + line) * count) - value) * colour
+                        across += narrow(weight) * right
+                        down += narrow(weight) * below
+                        steepness += weight * np.sqrt(total(right * right + below * below))
+                        mass += weight
+        across, down = across / narrow(mass), down / narrow(mass)
+        slopes[entry, 0], slopes[entry, 1] = steepness / mass, np.sqrt(total(across * across + down * down))
+
+
+@inlined
+def _covering(place: int, grid: Grid, axis: int) -> range:
+    """The cells along an axis whose patches cover a place. Strides are 1 or 2."""
+    shift = grid.strides[axis] - 1
+    return range((place - grid.radii[axis] + shift) >> shift, ((place + grid.radii[axis]) >> shift) + 1)
+
+
+@inlined
+def _row_of_patches(atlas: Sheets, grid: Grid, k: int, j: int, z: int, y: int, x: int) -> Triple:
+    """A row's first cell; and, for a patch in that cell, a pixel's offset in the atlas and its index in the patch."""
+    down, along, radii = z - k * grid.strides[0], y - j * grid.strides[1], grid.radii
+    place = ((down + radii[0]) * (2 * radii[1] + 1) + along + radii[1]) * (2 * radii[2] + 1) + x + radii[2]
+    return (k * grid.cells[1] + j) * grid.cells[2], (down * atlas.shape[1] + along) * atlas.shape[2] + x, place
 
 
 @kernel
@@ -229,7 +279,7 @@ def hand_down(
 ) -> None:
     """Give each cell the match of the coarse cell above it, at the same offset, where that is a valid patch."""
     for cell in todo:
-        index = _unravel(cell, grid.cells)
+        index = unravel(cell, grid.cells)
         z = index[0] * grid.strides[0] + grid.corner[0]
         y = index[1] * grid.strides[1] + grid.corner[1]
         x = index[2] * grid.strides[2] + grid.corner[2]
@@ -239,7 +289,7 @@ def hand_down(
         above = (k * coarse_grid.cells[1] + j) * coarse_grid.cells[2] + i
         if coarse.source[above] < 0:
             continue
-        z, y, x = _unravel(coarse.source[above], coarse_atlas.shape)
+        z, y, x = unravel(coarse.source[above], coarse_atlas.shape)
         page = coarse_atlas.page_of_row[y]
         old, new, way = coarse_atlas.pages, atlas.pages, atlas.pages[page, 3]
         z = new[page, 0] + (z - old[page, 0]) * factors[0] + rest_z

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from texsynth.core.kernels import kernel
+from texsynth.core.kernels import kernel, unravel
 from texsynth.core.layout import Triple
-from texsynth.core.pyramid import any_in_block, halved, halving
+from texsynth.core.pyramid import any_in_block, halved, halving, wider
 from texsynth.core.vectors import NARROW, load_narrow, narrow, store
 
 _SWEEPS = 6  # per level; the coarser level has already settled all that is wider than a few pixels
@@ -30,10 +30,10 @@ def stretch_membrane(
         return
     coarse, share = halved(values, known, factors)
     pinned = share > 0
-    wider = (spacing[0] * factors[0], spacing[1] * factors[1], spacing[2] * factors[2])
-    stretch_membrane(coarse, pinned.astype(np.float32), any_in_block(free, factors) & ~pinned, wider, wraps)
+    loose = any_in_block(free, factors) & ~pinned
+    stretch_membrane(coarse, pinned.astype(np.float32), loose, wider(spacing, factors), wraps)
     pull = np.array([(min(spacing) / size) ** 2 for size in spacing], np.float32)
-    _relax(values, known, free, coarse, factors, pull, np.array(wraps))
+    _relax(values, known, free, coarse, factors, pull, np.array(wraps), np.flatnonzero(free))
 
 
 @kernel
@@ -45,29 +45,27 @@ def _relax(
     factors: Triple,
     pull: np.ndarray,
     wraps: np.ndarray,
+    places: np.ndarray,
 ) -> None:
     """Start from the coarse level, then move each free pixel to the mean of its neighbours."""
     depth, rows, columns, count = values.shape
     sides, steps = (depth, rows, columns), (rows * columns, columns, 1)
-    places = np.empty(free.size, np.int64)
-    links = np.empty((free.size, 6), np.int32)
-    found = 0
-    for z in range(depth):
-        for y in range(rows):
-            for x in range(columns):
-                if not free[z, y, x]:
-                    continue
-                at, index = (z * rows + y) * columns + x, (z, y, x)
-                for channel in range(count):
-                    values[z, y, x, channel] = coarse[z // factors[0], y // factors[1], x // factors[2], channel]
-                for link in range(6):
-                    axis = link // 2
-                    along = index[axis] + 2 * (link % 2) - 1
-                    along = along % sides[axis] if wraps[axis] else min(max(along, 0), sides[axis] - 1)
-                    other = at + (along - index[axis]) * steps[axis]
-                    links[found, link] = other - at if free.flat[other] or known.flat[other] > 0 else 0
-                places[found] = at
-                found += 1
+    found = len(places)
+    links = np.empty((found, 6), np.int32)
+    for entry, at in enumerate(places):
+        z, y, x = index = unravel(at, sides)
+        above = ((z >> factors[0] - 1) * coarse.shape[1] + (y >> factors[1] - 1)) * coarse.shape[2] + (
+            x >> factors[2] - 1
+        )
+        for group in range(0, count, NARROW):
+            store(values, at * count + group, load_narrow(coarse, above * count + group))
+        for link in range(0 if depth > 1 else 2, 6):
+            axis = link // 2
+            along = index[axis] + 2 * (link % 2) - 1
+            if not 0 <= along < sides[axis]:
+                along = along % sides[axis] if wraps[axis] else index[axis]
+            other = at + (along - index[axis]) * steps[axis]
+            links[entry, link] = other - at if free.flat[other] or known.flat[other] > 0 else 0
     first = 0 if depth > 1 else 2
     rate = np.float32(_OVERSHOOT) / (2 * (pull[0] * (depth > 1) + pull[1] + pull[2]))
     for sweep in range(_SWEEPS):

@@ -1,0 +1,75 @@
+"""From matched patches to pixels."""
+
+import numpy as np
+
+from texsynth.core.morphology import dilate
+from texsynth.core.run import Run
+from texsynth.core.values import to_dtype
+from texsynth.inpainting.levels import Level
+from texsynth.inpainting.task import Fill, Task
+from texsynth.matching.features import Palette
+from texsynth.matching.patchmatch import Field, Scrutiny
+from texsynth.seams.grain import restore_grain
+from texsynth.seams.membrane import stretch_membrane
+
+SPREAD = 0.45  # in the last vote a patch counts less towards its rim, which blurs less
+_PIECE = 1 << 15
+
+
+def draw(
+    task: Task,
+    palette: Palette,
+    field: Field,
+    level: Level,
+    weights: np.ndarray,
+    energy: tuple[tuple[float, ...], ...],
+    run: Run,
+) -> Fill:
+    """Each pixel is its strongest source pixel, moved by what blending changes in the features.
+
+    So values keep the precision and range of the original, and a perfect match comes back bit for bit.
+    """
+    votes = field.scrutinise(weights, SPREAD, run)
+    blended = _blended(field, level, weights, votes, run) if task.blend else None
+    count = len(votes.source)
+    sources, positions = np.empty(count, np.uint16), np.empty(count, np.int64)
+    values = np.empty((count, task.pixels.shape[-1]), task.pixels.dtype)
+
+    def look_up(start: int) -> None:
+        piece = slice(start, start + _PIECE)
+        sources[piece], positions[piece] = field.atlas.locate(votes.source[piece])
+        values[piece] = task.copied(sources[piece], positions[piece])
+        if blended is not None:
+            change = blended[piece] - field.atlas.features.take(votes.source[piece], axis=0)
+            change[np.abs(change) < 1e-6] = 0  # rounding in the vote
+            values[piece] = to_dtype(palette.shifted(values[piece], change), values.dtype)
+
+    run.map(look_up, range(0, count, _PIECE))
+    return Fill(sources, positions, np.sqrt(field.matches.cost[votes.cell]), values, energy)
+
+
+def sketch(task: Task, palette: Palette, field: Field, level: Level) -> np.ndarray:
+    """The hole's (N, C) values as a level has them so far."""
+    steps = np.rint(np.divide(level.spacing, task.layout.spacing)).astype(int)
+    places = zip(np.nonzero(task.hole), steps, field.canvas.grid.corner, strict=True)
+    features = field.features[tuple(along // step - corner for along, step, corner in places)]
+    return to_dtype(palette.shifted(palette.origin, features), task.pixels.dtype)
+
+
+def _blended(field: Field, level: Level, weights: np.ndarray, votes: Scrutiny, run: Run) -> np.ndarray:
+    """The hole's (N, F) features. The patches also vote on the known rim, and what they miss there is spread inward."""
+    canvas, stage = field.canvas, level.stage
+    near = dilate(stage.unknown > 0, tuple(min(radius, 1) for radius in level.radii))
+    rim = near & canvas.inside & (stage.share > 0)
+    voted = field.poll(np.flatnonzero(canvas.hole | rim), weights, SPREAD, run)
+    canvas.echo(voted)
+    made = restore_grain(voted, (stage.share + stage.unknown) > 0, canvas.pixels, votes.slopes, run)
+    missed = stage.base - voted
+    if any(level.wraps):
+        inner = np.ascontiguousarray(missed[canvas.inner])
+        pinned, free = rim[canvas.inner].astype(np.float32), np.ascontiguousarray(canvas.hole[canvas.inner])
+        stretch_membrane(inner, pinned, free, level.spacing, level.wraps)
+        missed[canvas.inner] = inner
+    else:
+        stretch_membrane(missed, rim.astype(np.float32), canvas.hole, level.spacing)
+    return made + missed.reshape(-1, missed.shape[-1]).take(canvas.pixels, axis=0)
