@@ -133,6 +133,8 @@ class CopyMap:
             values = pixels[number][np.unravel_index(self._positions[chosen], shape)]
             targets = chosen if self._targets is None else self._targets[chosen]
             output.reshape(-1, count)[targets] = adapt(values, dtype, count, channels, f"Image {number + 1}")
+        if axes[0] == 0 and len(self.shape) > len(self.source_shapes[0]):  # the result has planes, and the source none
+            axes[0] = self._frame.channel_axis or 0
         return output[..., 0] if axes[0] is None else np.moveaxis(output, -1, axes[0])
 
     def save(self, path: str | os.PathLike[str]) -> None:
