@@ -10,7 +10,7 @@ from texsynth.core.run import QUALITY, SEED
 
 STALE = "The plug-in is from another release of texsynth. Run 'texsynth gimp install' again, and restart GIMP."
 _LARGEST_NUMBER = 2**31 - 1  # GIMP's whole numbers have 32 bits, and it wants bounds for all
-_LARGEST_SIDE = 524_288  # of a GIMP image
+LARGEST_SIDE = 524_288  # of a GIMP image
 _RESERVED_KEYS = "ochrls"  # the mnemonics of the dialog's own buttons
 
 
@@ -208,7 +208,7 @@ _PROCEDURES = (
         "Enlarge the canvas, and continue the layer beyond its edges.",
         {
             **{
-                side: _number(_words(side), f"How much to add at the {side}.", 10, 0, _LARGEST_SIDE)
+                side: _number(_words(side), f"How much to add at the {side}.", 10, 0, LARGEST_SIDE)
                 for side in ("left", "right", "top", "bottom")
             },
             "unit": _choice("Unit", "What the margins count.", {"percent": "Percent of the image", "pixels": "Pixels"}),
@@ -242,9 +242,9 @@ _PROCEDURES = (
             "output": _choice(
                 "Make", "Where the texture goes.", {"image": "A new image", "selection": "A fill of the selection"}
             ),
-            "width": _number("Width", "Of the new image, in pixels.", 1024, 1, _LARGEST_SIDE, when=("output", "image")),
+            "width": _number("Width", "Of the new image, in pixels.", 1024, 1, LARGEST_SIDE, when=("output", "image")),
             "height": _number(
-                "Height", "Of the new image, in pixels.", 1024, 1, _LARGEST_SIDE, when=("output", "image")
+                "Height", "Of the new image, in pixels.", 1024, 1, LARGEST_SIDE, when=("output", "image")
             ),
             "tileable": _flag("Tileable", "Join each edge with the opposite one."),
         },

@@ -20,7 +20,6 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-import texsynth
 from texsynth_gimp import installation
 from texsynth_gimp.profiles import Profile
 
@@ -146,7 +145,8 @@ def _way_into_gimp3(program):
     if not os.access(root / ".ready", os.R_OK) or os.geteuid() != 0:
         raise Unavailable("There is no GIMP 3. Run .ci/gimp-setup, and then the tests, as root.")
     python = [Path(sys.executable).resolve(), sysconfig.get_path("stdlib"), sys.prefix, sys.base_prefix]
-    needed = {Path(path) for path in (*python, PROJECT, Path(texsynth.__file__).parent, tempfile.gettempdir(), "/tmp")}
+    python += [folder for folder in sys.path if os.path.isabs(folder) and os.path.isdir(folder)]
+    needed = {Path(path) for path in (*python, PROJECT, tempfile.gettempdir(), "/tmp")}
     needed -= {Path("/usr")}  # that one must stay GIMP's
     outermost = sorted(path for path in needed if not needed & set(path.parents))
     return [PROJECT / ".ci/gimp-enter", root, *outermost, "--"]

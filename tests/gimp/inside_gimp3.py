@@ -70,6 +70,7 @@ def add_layer(image, name, pixels, at=(0, 0), group=None, mask=None, lock=None, 
         put(layer.get_mask(), mask)
         layer.set_edit_mask(False)
     layer.set_lock_content(lock == "pixels")
+    layer.set_lock_position(lock == "size")
     layer.set_lock_alpha(lock == "alpha")
 
 
@@ -104,6 +105,11 @@ def do_select(image, boxes):
     Gimp.Selection.none(image)
     for box in boxes:
         image.select_ellipse(Gimp.ChannelOps.ADD, *box)
+
+
+def do_float(image):
+    image = Gimp.Image.get_by_id(image)
+    return Gimp.Selection.float(image, image.get_selected_drawables(), 0, 0).get_name()
 
 
 def do_run(image, procedure, on, values, mode="NONINTERACTIVE"):

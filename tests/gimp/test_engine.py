@@ -32,7 +32,7 @@ def converse(procedure, read, size, selection=None, layer=(), protocol=wire.PROT
             replies.append(({"length": len(pixels)}, [pixels]))
 
     drawable = {"id": 1, "name": "scan", "kind": "layer", "box": [0, 0, *size], "dtype": "uint8", "alpha": False}
-    scene = {"size": size, "model": "rgb", "selection": selection, "pattern": None}
+    scene = {"size": size, "model": "rgb", "floating": False, "selection": selection, "pattern": None}
     request = {"type": "run", "protocol": protocol, "procedure": f"texsynth-{procedure}"}
     request["scene"] = scene | {"drawables": [drawable | dict(layer)]}
     answer(request | {"values": {name.replace("_", "-"): values[name] for name in values}}, replies.pop, send)
@@ -92,7 +92,8 @@ def test_locked_transparency_is_kept():
         ("heal-transparency", {"layer": {"alpha_locked": True}}, "transparency of 'scan' is locked"),
         ("uncrop", {"left": 0, "right": 0, "top": 0, "bottom": 0}, "zero pixels"),
         ("uncrop", {"layer": {"kind": "channel"}}, "Select the layer"),
-        ("uncrop", {"left": 500_000, "top": 500_000}, "memory"),
+        ("uncrop", {"left": 500_000, "top": 500_000, "unit": "pixels"}, "memory"),
+        ("uncrop", {"left": 524_288, "unit": "pixels"}, "GIMP allows"),
         ("render-texture", {"width": 500_000, "height": 500_000}, "memory"),
         ("transfer-texture", {}, "No pattern is active"),
         ("enlarge", {"layer": {"dtype": "float64"}}, "did not hand over"),
@@ -155,7 +156,14 @@ def test_a_flatpak_starts_the_engine_outside_its_sandbox():
 def test_the_engine_ends_when_its_pipe_closes_in_the_middle_of_a_job():
     with subprocess.Popen(link.command(sys.executable, False), stdin=subprocess.PIPE, stdout=subprocess.PIPE) as engine:
         drawable = {"id": 1, "name": "", "kind": "layer", "box": [0, 0, 88, 72], "dtype": "uint8", "alpha": False}
-        scene = {"size": [88, 72], "model": "rgb", "selection": None, "pattern": None, "drawables": [drawable]}
+        scene = {
+            "size": [88, 72],
+            "model": "rgb",
+            "floating": False,
+            "selection": None,
+            "pattern": None,
+            "drawables": [drawable],
+        }
         request = {"type": "run", "protocol": wire.PROTOCOL, "procedure": "texsynth-render-texture", "scene": scene}
         wire.send(engine.stdin, request | {"values": {"width": 6000, "height": 6000}})
         assert wire.receive(engine.stdout)[0]["type"] == "read"

@@ -33,6 +33,17 @@ def test_locked_pixels_are_named_as_the_user_wrote_them(gimp):
     assert f"The pixels of '{name}' are locked" in refusal(image, on=[name])
 
 
+def test_uncrop_of_a_layer_whose_size_is_locked(gimp3):
+    assert "size of 'photo' are locked" in refusal(
+        gimp3.open({"name": "photo", "pixels": photo(), "lock": "size"}), "uncrop"
+    )
+
+
+def test_a_floating_selection(gimp3):
+    image = gimp3.open(photo(), selection=selected(HOLE))
+    assert "Anchor it" in refusal(image, "heal-transparency", on=[gimp3.ask("float", image=image.number)])
+
+
 def test_a_group(gimp3):
     image = gimp3.open({"name": "photo", "pixels": photo(), "group": "group"}, selection=selected(HOLE))
     assert "layer group" in refusal(image, on=["group"])

@@ -1,5 +1,6 @@
 """Serves one plug-in over standard input and output, and ends when that goes."""
 
+import gc
 import os
 import queue
 import sys
@@ -7,6 +8,8 @@ import threading
 from typing import Any, BinaryIO
 
 from texsynth_gimp.plugin import wire
+
+_OBJECTS_PER_COLLECTION = 200_000  # at Python's usual pace, collecting takes a fifth of the time that imports do
 
 
 def main() -> None:
@@ -18,6 +21,7 @@ def main() -> None:
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(incoming, inbox), daemon=True).start()
 
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     from texsynth_gimp.engine.serve import serve
 
     try:

@@ -23,16 +23,18 @@ def render_texture(scene: Scene, target: Picture) -> None:
         edits.paint(scene, target, [(box, result.image)])
     else:
         box = edits.new_image(scene, "Texture", result.image)
-    edits.add_copy_map(scene, target if fill else None, edits.drawn_map(scene, box, result))
+    edits.add_copy_map(scene, edits.drawn_map(scene, box, result))
 
 
 def enlarge(scene: Scene, target: Picture) -> None:
     seen = scene.visible(target) if scene.values["sample-merged"] else target
-    pixels = scene.read(seen, scene.area(seen), target)
+    area, factor = scene.area(seen), scene.values["factor"]
+    edits.require_possible_size(area.width * factor, area.height * factor)
+    pixels = scene.read(seen, area, target)
     examples = [as_source(scene.read(scene.source, scene.source.box, target))] if scene.source else []
-    result = texsynth.upscale(pixels, scene.values["factor"], sources=examples, **scene.keywords(pixels))
+    result = texsynth.upscale(pixels, factor, sources=examples, **scene.keywords(pixels))
     box = edits.new_image(scene, target.name, result.image)
-    edits.add_copy_map(scene, None, edits.drawn_map(scene, box, result))
+    edits.add_copy_map(scene, edits.drawn_map(scene, box, result))
 
 
 def _sample(scene: Scene, target: Picture, fill: bool) -> Source:

@@ -8,6 +8,7 @@ from texsynth import Result, TexsynthError
 from texsynth.core.values import adapt, opaque, to_dtype, working_float
 from texsynth_gimp.engine.boxes import Box, around
 from texsynth_gimp.engine.scene import Message, Picture, Scene, channel_kind, colour, has_alpha
+from texsynth_gimp.procedures import LARGEST_SIDE
 
 Patch = tuple[Box, np.ndarray]
 
@@ -17,6 +18,11 @@ def require_paintable(picture: Picture) -> None:
         raise TexsynthError(f"'{picture.name}' is a layer group, which has no pixels of its own. Select a layer in it.")
     if picture.locked:
         raise TexsynthError(f"The pixels of '{picture.name}' are locked. Unlock them in the Layers dialog.")
+
+
+def require_possible_size(width: float, height: float) -> None:
+    if max(width, height) > LARGEST_SIDE:
+        raise TexsynthError(f"The result would be {width:.0f}×{height:.0f}, but GIMP allows a side of {LARGEST_SIDE}.")
 
 
 def paint(scene: Scene, picture: Picture, patches: Sequence[Patch]) -> None:
@@ -52,15 +58,13 @@ def new_image(scene: Scene, name: str, pixels: np.ndarray) -> Box:
     return box
 
 
-def add_copy_map(scene: Scene, above: Picture | None, maps: Sequence[Patch]) -> None:
-    """A hidden layer from what `drawn_map` gave, if anything."""
+def add_copy_map(scene: Scene, maps: Sequence[Patch]) -> None:
+    """A hidden layer on top, from what `drawn_map` gave, if anything."""
     if maps:
-        layer = None if above and above.kind == "channel" else above
         dtype = np.dtype(scene.drawables[0].dtype)
         values = to_dtype(np.linspace(0, opaque(dtype), 256), dtype)
-        count = scene.colours + 1
-        patches = [(box, values[_with_channels(rgba, count)]) for box, rgba in maps]
-        add_layer(scene, layer, "Copy map", patches, visible=False, masked=False)
+        patches = [(box, values[_with_channels(rgba, scene.colours + 1)]) for box, rgba in maps]
+        add_layer(scene, None, "Copy map", patches, visible=False, masked=False)
 
 
 def drawn_map(scene: Scene, box: Box, result: Result) -> list[Patch]:

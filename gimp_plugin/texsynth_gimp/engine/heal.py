@@ -34,12 +34,14 @@ class _Mask:
 def heal_selection(scene: Scene, target: Picture) -> None:
     if not scene.selected:
         raise TexsynthError("Nothing is selected. Select what should disappear, with a little room around it.")
-    new_layer, side = scene.values["new-layer"], scene.values["sample-from"]
+    new_layer, merged, side = (scene.values[name] for name in ("new-layer", "sample-merged", "sample-from"))
+    if new_layer and merged and target is not scene.drawables[0]:
+        return  # it would be the same layer again
     if not new_layer:
         edits.require_paintable(target)
     elif target.kind == "channel":
         raise TexsynthError(f"'{target.name}' is a mask or channel, and cannot be healed onto a new layer.")
-    seen = scene.visible(target) if scene.values["sample-merged"] else target
+    seen = scene.visible(target) if merged else target
     scene.area(seen if new_layer else target)
     mask = _Mask(seen.box, lambda box: scene.selection(box) > 0)
     boxes, windows = mask.holes()
@@ -66,12 +68,12 @@ def heal_selection(scene: Scene, target: Picture) -> None:
         patches += _cut(boxes, window, result.image)
         maps += [patch for _, drawn in edits.drawn_map(scene, window, result) for patch in _cut(boxes, window, drawn)]
 
-    above = None if scene.values["sample-merged"] else target  # what was made from all layers must cover them all
-    edits.add_copy_map(scene, above, maps)
     if new_layer:
+        above = None if merged else target  # what was made from all layers must cover them all
         edits.add_layer(scene, above, f"{target.name} healed", patches, visible=True, masked=True)
     else:
         edits.paint(scene, target, patches)
+    edits.add_copy_map(scene, maps)
 
 
 def heal_transparency(scene: Scene, target: Picture) -> None:
@@ -104,7 +106,7 @@ def heal_transparency(scene: Scene, target: Picture) -> None:
         healed[hole, -1] = opaque(healed.dtype)
         patches += _cut(boxes, window, healed)
         maps += [patch for _, drawn in edits.drawn_map(scene, window, result) for patch in _cut(boxes, window, drawn)]
-    edits.add_copy_map(scene, target, maps)
+    edits.add_copy_map(scene, maps)
     edits.paint(scene, target, patches)
 
 

@@ -16,6 +16,8 @@ def uncrop(scene: Scene, target: Picture) -> None:
     edits.require_paintable(target)
     if target.kind != "layer":
         raise TexsynthError(f"'{target.name}' is a mask or channel. Select the layer to continue.")
+    if target.size_locked:
+        raise TexsynthError(f"The position and size of '{target.name}' are locked. Unlock them in the Layers dialog.")
     old, percent = target.box, scene.values["unit"] == "percent"
     sizes = {"left": scene.canvas.width, "top": scene.canvas.height}
     sizes |= {"right": scene.canvas.width, "bottom": scene.canvas.height}
@@ -23,6 +25,8 @@ def uncrop(scene: Scene, target: Picture) -> None:
     if not any(margins):
         raise TexsynthError("All four margins come to zero pixels. Widen at least one.")
     left, top, right, bottom = margins
+    for box in (old, scene.canvas):
+        edits.require_possible_size(left + box.width + right, top + box.height + bottom)
     pixels = scene.read(target, old)
     result = texsynth.extend(pixels, ((top, bottom), (left, right)), **scene.keywords(pixels))
     grown = Box(old.x, old.y, left + old.width + right, top + old.height + bottom)  # on the new canvas
@@ -33,7 +37,7 @@ def uncrop(scene: Scene, target: Picture) -> None:
         Box(grown.x + left + old.width, grown.y + top, right, old.height),
     ]
     edits.extend(scene, target, margins, grown, [(box, result.image[box.within(grown)]) for box in rim])
-    edits.add_copy_map(scene, target, edits.drawn_map(scene, grown, result))
+    edits.add_copy_map(scene, edits.drawn_map(scene, grown, result))
 
 
 def make_seamless(scene: Scene, target: Picture) -> None:
@@ -41,7 +45,7 @@ def make_seamless(scene: Scene, target: Picture) -> None:
     box = scene.area(target)
     pixels = scene.read(target, box)
     result = texsynth.make_tileable(pixels, axes=_AXES[scene.values["direction"]], **scene.keywords(pixels))
-    edits.add_copy_map(scene, target, edits.drawn_map(scene, box, result))
+    edits.add_copy_map(scene, edits.drawn_map(scene, box, result))
     edits.paint(scene, target, [(box, result.image)])
 
 
@@ -56,5 +60,5 @@ def transfer_texture(scene: Scene, target: Picture) -> None:
     )
     result = texsynth.transfer(layout, source, strength=scene.values["strength"], **scene.keywords(layout))
     redrawn = np.dstack([result.image, pixels[..., -1]]) if has_alpha(pixels) else result.image
-    edits.add_copy_map(scene, target, edits.drawn_map(scene, box, result))
+    edits.add_copy_map(scene, edits.drawn_map(scene, box, result))
     edits.paint(scene, target, [(box, redrawn)])

@@ -34,6 +34,7 @@ class Picture:
     foreign: bool = False  # it belongs to another image
     locked: bool = False
     alpha_locked: bool = False
+    size_locked: bool = False
 
     @classmethod
     def of(cls, described: Message) -> "Picture":
@@ -46,6 +47,8 @@ class Scene:
     def __init__(self, described: Message, values: Message, receive: Receive, send: Send) -> None:
         if described["model"] == "indexed":
             raise TexsynthError("The image is indexed. Convert it first, with Image > Mode > RGB.")
+        if described["floating"]:
+            raise TexsynthError("A selection is floating. Anchor it first, or make it a new layer.")
         self.canvas = Box(0, 0, *described["size"])
         self.selected = described["selection"] and Box(*described["selection"])
         self.drawables = [Picture.of(drawable) for drawable in described["drawables"]]

@@ -44,6 +44,7 @@ class Host(object):
         return {
             "size": [self.image.width, self.image.height],
             "model": _MODELS[self.image.base_type],
+            "floating": pdb.gimp_image_get_floating_sel(self.image) is not None,
             "selection": [left, top, right - left, bottom - top] if selected else None,
             "pattern": list(pdb.gimp_pattern_get_info(pattern)[:2]) if pattern else None,
             "drawables": [self.describe(self.drawable)],
@@ -61,6 +62,7 @@ class Host(object):
             "alpha": bool(drawable.has_alpha),
             "foreign": drawable.image.ID != self.image.ID,
             "locked": bool(pdb.gimp_item_get_lock_content(drawable)),
+            "size_locked": bool(pdb.gimp_item_get_lock_position(drawable)),
             "alpha_locked": is_layer and bool(pdb.gimp_layer_get_lock_alpha(drawable)),
         }
 

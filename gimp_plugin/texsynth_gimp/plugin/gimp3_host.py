@@ -30,6 +30,7 @@ class Host:
         return {
             "size": [self.image.get_width(), self.image.get_height()],
             "model": self.image.get_base_type().value_nick,
+            "floating": self.image.get_floating_sel() is not None,
             "selection": [left, top, right - left, bottom - top] if selected else None,
             "pattern": list(pattern.get_info()[1:3]) if pattern else None,
             "drawables": [self.describe(drawable) for drawable in self.drawables],
@@ -45,7 +46,8 @@ class Host:
             "dtype": _DTYPES.get(Babl.get_name(Babl.format_get_type(drawable.get_format(), 0)), "uint8"),
             "alpha": drawable.has_alpha(),
             "foreign": own_image.get_id() != self.image.get_id(),
-            "locked": _is_locked(drawable),
+            "locked": any(item.get_lock_content() for item in _lineage(drawable)),
+            "size_locked": any(item.get_lock_position() for item in _lineage(drawable)),
             "alpha_locked": drawable.is_layer() and drawable.get_lock_alpha(),
         }
 
@@ -175,8 +177,9 @@ class Host:
                 self.image.set_selected_layers(layers)
 
 
-def _is_locked(item: Gimp.Item | None) -> bool:
-    return item is not None and (item.get_lock_content() or _is_locked(item.get_parent()))
+def _lineage(item: Gimp.Item | None) -> list[Gimp.Item]:
+    """The item and the groups around it, whose locks hold for it too."""
+    return [item, *_lineage(item.get_parent())] if item else []
 
 
 def _new_layer(image: Gimp.Image, name: str, width: int, height: int, alpha: bool) -> Gimp.Layer:

@@ -159,6 +159,8 @@ class Pdb(object):
     gimp_item_is_layer = staticmethod(lambda item: item.is_layer)
     gimp_item_is_group = staticmethod(lambda item: item.is_group)
     gimp_item_get_lock_content = staticmethod(lambda item: item.lock == "pixels")
+    gimp_item_get_lock_position = staticmethod(lambda item: item.lock == "size")
+    gimp_image_get_floating_sel = staticmethod(lambda image: None)
     gimp_layer_get_lock_alpha = staticmethod(lambda item: item.lock == "alpha")
     gimp_image_get_precision = staticmethod(lambda image: image.precision)
     gimp_image_get_color_profile = staticmethod(lambda image: (len(image.profile), image.profile))
