@@ -9,7 +9,7 @@ import numpy as np
 
 import texsynth
 from napari_texsynth.views import View
-from texsynth.core.options import Method, describe
+from texsynth.core.options import Method
 
 _HELPERS = ("aligned", "color_layout")
 
@@ -63,7 +63,7 @@ def _written(value: Any) -> str:
         extras = [f"{name}={view.code}" for name, view in vars(value).items() if name != "image" and view is not None]
         return f"texsynth.Source({', '.join([value.image.code, *extras])})" if extras else value.image.code
     if isinstance(value, Method):
-        options = dataclasses.asdict(value)
-        changed = [f"{o.name}={options[o.name]!r}" for o in describe(type(value)) if options[o.name] != o.default]
+        defaults = dataclasses.asdict(type(value)())
+        changed = [f"{name}={given!r}" for name, given in dataclasses.asdict(value).items() if given != defaults[name]]
         return f"texsynth.{type(value).__name__}({', '.join(changed)})" if changed else repr(value.name)
     return repr(value)

@@ -79,7 +79,7 @@ class Made:
             style = {"rgb": False, "colormap": "inferno", "contrast_limits": (0, worst)}
             outputs.append(self._map(ERROR, "image", lambda result: result.error, np.zeros((), np.float32), style))
         if SYNTHETIC in roles:
-            style = {"colormap": {None: "transparent", 1: "magenta"}, "opacity": 0.5}
+            style = {"colormap": {None: "transparent", 1: "yellow"}, "opacity": 0.5}
             blank = np.zeros((), np.uint8)
             outputs.append(self._map(SYNTHETIC, "labels", lambda result: result.synthetic.view(np.uint8), blank, style))
         return outputs

@@ -29,7 +29,7 @@ def canvas_over(viewer: "Viewer", image: Layer, name: str, *, flat: bool = False
     if math.prod(shape[plane].tolist()) > _LARGEST_PLANE:
         offset[plane], step[plane], shape[plane] = _field_of_view(viewer, image, plane)
     where = placement(image, offset, step)
-    if flat and image.ndim > 2:
+    if flat and plane[0] == image.ndim - 2 > 0:  # a 2-D layer can only lie along the last two axes
         shape, where = shape[-2:], _last_two_axes(where)
     return blank_canvas(viewer, tuple(shape.tolist()), name, where, chunked=levels(image)[0].lazy and len(shape) > 2)
 

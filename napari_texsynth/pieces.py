@@ -74,7 +74,7 @@ def by_windows(call: Call, line: Line, sketch: Sketch, memory: Memory) -> list[P
         size = np.prod(extent(window) + views["image"].tail, dtype=float) * views["image"].dtype.itemsize
         require_memory(4 * size, "The area around this hole", "Use a smaller mask, and a source that is closer to it.")
         masks = {name: view.read(window) for name, view in views.items() if name != "image"}
-        key = (code, repr(window), repr(box), *(hashlib.sha256(np.packbits(m)).digest() for m in masks.values()))
+        key = (code, repr(window), repr(box), *(hashlib.sha256(np.packbits(m).data).digest() for m in masks.values()))
         if key not in memory:
             image = views["image"].read(window)
             result = call.run(partial(report, window, box), image=image, sources=sources(), **masks)

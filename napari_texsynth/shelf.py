@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from napari import Viewer
 
 runs: WeakKeyDictionary[Layer, Made] = WeakKeyDictionary()  # of every widget's results and maps
+results: WeakSet[Layer] = WeakSet()  # all that any widget has made, previews included
 annotations: WeakSet[Layer] = WeakSet()  # they describe a result, and are never offered as an input
 _OUTGROWING = ("texture", "extended")  # results that may lie outside the view
 
@@ -23,7 +24,6 @@ _OUTGROWING = ("texture", "extended")  # results that may lie outside the view
 @dataclass
 class _Entry:
     layer: Layer
-    name: str  # a user who changes it wants to keep the layer
     output: Output
 
 
@@ -42,11 +42,13 @@ class Shelf:
     def __init__(self, viewer: "Viewer") -> None:
         self._viewer = viewer
         self._entries: dict[tuple[str, Layer], _Entry] = {}
+        self._names: WeakKeyDictionary[Layer, str] = WeakKeyDictionary()  # a user who changes one keeps the layer
         self._before_preview: dict[tuple[str, Layer], Output | None] = {}
         self._hidden: dict[Layer, Layer] = {}  # the original that each see-through result stands in for
 
     def holds(self, layer: Layer) -> bool:
-        return any(entry.layer is layer for entry in self._entries.values())
+        """True if a later run may update the layer."""
+        return self._names.get(layer) == layer.name
 
     def preview(self, outputs: Sequence[Output]) -> None:
         for output in outputs:
@@ -83,7 +85,7 @@ class Shelf:
 
     def _entry(self, key: tuple[str, Layer]) -> _Entry | None:
         entry = self._entries.get(key)
-        return entry if entry and entry.layer in self._viewer.layers and entry.layer.name == entry.name else None
+        return entry if entry and entry.layer in self._viewer.layers and self.holds(entry.layer) else None
 
     def _put(self, output: Output) -> Layer:
         key = output.role, output.original
@@ -101,7 +103,7 @@ class Shelf:
             self._viewer.reset_view()
         if _painted_over(output):
             see_through(output.under)
-        self._entries[key] = _Entry(layer, layer.name, output)
+        self._entries[key] = _Entry(layer, output)
         return layer
 
     def _add(self, output: Output) -> Layer:
@@ -112,11 +114,14 @@ class Shelf:
             "multiscale": isinstance(output.data, list),
         }
         layer = Layer.create(output.data, arguments | output.placement | output.style, output.kind)
+        results.add(layer)
+        self._names[layer] = layer.name
         if output.role in (COPY_MAP, SYNTHETIC, ERROR):
             annotations.add(layer)
             layer.editable = False
         with keeping_selection(self._viewer):
             layers.insert(self._place_for(output), layer)
+        self._names[layer] = layer.name  # napari numbers a name that is taken
         if output.covers and original.visible and _is_translucent(output):
             original.visible = False
             self._hidden[layer] = original

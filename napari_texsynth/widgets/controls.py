@@ -101,8 +101,8 @@ class Form(QWidget):
             self.controls.append(one)
             if tooltip and not native(one).toolTip():
                 native(one).setToolTip(_wrapping(tooltip))
-            if isinstance(native(one), QComboBox):
-                _let_shrink(native(one))
+            if isinstance(combo := native(one), QComboBox):
+                _let_shrink(combo)
             if hasattr(one, "changed") and not isinstance(one, PushButton):
                 one.changed.connect(self._tell)
         return control
@@ -128,8 +128,6 @@ class Form(QWidget):
 class Fold(QWidget):
     """A form under a heading that folds it away."""
 
-    changed = Signal()
-
     def __init__(self, title: str, *, unfolded: bool = False) -> None:
         super().__init__()
         self.form = Form()
@@ -142,7 +140,6 @@ class Fold(QWidget):
         layout.setSpacing(2)
         layout.addWidget(self.heading)
         layout.addWidget(self.form)
-        self.form.changed.connect(self.changed)
         self.heading.toggled.connect(self.unfold)
         self.unfold(unfolded)
 
@@ -265,8 +262,8 @@ class LayerTicks(QPushButton):
             action.setCheckable(True)
             action.setChecked(ticked)
             action.toggled.connect(lambda on, layer=layer: self._tick(layer, on))
-        if not self._ticks:
-            self._menu.addAction("no other layer fits").setEnabled(False)
+        if not self._ticks and (excuse := self._menu.addAction("no other layer fits")):
+            excuse.setEnabled(False)
 
     def _tick(self, layer: Layer, ticked: bool) -> None:
         self.value = [*self.value, layer] if ticked else [other for other in self.value if other is not layer]

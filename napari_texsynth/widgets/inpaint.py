@@ -33,6 +33,8 @@ class InpaintWidget(Panel):
     jobs = ("inpaint",)
     purpose = "Paint over what should go, then press Run."
     image_label = ("Image", "The image to repair. It is never changed.")
+    _memory: Memory  # the holes that live mode has filled
+    _healed: list[Piece] | None  # those that the result shows
 
     def run(self) -> None:
         self._memory, self._healed = {}, None
@@ -41,9 +43,9 @@ class InpaintWidget(Panel):
     def _build(self) -> None:
         viewer, form, advanced = self.viewer, self.form, self.advanced.form
         self.mask_layer = LayerChoice(viewer, is_area, "none yet", guess=named("mask"), others=(MISSING,))
-        form.add(
-            "Mask", self.mask_layer, "What to fill: a Labels layer, a Shapes layer, or the image's missing values."
-        )
+        self.mask_layer.paint = button("Paint", "Add to this mask.", lambda: arm(viewer, self.mask_layer.value))
+        tooltip = "What to fill: a Labels layer, a Shapes layer, or the image's missing values."
+        form.add("Mask", self.mask_layer, tooltip, self.mask_layer.paint)
         self.one_label, self.label = CheckBox(text="Only label"), SpinBox(value=1, min=1, max=2**31 - 1)
         form.add(" ", self.one_label, "Fill one label of the mask instead of all of them.", self.label)
         self.missing = LineEdit(value="NaN")
@@ -54,7 +56,7 @@ class InpaintWidget(Panel):
         form.add(" ", self.new_mask)
         self.flat = CheckBox(text="One mask for all slices")
         form.add(" ", self.flat, "Make the new mask 2-D, for dust that stays in one place through a series.")
-        self.grow = OptionControl(form, GROW, "Grow mask (px)")
+        self.grow = OptionControl(form, GROW, "Grow (px)")
         self.live = CheckBox(text="Heal as I paint")
         self.undo = button("Undo", "Take back the last stroke, as Ctrl+Z does.", lambda: self.mask_layer.value.undo())
         form.add(
@@ -73,8 +75,7 @@ class InpaintWidget(Panel):
         self.tileable = CheckBox(text="The image is a tile")
         advanced.add(" ", self.tileable, "Holes at an edge are made to match the opposite edge.")
 
-        self._memory: Memory = {}
-        self._healed: list[Piece] | None = None
+        self._memory, self._healed = {}, None
         self._stroke = QTimer(self)  # one stroke sends several events
         self._stroke.setSingleShot(True)
         self._stroke.timeout.connect(self._heal)
@@ -94,6 +95,7 @@ class InpaintWidget(Panel):
         self.form.reveal(self.itself, bool(self.sources.value))
         self.new_mask.enabled = self.live.enabled = image is not None
         self.tileable.enabled = not self.live.value  # a window knows nothing of the opposite edge
+        self.mask_layer.paint.enabled = is_area(mask)
         self.undo.enabled = self.live.value and is_labels(mask)
 
     def _first_scope(self, layer: Layer) -> str:

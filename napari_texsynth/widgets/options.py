@@ -51,7 +51,7 @@ class MethodControls:
     """The choice of a method, and its options. Each method keeps its values while another is chosen."""
 
     def __init__(self, form: Form, advanced: Form, jobs: tuple[str, ...]) -> None:
-        self._methods = {method.name: method for job in jobs for method in METHODS[job]}
+        self._methods: dict[str, Any] = {method.name: method for job in jobs for method in METHODS[job]}
         self.choice = form.add("Method", ComboBox(choices=[METHODS[jobs[0]][0].name]), "The first suits most images.")
         self._summary = form.add("", note())
         self._summary.setStyleSheet("font-style: italic;")

@@ -15,7 +15,7 @@ from napari_texsynth.grids import THIS_SLICE, scopes
 from napari_texsynth.outputs import Made, Output
 from napari_texsynth.painting import arm, canvas_over, uncover
 from napari_texsynth.plans import Plan
-from napari_texsynth.shelf import Shelf, runs
+from napari_texsynth.shelf import Shelf, results
 from napari_texsynth.subjects import Subject, are_channels
 from napari_texsynth.warm_up import warm_up
 from napari_texsynth.widgets.controls import Fold, Form, LayerChoice, LayerTicks, button, named, note, offer
@@ -75,10 +75,10 @@ class Panel(QWidget):
         self.seed = OptionControl(self.advanced.form, SEED, "Seed")
         self.threads = OptionControl(self.advanced.form, THREADS)
         self._lay_out()
-        for part in (self.form, *self._folds, self.advanced):
-            part.changed.connect(self._on_edit)
-        for part in (self.runner, self.replay):
-            part.changed.connect(self.refresh)
+        for form in (self.form, *(fold.form for fold in (*self._folds, self.advanced))):
+            form.changed.connect(self._on_edit)
+        self.runner.changed.connect(self.refresh)
+        self.replay.form.changed.connect(self.refresh)
         self._attach()
 
     @property
@@ -102,8 +102,9 @@ class Panel(QWidget):
         self.run()
 
     def copy_call(self) -> None:
-        QApplication.clipboard().setText(self._code)
-        self.runner.say("Copied. Paste it into napari's console.")
+        if clipboard := QApplication.clipboard():
+            clipboard.setText(self._code)
+            self.runner.say("Copied. Paste it into napari's console.")
 
     def refresh(self, _: Any = None) -> None:
         """Bring the choices, the rows and the Run button up to date."""
@@ -158,7 +159,7 @@ class Panel(QWidget):
 
     def _is_likely_image(self, layer: Layer) -> bool:
         """The selected image; of an image's channels, the first."""
-        images = [other for other in self.viewer.layers if is_image(other) and other not in runs]
+        images = [other for other in self.viewer.layers if is_image(other) and other not in results]
         chosen = [other for other in images if other in self.viewer.layers.selection]
         likely = [other for other in chosen + images[::-1] if not named("example")(other)] or images
         return bool(likely) and layer is next(one for one in images if one is likely[0] or self._kin(one, likely[0]))
@@ -234,7 +235,9 @@ class Panel(QWidget):
 
     def _could_be_channel(self, layer: Layer) -> bool:
         image = self.image.value
-        usable = image is not None and layer is not image and is_image(layer) and (layer in runs) == (image in runs)
+        usable = (
+            image is not None and layer is not image and is_image(layer) and (layer in results) == (image in results)
+        )
         return usable and are_channels(self.viewer, image, layer)
 
     def _kin(self, first: Layer, second: Layer) -> bool:

@@ -9,7 +9,7 @@ from napari_texsynth.outputs import Output
 from napari_texsynth.plans import Look
 from napari_texsynth.reading import on_grid
 from napari_texsynth.shelf import Shelf, runs
-from napari_texsynth.widgets.controls import Fold, LayerChoice, button, note
+from napari_texsynth.widgets.controls import Fold, Form, LayerChoice, button, note
 from napari_texsynth.widgets.runner import Runner
 from texsynth import TexsynthError
 
@@ -24,12 +24,11 @@ class Replay(Fold):
         self.copy_map = LayerChoice(viewer, _replays, "no result yet", guess=_replays, annotations_too=True)
         self.form.add("Copy map of", self.copy_map, "A result, or its copy map layer.")
         self.layers: list[LayerChoice] = []
+        self._sources = self.form.add("", Form())  # it grows a row for each source
         self._add_choice()
-        self._obstacle = note()
+        self._obstacle = self.form.add("", note())
         self.button = button("Replay", "Copy the same pixels to the same places, in a new layer.", self._replay)
-        self.layout().addWidget(self._obstacle)
-        self.layout().addWidget(self.button.native)
-        self.heading.toggled.connect(self.update_choices)
+        self.form.add(" ", self.button)
 
     def update_choices(self) -> None:
         self.copy_map.update_choices()
@@ -38,8 +37,8 @@ class Replay(Fold):
             self._add_choice()
         for number, choice in enumerate(self.layers):
             choice.update_choices()
-            self.form.reveal(choice, number < max(len(origins), 1))
-            self.form.retitle(
+            self._sources.reveal(choice, number < max(len(origins), 1))
+            self._sources.retitle(
                 choice, f"For “{origins[number].layer.name}”" if len(origins) > max(number, 1) else "Replay on"
             )
         obstacle = ""
@@ -50,13 +49,14 @@ class Replay(Fold):
         elif any(origin.layer not in self._viewer.layers for origin in origins):
             obstacle = "A layer that this result was copied from has been removed."
         self._obstacle.setText(obstacle)
-        self._obstacle.setVisible(bool(obstacle) and self.heading.isChecked())
-        self.button.visible = self.heading.isChecked()
+        self.form.reveal(self._obstacle, bool(obstacle))
         self.button.enabled = not obstacle and not self._runner.busy
 
     def _add_choice(self) -> None:
         choice = LayerChoice(self._viewer, lambda layer: isinstance(layer, Image | Labels), "choose a layer")
-        self.layers.append(self.form.add("Replay on", choice, "Another channel or a segmentation of the same scene."))
+        self.layers.append(
+            self._sources.add("Replay on", choice, "Another channel or a segmentation of the same scene.")
+        )
 
     def _replay(self) -> None:
         made = runs[self.copy_map.value]

@@ -54,7 +54,7 @@ class SynthesizeWidget(Panel):
         )
         self.kinds = LayerChoice(viewer, is_labels, "none")
         tooltip = "Each label stands for the mean colour of the sample under it."
-        self._paintable(inner, "On the sample", self.kinds, tooltip, lambda: self.image.value, "kinds")
+        self._paintable(inner, "On sample", self.kinds, tooltip, lambda: self.image.value, "kinds")
         self.layout_layer = LayerChoice(viewer, lambda layer: is_labels(layer) or is_image(layer), "none")
         self.paint_layout = button("Paint", "Take up the brush where the result will appear.", self._paint_layout)
         tooltip = "The painted coarse level: Labels, or a small image in the sample's colours."

@@ -9,7 +9,7 @@ from napari_texsynth.widgets.controls import LayerChoice, LayerTicks, named, not
 from napari_texsynth.widgets.options import OptionControl
 from napari_texsynth.widgets.panel import Panel, is_area, is_labels
 from texsynth import TexsynthError
-from texsynth.upscaling.task import REDUCTION
+from texsynth.upscaling.task import MAX_FACTOR, REDUCTION
 
 
 class UpscaleWidget(Panel):
@@ -19,7 +19,7 @@ class UpscaleWidget(Panel):
 
     def _build(self) -> None:
         viewer, form = self.viewer, self.form
-        self.factor = FloatSpinBox(min=1.05, max=8, step=0.5, value=2)
+        self.factor = FloatSpinBox(min=1.05, max=MAX_FACTOR, step=0.5, value=2)
         self.factor.native.setPrefix("× ")
         form.add("Enlarge", self.factor, "The result has this many times the pixels each way, in the same space.")
         self.examples = LayerTicks(viewer, self._could_be_source, "the image itself", guess=named("example"))
@@ -33,10 +33,8 @@ class UpscaleWidget(Panel):
         inner.add("", note("Paint both images in the same labels: each region takes detail from its like."))
         self.regions, self.guide = (LayerChoice(viewer, is_labels, "none") for _ in range(2))
         tooltip = "Labels for the kinds of texture in the image."
-        self._paintable(inner, "On the image", self.regions, tooltip, lambda: self.image.value, "regions")
-        self._paintable(
-            inner, "On the example", self.guide, "The same labels on the examples.", self._example, "regions"
-        )
+        self._paintable(inner, "On image", self.regions, tooltip, lambda: self.image.value, "regions")
+        self._paintable(inner, "On example", self.guide, "The same labels on the examples.", self._example, "regions")
         self.reduction = OptionControl(self.advanced.form, REDUCTION)
 
     def _arrange(self) -> None:
