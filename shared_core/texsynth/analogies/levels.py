@@ -13,7 +13,8 @@ import numpy as np
 from texsynth.analogies.task import Task
 from texsynth.core.layout import Triple
 from texsynth.core.morphology import erode
-from texsynth.core.pyramid import halved, halving
+from texsynth.core.pyramid import halved, halving, wider
+from texsynth.core.radii import round_radii
 from texsynth.core.run import Run
 from texsynth.core.values import sample_values
 from texsynth.core.vectors import WIDE
@@ -36,11 +37,7 @@ class Level:
     factors: Triple = (1, 1, 1)  # from the next finer level to this one
 
     def radii(self, radius: int) -> Triple:
-        """Patches are round in space, however thick the slices."""
-        deep = len(self.target) > 1
-        finest = min(self.spacing if deep else self.spacing[1:])
-        z, y, x = (max(round(radius * finest / size), 1) for size in self.spacing)
-        return z if deep else 0, y, x
+        return round_radii(radius, self.target.shape, self.spacing)
 
     def patch_counts(self, radius: int) -> np.ndarray:
         """How many whole patches each source offers."""
@@ -78,10 +75,9 @@ def pyramid(finest: Level, radius: int, run: Run) -> list[Level]:
         level = levels[-1]
         shapes = [level.target.shape[:3], *(share.shape for _, share in level.sources)]
         factors = halving(tuple(np.min(shapes, axis=0)), level.spacing, 2 * radius + 2)
-        target = halved(level.target, np.ones(shapes[0], np.float32), factors)[0]
-        sources = [halved(features, share, factors) for features, share in level.sources]
-        spacing = tuple(size * factor for size, factor in zip(level.spacing, factors, strict=True))
-        coarser = Level(target, sources, level.split, level.spread, spacing, factors)
+        target = halved(level.target, np.ones(shapes[0], np.float32), factors, run)[0]
+        sources = [halved(features, share, factors, run) for features, share in level.sources]
+        coarser = Level(target, sources, level.split, level.spread, wider(level.spacing, factors), factors)
         across = min(max(target.shape[:3]), max(max(share.shape) for _, share in sources)) / (2 * radius + 1)
         if factors == (1, 1, 1) or across < COARSEST or coarser.patch_counts(radius)[offering].min() < FEWEST_PATCHES:
             break
