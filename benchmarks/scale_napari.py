@@ -59,8 +59,8 @@ def stroke(viewer: napari.Viewer, widget: Any, row: int) -> tuple[float, float, 
 
 
 def live(viewer: napari.Viewer, name: str, image: np.ndarray) -> Any:
-    viewer.window.remove_dock_widget("all")
     viewer.layers.clear()
+    viewer.window.remove_dock_widget("all")
     viewer.add_image(image)
     widget = viewer.window.add_plugin_dock_widget("napari-texsynth", "Inpaint")[1]
     widget.live.value = True

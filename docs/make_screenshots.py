@@ -78,8 +78,8 @@ def main(names: list[str]) -> None:
             picture = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).convert("RGB")
             small = picture.quantize(128, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
             small.save(FOLDER / f"napari-{name}.png", optimize=True)
-            viewer.window.remove_dock_widget("all")
             viewer.layers.clear()
+            viewer.window.remove_dock_widget("all")
         viewer.close()
 
 

@@ -48,8 +48,7 @@ class Worker(QObject):
     """Runs one job at a time. A cancelled job is dropped at once, even while its thread is still compiling."""
 
     def __init__(self, parent: QObject) -> None:
-        super().__init__()
-        self.setParent(parent)
+        super().__init__(parent)  # type: ignore[arg-type]
         self._line: Line | None = None
         self._handlers: dict[str, Callable[[Any], None]] = {}
         self._timer = QTimer(self)

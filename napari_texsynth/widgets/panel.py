@@ -18,6 +18,7 @@ from napari_texsynth.plans import Plan
 from napari_texsynth.shelf import Shelf, results
 from napari_texsynth.subjects import Subject, are_channels
 from napari_texsynth.warm_up import warm_up
+from napari_texsynth.widgets.canvas import claim_context
 from napari_texsynth.widgets.controls import Fold, Form, LayerChoice, LayerTicks, button, named, note, offer
 from napari_texsynth.widgets.options import MethodControls, OptionControl
 from napari_texsynth.widgets.provenance import Provenance
@@ -307,6 +308,9 @@ class Panel(QWidget):
         if not self._refreshing:
             self.runner.say("")
 
+    def _on_removing(self, _: Any) -> None:
+        claim_context(self.viewer)
+
     def _on_removed(self, event: Any) -> None:
         self._shelf.forget(event.value)
         self.provenance.forget(event.value)
@@ -319,7 +323,8 @@ class Panel(QWidget):
         events = self.viewer.layers.events
         changes = [events.inserted, events.moved, events.reordered, getattr(events, "renamed", events.changed)]
         pointer = (self.viewer.cursor.events.position, self.provenance.point_at)
-        return [*((emitter, self.refresh) for emitter in changes), (events.removed, self._on_removed), pointer]
+        removal = [(events.removing, self._on_removing), (events.removed, self._on_removed)]
+        return [*((emitter, self.refresh) for emitter in changes), *removal, pointer]
 
     def _attach(self) -> None:
         if not self._attached:
@@ -331,11 +336,11 @@ class Panel(QWidget):
     def _detach(self) -> None:
         if self._attached:
             self._attached = False
+            self.runner.stop()
+            self.provenance.follow(None, None)
             for emitter, handler in self._connections():
                 emitter.disconnect(handler)
             self._watch([])
-            self.runner.stop()
-            self.provenance.follow(None, None)
             QTimer.singleShot(0, lambda: self._delete_if_closed())
 
     def _delete_if_closed(self) -> None:

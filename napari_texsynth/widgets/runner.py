@@ -83,7 +83,7 @@ class Runner(QWidget):
             self._end(outcome)
 
     def stop_soon(self, outcome: str) -> None:
-        """For handlers of napari's events: taking a preview away while it is removing another layer can crash it."""
+        """For handlers of napari's events, which must not remove a preview that napari may be about to remove."""
         if self.busy:
             self._worker.start(lambda _: outcome, done=self._end)
 

@@ -26,13 +26,22 @@ def qapp_args():
     return ["texsynth-tests"]
 
 
-@pytest.fixture(scope="session")
-def shared_viewer(qapp, tmp_path_factory):
-    """One window serves all tests, since it takes longer to open than they take to run."""
-    import napari
-    from napari.settings import get_settings
+@pytest.fixture(scope="session", autouse=True)
+def own_settings(tmp_path_factory):
+    """Leave the developer's napari settings alone, even if an earlier test has loaded them."""
+    from napari import settings
 
-    get_settings(path=tmp_path_factory.mktemp("napari") / "settings.yaml")  # leave the developer's own alone
+    settings._SETTINGS = None
+    own = settings.get_settings(path=tmp_path_factory.mktemp("napari") / "settings.yaml")
+    own.experimental.triangulation_backend = "pure_python"  # the default spends longer compiling than all tests take
+
+
+@pytest.fixture(scope="session")
+def shared_viewer(qapp):
+    """One window serves all tests, since it takes longer to open than they take to run."""
+
+    import napari
+
     viewer = napari.Viewer()
     viewer.window.resize(1200, 900)
     yield viewer
@@ -41,8 +50,11 @@ def shared_viewer(qapp, tmp_path_factory):
 
 @pytest.fixture
 def viewer(shared_viewer, qtbot):
+    from napari_texsynth.widgets.canvas import claim_context
+
     yield shared_viewer
     shared_viewer.window.remove_dock_widget("all")
+    claim_context(shared_viewer)
     shared_viewer.layers.clear()
     shared_viewer.dims.ndisplay = 2
     qtbot.waitUntil(lambda: not job_threads(), timeout=PATIENCE)
@@ -130,11 +142,13 @@ class User:
         from qtpy.QtWidgets import QApplication
 
         self.qtbot.wait(30)  # napari drops moves that come too fast
-        canvas, camera = self.viewer.window._qt_viewer.canvas.native, self.viewer.camera
+        canvas, camera = self.viewer.window._qt_viewer.canvas.native, self.viewer.scene.camera
         down, across = (np.array(point) - camera.center[-2:]) * camera.zoom
         place = QPointF(canvas.width() / 2 + across, canvas.height() / 2 + down)
         left, none = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
         buttons = (none if kind == "MouseMove" else left, left if held else none)
-        event = QMouseEvent(QEvent.Type[kind], place, canvas.mapToGlobal(place), *buttons, Qt.KeyboardModifier.NoModifier)
+        event = QMouseEvent(
+            QEvent.Type[kind], place, canvas.mapToGlobal(place), *buttons, Qt.KeyboardModifier.NoModifier
+        )
         QApplication.sendEvent(canvas, event)
         self.qtbot.wait(30)

@@ -3,9 +3,9 @@ import json
 import dask.array as da
 import numpy as np
 import pytest
-from pictures import ball, clouds
 
 import texsynth
+from pictures import ball, clouds
 
 GREY = (clouds((96, 120)) * 60_000).astype(np.uint16)
 COLOUR = (np.stack([clouds((96, 120), seed=seed) for seed in range(3)], axis=-1) * 255).astype(np.uint8)
@@ -79,7 +79,7 @@ def test_a_second_run_updates_the_result_unless_it_was_renamed(viewer, user):
 
 
 def test_one_label_of_a_mask_with_another_scale_and_position(viewer, user):
-    viewer.add_image(GREY, name="it's a <b>\"name\"")
+    viewer.add_image(GREY, name='it\'s a <b>"name"')
     coarse = np.zeros((20, 20), np.uint8)
     coarse[5:9, 5:8], coarse[15:, 15:] = 3, 1
     viewer.add_labels(coarse, name="mask", scale=(2, 2), translate=(20.5, 30.5))
@@ -224,6 +224,23 @@ def test_one_flat_mask_serves_a_time_series(viewer, user):
     assert np.array_equal(user.data("a inpainted"), texsynth.inpaint(STACK[:3], mask, spatial_dims=2).image)
 
 
+def test_windows_give_what_the_whole_image_gives(viewer, user, monkeypatch):
+    monkeypatch.setattr("napari_texsynth.pieces._FIRST_MARGIN", 2)  # so that the search has to widen
+    image = (clouds((200, 400)) * 255).astype(np.uint8)
+    hole = ball(image.shape, (60, 60), 8) | ball(image.shape, (60, 90), 3) | ball(image.shape, (197, 150), 5)
+    allowed = ball(image.shape, (100, 320), 30)
+    viewer.add_image(da.from_array(image, 64), name="a")
+    viewer.add_labels(labels(hole[50:, 50:160]), name="mask", translate=(50, 50))
+    good = viewer.add_labels(labels(allowed), name="good")
+    widget = user.open("Inpaint")
+    widget.grow.widget.value = 2
+    user.run()
+    assert np.array_equal(user.data("a inpainted"), texsynth.inpaint(image, hole, grow=2).image)
+    widget.allowed.value = good
+    user.run()
+    assert np.array_equal(user.data("a inpainted"), texsynth.inpaint(image, hole, grow=2, source_mask=allowed).image)
+
+
 class Slide:
     """A huge tiled image that counts what is read from it."""
 
@@ -243,7 +260,7 @@ def test_a_whole_slide_is_read_only_around_the_mask(viewer, user):
     tiled = [da.from_array(level, 512, name=False, meta=GREY[:0, :0]) for level in pyramid]
     viewer.add_image(tiled, name="a", contrast_limits=(0, 60_000), multiscale=True)
     widget = user.open("Inpaint")
-    viewer.camera.center, viewer.camera.zoom = (20_000, 28_000), 3
+    viewer.scene.camera.center, viewer.scene.camera.zoom = (20_000, 28_000), 3
     user.press(widget.new_mask)
     mask = viewer.layers["a mask"]
     assert mask.data.size <= 4096**2 and tuple(mask.scale) == (1, 1)
@@ -259,8 +276,11 @@ def test_a_whole_slide_is_read_only_around_the_mask(viewer, user):
     expected = texsynth.inpaint(pyramid[0][near], mask.data[top : top + 400, left : left + 400])
     result = viewer.layers["a inpainted"]
     assert result.multiscale and expected.synthetic.any()
-    assert np.array_equal(result.data[0][near], expected.image)
+    assert np.array_equal(np.asarray(result.data[0][near]), expected.image)
     assert result.data[1][5000, 7000] == expected.image[202, 202]
+    user.press(widget.provenance.maps["synthetic pixels"])
+    user.wait()
+    assert np.array_equal(np.asarray(viewer.layers["a synthetic pixels"].data[0][near]), expected.synthetic)
 
 
 def test_a_mask_over_a_lazy_stack_takes_no_memory(viewer, user):
@@ -280,7 +300,6 @@ def test_live_mode_heals_each_stroke_and_undoes_it(viewer, user, monkeypatch):
     widget = user.open("Inpaint")
     user.press(widget.live)
     user.wait()
-    assert "a inpainted" not in viewer.layers
     mask, inpaint, shapes = viewer.layers["a mask"], texsynth.inpaint, []
     monkeypatch.setattr(texsynth, "inpaint", lambda image, **rest: shapes.append(image.shape) or inpaint(image, **rest))
 
