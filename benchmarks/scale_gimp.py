@@ -7,6 +7,7 @@ the engine. Usage: python benchmarks/scale_gimp.py [MEGAPIXELS]    (after .ci/gi
 import statistics
 import sys
 import threading
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -29,6 +30,7 @@ CASES = [
 
 def processor_seconds(gimp: hosts.Host) -> float:
     """Of GIMP and of the plug-ins and engines that have ended."""
+    time.sleep(1)  # GIMP collects a plug-in a moment after it has answered
     return sum(psutil.Process(gimp.process.pid).cpu_times()[:4])
 
 

@@ -94,7 +94,5 @@ def _try_engine(compile_kernels: bool) -> None:
                 engine.receive()
                 print(f"{time.monotonic() - start:.0f} s")
     except Failure as failure:
-        raise TexsynthError(
-            f"The plug-in is in place, but its engine does not run: {failure.cause} "
-            "texsynth must be installed in this Python itself; GIMP does not pass PYTHONPATH on."
-        ) from None
+        hint = " Install texsynth in this Python itself: PYTHONPATH is not passed on." * ("No module" in failure.cause)
+        raise TexsynthError(f"The plug-in is in place, but its engine does not run: {failure.cause}{hint}") from None

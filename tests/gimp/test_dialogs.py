@@ -78,6 +78,17 @@ def test_uncrop_with_a_mask_and_a_copy_map_is_one_undo_step(desktop):
     assert same(image.state()["layers"], after["layers"])
 
 
+def test_undo_reaches_what_hangs_over_the_canvas(desktop):
+    pixels = photo(count=4)
+    pixels[HOLE] = 0
+    image = desktop.gimp.open(pixels, size=(46, 72), show=True)
+    before = image.state()
+    image.run("heal-transparency")
+    after = image.state()
+    desktop.press(MAIN, "ctrl+z")
+    assert same(finished(desktop, image, after), before)
+
+
 def test_cancel_in_the_status_bar_ends_the_engine(desktop):
     image = desktop.gimp.open(photo(), show=True)
     before = image.state()

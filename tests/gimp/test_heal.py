@@ -166,6 +166,14 @@ def test_a_soft_eraser_leaves_no_halo(gimp):
     assert (image.pixels()[erased, 3] == 65535).all() and not image.state()["selection"].any()
 
 
+def test_transparency_off_the_canvas_is_healed_too(gimp):
+    pixels = photo("float32", 4)
+    pixels[HOLE] = 0
+    image = gimp.open(pixels, size=(20, 20))
+    image.run("heal-transparency")
+    assert same(image.pixels(), healed(pixels, HOLE))
+
+
 def test_heal_transparency_stays_inside_a_selection(gimp3):
     pixels, kept = photo(count=2), ball(SHAPE, (34, 20), 5)
     pixels[HOLE | kept, 1] = 0

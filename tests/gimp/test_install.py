@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 from gimp import hosts
+from texsynth import PatchMatch
 from texsynth.cli.main import main
 from texsynth_gimp import commands, diagnosis, installation
 from texsynth_gimp.plugin.link import FLATPAK_PERMISSION, RECORD
@@ -80,7 +81,14 @@ def test_install_check_and_uninstall(home, texsynth_gimp):
     assert texsynth_gimp("uninstall") == (0, "The plug-in is not installed.\n")
 
 
-def test_nothing_is_left_to_compile_after_installing(tmp_path, texsynth_gimp):
+def test_installing_compiles_every_method_but_the_deep_one(tmp_path, texsynth_gimp):
+    status, said = texsynth_gimp("install", "--into", tmp_path)
+    assert status == 0 and "upscale by examples" in said and "inpaint by multiscale" in said and "deep" not in said
+
+
+def test_a_heal_compiles_nothing_after_installing(tmp_path, texsynth_gimp, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "empty cache"))
+    monkeypatch.setattr(commands, "METHODS", dict.fromkeys(commands.METHODS, ()) | {"inpaint": (PatchMatch,)})
     assert texsynth_gimp("install", "--into", tmp_path)[0] == 0
     first_heal = (
         "import logging, numpy as np, texsynth; logging.basicConfig(level='INFO'); "
@@ -179,7 +187,8 @@ def test_from_a_wheel_in_a_folder_with_spaces_and_accents(tmp_path):
     # Lend it the dependencies. A folder named in a .pth file has its own .pth files, and so the checkout, ignored.
     Path(paths["purelib"], "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     python = shutil.which("python", path=paths["scripts"])
-    command = [python, "-c", "import sys; from texsynth.cli.main import main; sys.exit(main())", "gimp"]
+    command = [python, "-c", "import sys; from texsynth import PatchMatch
+from texsynth.cli.main import main; sys.exit(main())", "gimp"]
     for words in (["install", "--no-compile"], ["check"]):
         subprocess.run([*command, *words, "--into", plug_ins], cwd=tmp_path, check=True, capture_output=True)
     assert installation.installed(Profile.at(plug_ins))["python"] == python

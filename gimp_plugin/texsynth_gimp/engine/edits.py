@@ -27,6 +27,14 @@ def require_possible_size(width: float, height: float) -> None:
 
 def paint(scene: Scene, picture: Picture, patches: Sequence[Patch]) -> None:
     """Put new pixels on a drawable, as far as they are selected."""
+    # The plug-in records undo steps by selecting each patch, and nothing off the canvas can be selected.
+    whole = not scene.selected and any(box.common(scene.canvas) != box for box, _ in patches)
+    if whole:
+        layer = scene.read(picture, picture.box)
+        for box, pixels in patches:
+            part = box.common(picture.box)
+            layer[part.within(picture.box)] = _with_channels(pixels[part.within(box)], layer.shape[-1])
+        patches = [(picture.box, layer)]
     mixed = []
     for box, pixels in patches:
         for strip in box.common(picture.box).strips():
@@ -35,7 +43,7 @@ def paint(scene: Scene, picture: Picture, patches: Sequence[Patch]) -> None:
             if picture.alpha_locked and has_alpha(old):
                 new[..., -1] = old[..., -1]
             mixed.append((strip, new))
-    _send(scene, {"type": "paint", "drawable": picture.id}, picture.box, mixed)
+    _send(scene, {"type": "paint", "drawable": picture.id, "whole": whole}, picture.box, mixed)
 
 
 def add_layer(scene: Scene, above: Picture | None, name: str, patches: Sequence[Patch], **shown: bool) -> None:
@@ -47,7 +55,8 @@ def add_layer(scene: Scene, above: Picture | None, name: str, patches: Sequence[
 
 def extend(scene: Scene, picture: Picture, margins: Sequence[int], grown: Box, patches: Sequence[Patch]) -> None:
     """Grow the canvas and the layer by the left, top, right and bottom margins, and fill these."""
-    _send(scene, {"type": "extend", "drawable": picture.id, "margins": margins}, grown, patches)
+    white = list(np.array(opaque(np.dtype(picture.dtype)), picture.dtype).tobytes())  # for the margins of its mask
+    _send(scene, {"type": "extend", "drawable": picture.id, "margins": margins, "white": white}, grown, patches)
 
 
 def new_image(scene: Scene, name: str, pixels: np.ndarray) -> Box:

@@ -105,13 +105,15 @@ class Host(object):
         drawable = self._known[edit["drawable"]]
         left, top = drawable.offsets
         with self._selection_set_aside():
-            for patch in patches:
+            for group in [patches] if edit["whole"] else [[patch] for patch in patches]:
                 # The merge records the undo step, but rounds; so the box is then written again exactly.
-                x, y, width, height = patch[0]
-                pdb.gimp_image_select_rectangle(self.image, gimpfu.CHANNEL_OP_REPLACE, left + x, top + y, width, height)
-                _put(drawable, [patch], shadow=True)
+                if not edit["whole"]:
+                    x, y, width, height = group[0][0]
+                    replace = gimpfu.CHANNEL_OP_REPLACE
+                    pdb.gimp_image_select_rectangle(self.image, replace, left + x, top + y, width, height)
+                _put(drawable, group, shadow=True)
                 drawable.merge_shadow(True)
-                _put(drawable, [patch])
+                _put(drawable, group)
 
     def add_layer(self, edit, patches):
         image, below = self.created or self.image, self._known.get(edit["above"])
@@ -135,11 +137,8 @@ class Host(object):
         layer = gimp.Item.from_id(layer.ID)  # the old object's tiles have the old size
         _put(layer, patches)
         if layer.mask:
-            x, y = layer.offsets
-            with self._selection_set_aside():
-                for box, _ in patches:
-                    pdb.gimp_image_select_rectangle(image, gimpfu.CHANNEL_OP_REPLACE, x + box[0], y + box[1], *box[2:])
-                    pdb.gimp_drawable_edit_fill(layer.mask, gimpfu.FILL_WHITE)
+            white = bytes(bytearray(edit["white"]))
+            _put(layer.mask, [(box, white * (box[2] * box[3])) for box, _ in patches])
 
     def new_image(self, edit, patches):
         old, (width, height) = self.image, edit["size"]

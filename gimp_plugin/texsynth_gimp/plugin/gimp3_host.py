@@ -87,14 +87,15 @@ class Host:
         drawable = Gimp.Drawable.get_by_id(edit["drawable"])
         _, left, top = drawable.get_offsets()
         with self._selection_set_aside():
-            for patch in patches:
+            for group in [patches] if edit["whole"] else [[patch] for patch in patches]:
                 # Merging the shadow records the undo step, but it covers the selection's whole extent and passes
                 # through linear floats, which changes bits. So merge just this box, then write it again exactly.
-                x, y, width, height = patch[0]
-                self.image.select_rectangle(Gimp.ChannelOps.REPLACE, left + x, top + y, width, height)
-                _put(drawable, [patch], drawable.get_shadow_buffer())
+                if not edit["whole"]:
+                    x, y, width, height = group[0][0]
+                    self.image.select_rectangle(Gimp.ChannelOps.REPLACE, left + x, top + y, width, height)
+                _put(drawable, group, drawable.get_shadow_buffer())
                 drawable.merge_shadow(True)
-                _put(drawable, [patch], drawable.get_buffer())
+                _put(drawable, group, drawable.get_buffer())
         drawable.free_shadow()
 
     def add_layer(self, edit: Message, patches: Patches) -> None:
@@ -120,11 +121,7 @@ class Host:
         layer.resize(layer.get_width() + left + right, layer.get_height() + top + bottom, left, top)
         _put(layer, patches, layer.get_buffer())
         if mask := layer.get_mask():
-            buffer = mask.get_buffer()
-            for box, _ in patches:
-                buffer.set(Gegl.Rectangle.new(*box), "Y u8", b"\xff" * (box[2] * box[3]))
-            buffer.flush()
-            mask.update(0, 0, mask.get_width(), mask.get_height())
+            _put(mask, [(box, bytes(edit["white"]) * (box[2] * box[3])) for box, _ in patches], mask.get_buffer())
 
     def new_image(self, edit: Message, patches: Patches) -> None:
         old, (width, height) = self.image, edit["size"]

@@ -11,7 +11,7 @@ import re
 import struct
 
 PF_INT, PF_FLOAT, PF_STRING, PF_IMAGE, PF_DRAWABLE, PF_TOGGLE, PF_OPTION = 0, 3, 4, 13, 16, 1000, 1014
-CHANNEL_OP_REPLACE, ADD_MASK_SELECTION, FILL_WHITE, FILL_PATTERN, LAYER_MODE_NORMAL = 2, 4, 2, 4, 28
+CHANNEL_OP_REPLACE, ADD_MASK_SELECTION, FILL_PATTERN, LAYER_MODE_NORMAL = 2, 4, 4, 28
 WHITE = {150: b"\xff", 250: b"\xff" * 2, 350: b"\xff" * 4, 650: struct.pack("f", 1), 750: struct.pack("d", 1)}
 PATTERN = [bytearray((x * 37 + y * y * 11) % 256 for x in range(16) for _ in "rgb") for y in range(16)]
 
@@ -83,6 +83,8 @@ class Drawable(object):
 
     def merge_shadow(self, undo):
         assert undo and self.image.open_groups == 1
+        if not self.image.selection.marked():
+            self.rows = [bytearray(row) for row in self.shadow]
         for y, pixel in self.selected():
             self.rows[y][pixel] = self.shadow[y][pixel]
 
@@ -256,11 +258,6 @@ class Pdb(object):
         for y, row in enumerate(layer.rows):
             for x in range(layer.width):
                 row[4 * x : 4 * x + 4] = PATTERN[y % 16][x % 16 * 3 :][:3] + b"\xff"
-
-    def gimp_drawable_edit_fill(self, mask, kind):
-        assert kind == FILL_WHITE
-        for y, pixel in mask.selected():
-            mask.rows[y][pixel] = WHITE[mask.image.precision]
 
 
 pdb = Pdb()
