@@ -15,8 +15,9 @@ from texsynth.upscaling.mosaic import LATTICE, LEAST_PATCH, Cues, Mason, Mosaic,
 from texsynth.upscaling.options import GraphCut
 
 _PATCHES_ACROSS = 12  # of the target or the largest source, whichever is smaller
-_PATCH_SIZES = (10, 48)
-_COHERENCE = 1.0
+_PATCH_SIZES = (12, 48)
+_COHERENCE = 0.45
+_STRAYS = 10
 _LEAST_STRENGTH = 0.01
 _BYTES_PER_PIXEL, _BYTES_PER_VALUE = 50, 12
 
@@ -55,7 +56,7 @@ def render(task: Task, options: GraphCut, run: Run) -> Rendering:
         return pixels[None]
 
     target = _cues(task.target[0], np.ones(shape, bool), size)
-    mason = Mason(size, options, _COHERENCE * task.target.shape[-1] / strength)
+    mason = Mason(size, options, _COHERENCE * task.target.shape[-1] / strength, strays=_STRAYS)
     with one_blas_thread():
         mosaic = mason.lay(target, None, stocks, run, lambda so_far: task.show(lambda: drawn(so_far())))
     return Rendering(mosaic.sources[None], mosaic.positions[None], mosaic.error[None] / task.target.shape[-1])

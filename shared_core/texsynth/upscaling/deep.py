@@ -28,11 +28,12 @@ from texsynth.upscaling.tiles import Tile, tiles
 if TYPE_CHECKING:
     from texsynth.upscaling.networks import Network
 
-STEPS = {"fast": 15, "balanced": 40, "best": 150}
+STEPS = {"fast": 12, "balanced": 30, "best": 100}
 _TILE, _HALO = 320, 24  # pixels of the result
 _SOURCE_PIXELS = 400_000  # whose features are kept
 _RANGE = (-0.5, 1.5)  # a network makes no sense of values far outside a picture's
 _CONTRAST_FLOOR, _MOST_CONTRAST = 0.01, 0.1
+_PACE_FROM_BICUBIC = 5  # there is much further to go
 _BYTES_PER_VALUE = 20
 
 
@@ -117,6 +118,10 @@ def _texture(
     if small.min() == small.max():
         return np.zeros(steps + 1)
     style = gram.Style(network, [each.bands[band] for each in clippings], lambda: run.report(0))
+    blurred = None
+    if options.relative:
+        blurred = gram.Style(network, [_blurred(each.bands[band], task) for each in clippings], lambda: run.report(0))
+    pace = _PACE_FROM_BICUBIC if options.start == "bicubic" else 1
     local = regions is None and options.form == "local"
     matcher = masks.Matcher(clippings, band, task.factor, task.reduction) if local else None
     todo = tiles(task.small, task.large, task.reduction, _TILE, math.ceil(_HALO / task.factor))
@@ -135,8 +140,12 @@ def _texture(
         if options.start != "bicubic":
             start = tile.grids.back_project(start, given)
         with gram.one_thread():
+            own, goals = gram.Style(network, [smooth], lambda: part.report(0)) if blurred else None, []
+            for pair in pairs:
+                part.report(0)
+                goals.append(gram.goal(pair, style, blurred, own))
             picture, losses = gram.descend(
-                start, given, tile.grids, core, _freedom(given, tile.grids), style, pairs,
+                start, given, tile.grids, core, pace * _freedom(given, tile.grids), network, goals,
                 options.faithfulness, steps, run.random(band, index), part.report,
             )  # fmt: skip
         bands[band][tile.large_core] = (picture - smooth)[core]
@@ -150,6 +159,11 @@ def _texture(
         work = partial(improve, before=bands[band].copy(), part=part)
         losses += part.map(work, chosen, "Matching texture")
     return np.mean(losses, axis=0)
+
+
+def _blurred(sharp: np.ndarray, task: Task) -> np.ndarray:
+    shape = tuple(max(round(side / task.factor), 1) for side in sharp.shape)
+    return resize(resize(sharp, shape, task.reduction), sharp.shape)
 
 
 def _freedom(small: np.ndarray, grids: Grids) -> np.ndarray:

@@ -95,7 +95,9 @@ class Encoding:
             if (given == given[0, 0]).all() and not extra[index].any():
                 result[..., index] = given[0, 0]
                 continue
-            bounds = tuple((bound - low) / span for bound in self._bounds(given, index >= self.colours, grids))
+            limits = self._bounds(given, index >= self.colours, grids)
+            with np.errstate(over="ignore"):
+                bounds = tuple(np.asarray((limit - low) / span, small.dtype) for limit in limits)
             large = grids.back_project(grids.enlarge(small) + extra[index], small, bounds)
             with np.errstate(over="ignore"):
                 result[..., index] = to_dtype(large * span + low, self.dtype)
@@ -109,11 +111,11 @@ class Encoding:
         finite = given[np.isfinite(given)] if self.dtype.kind == "f" else given
         if finite.size:  # the limits of floats are a guess from parts of the image
             low, high = (low if finite.min() >= low else -np.inf), (high if finite.max() <= high else np.inf)
-        if not is_alpha:
+        if not ((given == low) | (given == high)).any():
             return low, high
-        # Ringing in alpha would show as a ghostly outline around an object, and as holes in it.
-        clear, solid = (grids.nearest(cv2.erode((given == end).view(np.uint8), _AROUND)) for end in (low, high))
-        return np.where(solid, high, low), np.where(clear, low, high)
+        # Ringing on blank paper, or in alpha, would show as a ghostly outline.
+        empty, full = (grids.nearest(cv2.erode((given == end).view(np.uint8), _AROUND)) for end in (low, high))
+        return np.where(full, high, low), np.where(empty, low, high)
 
 
 def _fill_gaps(values: np.ndarray, known: np.ndarray) -> None:

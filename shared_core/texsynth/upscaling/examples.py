@@ -32,19 +32,20 @@ class Effort(NamedTuple):
     training: float  # times the usual number of steps
     views: int  # that the regression is averaged over
     colour: bool  # whether colour differences are sharpened too, or luminance alone
-    entries: int  # patches in the library
+    entries: int  # patches in the library of a small job
     leaves: int  # of the tree, searched per patch
 
 
 EFFORTS = {
-    "fast": Effort(0.4, 1, False, 30_000, 3),
-    "balanced": Effort(1, 2, True, 100_000, 8),
-    "best": Effort(4, 8, True, 400_000, 24),
+    "fast": Effort(0.4, 1, False, 20_000, 3),
+    "balanced": Effort(1, 2, True, 50_000, 8),
+    "best": Effort(4, 8, True, 200_000, 24),
 }
 _PIXELS_PER_STEP = 120  # of the result: training takes time in proportion to the job, within these bounds
 _STEPS = (100, 1500)
-_STEPS_WITH_TEXTURE = 0.4  # borrowed patches make up for much of what a shorter training leaves
+_STEPS_WITH_TEXTURE = 0.33  # borrowed patches make up for much of what a shorter training leaves
 _DEEPER_FROM = 400  # steps, from which a third layer pays
+_SMALL_JOB, _MOST_GROWTH = 10_000, 3  # beyond so many small pixels the library grows, by up to this factor
 _MOST_PAIRS = 200_000
 _LESSON_PIXELS = 400_000
 _LEAVES_SHARE = (0.25, 0.7)  # of the pairs, for an image with no source: more, the less it has of its own
@@ -93,7 +94,8 @@ def learn(task: Task, crops: list[np.ndarray], options: Examples, run: Run, enco
     texture = float(bool(task.sources)) if options.texture is None else options.texture
     encoding = encoding or Encoding.fit(crops, task.layout.channels)
     noise = _noise(encoding, crops, options.noise)
-    entries = effort.entries // math.isqrt(encoding.textured)
+    size = np.clip(math.prod(task.layout.shape) / _SMALL_JOB, 1, _MOST_GROWTH)
+    entries = int(effort.entries * size) // math.isqrt(encoding.textured)
     if task.sources:
         # A fractional factor is reached through the next whole one, so the sources are scaled to match.
         clippings = clip(task.sources, encoding, task.factor, multiple / task.factor, entries * task.factor**2, run)

@@ -1,6 +1,6 @@
 """Sun and Hays' objective (their equations 4 and 5), and its descent on one tile. This module needs PyTorch."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -15,12 +15,14 @@ from texsynth.upscaling.resampling import Grids
 _MARGIN = 8  # mirrored pixels around a picture, whose features are left out of the statistics
 _LEAST_SIDE = 64
 _MOST_POSITIONS = 20_000  # of a source's features, for one Gram matrix
-_FAITHFULNESS = 2000.0  # the paper's α over β, for values from 0 to 1 and Gram losses relative to their targets
-_RATE = 0.15  # Adam's first steps, against the local contrast
+_FAITHFULNESS = 2000.0  # the paper's alpha over beta, for values from 0 to 1 and Gram losses relative to their targets
+_RATE = 0.1  # Adam's first steps, against the local contrast
 # Most of the gradient lies in what the small image already fixes, and would only fight with faithfulness.
 _DISCOUNT = 0.9
 _NEIGHBOURHOOD = 9  # pixels that share a step size; Adam's own, one per pixel, would turn gradients into speckle
 _MOMENTA = (0.8, 0.99)
+
+Goal = tuple[np.ndarray, list[Tensor | None]]  # a mask on the result, and the Gram matrix it is to have at each layer
 
 
 @contextmanager
@@ -35,7 +37,7 @@ def one_thread() -> Iterator[None]:
 
 
 class Style:
-    """The features of the sources, from which any mask's Gram matrices are taken."""
+    """The features of some pictures, from which any mask's Gram matrices are taken."""
 
     def __init__(self, network: Network, pictures: list[np.ndarray], beat: Callable[[], None]) -> None:
         self.network, self._features = network, []
@@ -55,14 +57,29 @@ class Style:
         return grams
 
 
+def goal(pair: Pair, sharp: Style, blurred: Style | None = None, own: Style | None = None) -> Goal:
+    """What a pair of masks asks for: the Gram matrices of the `sharp` sources.
+
+    Those also hold the sources' shapes and brightness, which the small image has fixed otherwise. Given the sources
+    `blurred` as the image is, and the image's `own` interpolation, that part of the difference is let stand.
+    """
+    grams = sharp.grams(pair.sources)
+    if blurred and own:
+        grams = [
+            None if wanted is None or theirs is None or ours is None else wanted - theirs + ours
+            for wanted, theirs, ours in zip(grams, blurred.grams(pair.sources), own.grams([pair.result]), strict=True)
+        ]
+    return pair.result, grams
+
+
 def descend(
     start: np.ndarray,
     small: np.ndarray,
     grids: Grids,
     free: Box,
     freedom: np.ndarray,
-    style: Style,
-    pairs: Iterable[Pair],
+    network: Network,
+    goals: list[Goal],
     faithfulness: float,
     steps: int,
     random: np.random.Generator,
@@ -72,11 +89,6 @@ def descend(
 
     Only the box `free` changes, each pixel in steps proportional to its `freedom`.
     """
-    network, masks, targets = style.network, [], []
-    for pair in pairs:
-        report(0)
-        masks.append(pair.result)
-        targets.append(style.grams(pair.sources))
 
     def tensor(array: np.ndarray) -> Tensor:
         return torch.from_numpy(np.array(array, np.float32)).to(network.device)
@@ -91,7 +103,7 @@ def descend(
             picture.requires_grad_()
             # Another shift each time, or the network's strides would print a checkerboard.
             y, x = random.integers(max(network.strides), size=2)
-            loss = _style_loss(network, picture, (int(y), int(x)), masks, targets)
+            loss = _style_loss(network, picture, (int(y), int(x)), goals)
             losses[step] = loss.item()
             if step == steps:
                 break
@@ -118,17 +130,11 @@ def _smoothed(values: Tensor) -> Tensor:
     return values
 
 
-def _style_loss(
-    network: Network,
-    picture: Tensor,
-    shift: tuple[int, int],
-    masks: list[np.ndarray],
-    targets: list[list[Tensor | None]],
-) -> Tensor:
+def _style_loss(network: Network, picture: Tensor, shift: tuple[int, int], goals: list[Goal]) -> Tensor:
     """Equation 5, with each layer's weight set by the size of its targets so that any network will do."""
     loss = picture.new_zeros(())
     for layer, (features, stride) in enumerate(zip(_features(network, picture, shift), network.strides, strict=True)):
-        found = [(_positions(mask, stride, shift), grams[layer]) for mask, grams in zip(masks, targets, strict=True)]
+        found = [(_positions(mask, stride, shift), grams[layer]) for mask, grams in goals]
         usable = [(places, gram) for places, gram in found if len(places) and gram is not None]
         if usable:
             counts = [len(places) for places, _ in usable]

@@ -129,7 +129,7 @@ def _patch_contrast(edges: np.ndarray, _: np.ndarray) -> np.ndarray:
 
 
 def _brightness(options: GraphCut, edges: np.ndarray, tones: np.ndarray) -> np.ndarray:
-    low_pass = tones[..., : edges.shape[-2], :].mean(axis=(-2, -1)) / _luminosity_weight(options)
+    low_pass = tones[..., : edges.shape[-1]].mean(axis=(-2, -1)) / _luminosity_weight(options)
     return (np.maximum(low_pass, 0) + _BRIGHTNESS_FLOOR) / _USUAL_BRIGHTNESS
 
 

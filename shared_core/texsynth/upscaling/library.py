@@ -1,9 +1,11 @@
 """The detail that cannot be predicted: what the regression misses in the examples, borrowed from like patches."""
 
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from functools import cache, partial
+from typing import Any, NamedTuple, Self
 
 import cv2
 import numpy as np
@@ -23,22 +25,22 @@ _Y, _X = np.indices((_COMPARED, _COMPARED)).reshape(2, -1) - _COMPARED // 2
 _WINDOW = np.exp(-(_Y**2 + _X**2) / 2.2).astype(np.float32)
 # A patch is turned so that its gradient points into one octant, which searches all eight turns in one go.
 _OCTANTS = np.array([(_WINDOW * (2 * _X + _Y))[np.argsort(turn)] for turn in turns(_COMPARED)], np.float32).T
-_COMPONENTS = 12
+_COMPONENTS = 14
 _EVENING = 0.25  # the weaker components tell more about fine detail than their variance says
-_CONTRAST_WEIGHT, _BRIGHTNESS_WEIGHT, _COLOUR_WEIGHT = 1.5, 4.0, 14.0  # against a patch's shape, whose length is 5
+_CONTRAST_WEIGHT, _BRIGHTNESS_WEIGHT, _COLOUR_WEIGHT = 1.5, 4.0, 22.0  # against a patch's shape, whose length is 5
 _CONTRAST_FLOOR = 0.002
-_GAIN_POWER, _MOST_GAIN = 0.7, 2.0  # borrowed detail follows the ratio of contrasts, but not all the way
-_NEIGHBOURS = 4
+_GAIN_POWER, _MOST_GAIN = 0.5, 2.0  # borrowed detail follows the ratio of contrasts, but not all the way
+_NEIGHBOURS = 5
 # Averaging patches that disagree cancels detail, the finest most. Part of it is restored.
 _RESTORING, _CRISPING = 0.35, 0.7
 _QUERIES_AT_ONCE = 16384
 
 
 class _Sheet(NamedTuple):
-    """A clipping reduced from one phase of the grid, with what the regression then misses."""
+    """A clipping reduced from one phase of the grid."""
 
     small: np.ndarray
-    missed: np.ndarray
+    sharp: np.ndarray  # the textured bands
     usable: list[np.ndarray]
     place: tuple[float, ...]  # number, first, pitch, then zoom and phase for y and x
 
@@ -77,7 +79,7 @@ class Library:
         blurred = run.map(lambda c: np.array([reduced_everywhere(b, multiple, reduction) for b in c.bands]), clippings)
 
         def read(item: tuple[Clipping, np.ndarray, tuple[int, int]]) -> tuple[_Sheet, np.ndarray, _Patches] | None:
-            sheet = _sheet(*item, regressor, textured)
+            sheet = _sheet(*item, multiple, textured)
             if sheet is None:
                 return None
             chosen = np.flatnonzero(np.logical_or.reduce(sheet.usable))
@@ -91,22 +93,23 @@ class Library:
         sample = patches.shapes[:: len(patches.shapes) // 10_000 + 1].astype(float)
         powers, axes = (part[..., -_COMPONENTS:] for part in np.linalg.eigh(sample.T @ sample))
         basis = (axes * (powers / (powers[-1] + 1e-9) + 1e-3) ** -_EVENING).astype(np.float32)
-        features, trees = patches.features(basis), []
-        for region in range(len(clippings[0].areas)):
-            run.report(1)
-            members = np.flatnonzero(
-                np.concatenate([sheet.usable[region].ravel()[chosen] for sheet, chosen, _ in found])
-            )
-            trees.append((KdTree.build(features[members]), members))
+        features = patches.features(basis)
+        members = [
+            np.flatnonzero(np.concatenate([sheet.usable[region].ravel()[chosen] for sheet, chosen, _ in found]))
+            for region in range(len(clippings[0].areas))
+        ]
+        work: list[Callable[[], Any]] = [partial(KdTree.build, features[rows]) for rows in members]
+        work += [partial(_missed, sheet, regressor) for sheet, _, _ in found]
+        done = run.map(operator.call, work)
+        trees, missed = list(zip(done, members, strict=False)), np.hstack(done[len(members) :])
 
-        starts, corners = np.cumsum([0] + [sheet.missed[0].size for sheet, _, _ in found]), []
+        starts, corners = np.cumsum([0] + [sheet.sharp[0].size for sheet, _, _ in found]), []
         for number, (sheet, chosen, described) in enumerate(found):
             y, x = (np.array(np.unravel_index(chosen, sheet.small.shape[1:])) - _PASTED // 2) * multiple
-            pitch = sheet.missed.shape[2]
+            pitch = sheet.sharp.shape[2]
             corners.append(
                 np.stack(np.broadcast_arrays(starts[number] + y * pitch + x, pitch, described.turn, number), 1)
             )
-        missed = np.hstack([sheet.missed.reshape(textured, -1) for sheet, _, _ in found])
         places = np.column_stack([starts[:-1], [sheet.place for sheet, _, _ in found]])
         return cls(multiple, basis, trees, missed, np.concatenate(corners), patches.contrast, places)
 
@@ -157,9 +160,8 @@ class Library:
 
 
 def _sheet(
-    clipping: Clipping, blurred: np.ndarray, phase: tuple[int, int], regressor: Regressor, textured: int
+    clipping: Clipping, blurred: np.ndarray, phase: tuple[int, int], multiple: int, textured: int
 ) -> _Sheet | None:
-    multiple = regressor.multiple
     rows, columns = ((side - start) // multiple for side, start in zip(blurred.shape[1:], phase, strict=True))
     if min(rows, columns) < _PASTED:
         return None
@@ -172,9 +174,15 @@ def _sheet(
     if not np.any(usable):
         return None
     small, sharp = np.ascontiguousarray(blurred[box][:, ::multiple, ::multiple]), clipping.bands[box]
-    grids = Grids.whole((rows, columns), sharp.shape[1:], "area")  # only its interpolation is used
-    missed = np.array([sharp[b] - grids.enlarge(small[b]) - regressor.detail(small[b]) for b in range(textured)])
-    return _Sheet(small, missed, usable, (clipping.number, clipping.first, clipping.pitch, *clipping.zoom, *phase))
+    place = (clipping.number, clipping.first, clipping.pitch, *clipping.zoom, *phase)
+    return _Sheet(small, sharp[:textured], usable, place)
+
+
+def _missed(sheet: _Sheet, regressor: Regressor) -> np.ndarray:
+    """What is still lacking after interpolation and the regression, flat for each band."""
+    grids = Grids.whole(sheet.small.shape[1:], sheet.sharp.shape[1:], "area")  # only its interpolation is used
+    pairs = zip(sheet.sharp, sheet.small, strict=False)
+    return np.array([(sharp - grids.enlarge(small) - regressor.detail(small)).ravel() for sharp, small in pairs])
 
 
 def _describe(bands: np.ndarray, pixels: np.ndarray, textured: int) -> _Patches:
@@ -197,6 +205,7 @@ def _describe(bands: np.ndarray, pixels: np.ndarray, textured: int) -> _Patches:
     return _Patches(shapes, turn, contrast, np.stack(tone, axis=1))
 
 
+@cache
 def _walks(side: int) -> np.ndarray:
     """For each entry's turn times 8 plus each query's: per axis, where to begin, and the step per row and column."""
     orders = np.array([entry[np.argsort(query)] for entry in turns(side) for query in turns(side)])

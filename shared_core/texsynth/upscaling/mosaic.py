@@ -7,6 +7,7 @@ Upscaling and transfer differ only in what they give it to compare and to copy.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import cv2
@@ -22,9 +23,13 @@ from texsynth.upscaling.turns import FLIPS, turns
 LEAST_PATCH = 4
 LATTICE = 6  # cues are smooth, so this many samples along a side describe a patch
 _COMPONENTS = 16
-_SEARCH = {"fast": (40_000, 4), "balanced": (150_000, 12), "best": (600_000, 48)}  # patches in a tree, leaves scanned
+_SEARCH = {"fast": (40_000, 4), "balanced": (150_000, 8), "best": (600_000, 48)}  # patches in a tree, leaves scanned
 _TAPER = np.outer(*[np.float32([0.55, 1, 1.45, 1.45, 1, 0.55])] * 2).ravel()  # over a patch with a margin
+_SAMPLES = LATTICE**2
+_TONE_SAMPLES = [7, 10, 25, 28]  # tones are smoother still, and one sample from each quarter will do
+_TONE_WEIGHT = 3  # a tone's sample stands for nine: this much in the tree's L2, and as much again in L1
 _MOST_GAIN = 1.5
+_WEAR_POWER, _WEAR_FLOOR, _WEAR_STRIDE = 0.17, 0.01, 7  # how a patch's cost grows with the uses of its pixels
 _VALUES_AT_ONCE = 4_000_000
 
 
@@ -52,7 +57,7 @@ class Mosaic(NamedTuple):
     error: np.ndarray
 
 
-# From `(..., planes, samples)` edges and tones, each patch's contrast.
+# From `(..., samples, planes)` edges and tones, each patch's contrast.
 Contrast = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
@@ -92,7 +97,9 @@ def earth_movers_distance(difference: np.ndarray) -> float:
 class Mason:
     """Lays patches of one size. `coherence` is the weight of a good overlap against a close match.
 
-    A patch is compared together with a `margin` around it, which counts for less.
+    A patch is compared together with a `margin` around it, which counts for less. Where many patches match about
+    equally, as in a flat guide, the tree gives the same few each time: `strays` adds so many random ones to each
+    candidate, and then patches that have been used already count as worse.
     """
 
     size: int
@@ -100,6 +107,7 @@ class Mason:
     coherence: float
     contrast: Contrast | None = None
     margin: int = 0
+    strays: int = 0
 
     def lay(
         self,
@@ -118,7 +126,7 @@ class Mason:
         # In raster order a patch waits only for those above it and to its left, so a slanted front can go at once.
         slant = -(-self.size // wall.step)
         fronts = slant * (rows - 1) + columns
-        batch = max(_VALUES_AT_ONCE // (self.size**2 * (self.options.candidates + 2) * len(shelf.values)), 1)
+        batch = max(_VALUES_AT_ONCE // (self.size**2 * self._shortlist * len(shelf.values)), 1)
         for front in range(fronts):
             run.report(0.2 + 0.8 * front / fronts, "Laying patches")
             every = np.arange(max(-(-(front - columns + 1) // slant), 0), min(front // slant + 1, rows))
@@ -128,18 +136,26 @@ class Mason:
         return wall.mosaic(shelf)
 
     @property
+    def _shortlist(self) -> int:
+        """How many of the closest matches go on; a list of one would leave the earth mover's distance no say."""
+        candidates = self.options.candidates
+        return (candidates if candidates == 1 else candidates * (1 + self.strays)) + (self.options.metric == "emd")
+
+    @cached_property
     def lattice(self) -> np.ndarray:
         """Where a patch is sampled along a side: alike from both ends, so that mirroring permutes the samples."""
         half = (np.arange(LATTICE // 2) + 0.5) * (self.size + 2 * self.margin) // LATTICE - self.margin
         return np.concatenate([half, self.size - 1 - half[::-1]]).astype(np.intp)
 
     def describe(self, cues: Cues, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """From flat cues and `(..., samples)` indices, `(..., planes, samples)` to compare, and each contrast."""
-        edges, tones = (np.moveaxis(planes.take(samples, axis=1), 0, -2) for planes in cues)
+        """From flat cues and `(..., samples)` indices, each patch's edges and tones in one row; and its contrast."""
+        edges, tones = cues.edges.T.take(samples, axis=0), cues.tones.T.take(samples[..., _TONE_SAMPLES], axis=0)
         if self.margin:
-            edges = edges * _TAPER
+            edges *= _TAPER[:, None]
         contrast = self.contrast(edges, tones) if self.contrast else np.ones(samples.shape[:-1], np.float32)
-        return np.concatenate([edges / contrast[..., None, None], tones], axis=-2), contrast
+        edges /= contrast[..., None, None]
+        tones *= _TONE_WEIGHT
+        return np.concatenate([each.reshape(*contrast.shape, -1) for each in (edges, tones)], axis=-1), contrast
 
     def _place(self, wall: "_Wall", shelf: "_Shelf", row: np.ndarray, column: np.ndarray, run: Run) -> None:
         each, side = np.arange(len(row)), np.arange(self.size)
@@ -149,13 +165,12 @@ class Mason:
         regions = wall.regions[row, column]
 
         # Step 5: the close matches, by the true distance.
-        corners, flips = shelf.search(wanted, regions, self.options.candidates)
+        corners, flips = shelf.search(wanted, regions, self.options.candidates, self.options.candidates * self.strays)
         corners, flips = wall.with_continuations(corners, flips, shelf, row, column)
         found, found_contrast = self.describe(shelf.cues, shelf.pixels(corners, flips, self.lattice))
         differences = found - wanted[:, None]
-        distances = np.abs(differences).mean(axis=-1).sum(axis=-1)
-        count = self.options.candidates + (self.options.metric == "emd")  # a choice of one would leave EMD no say
-        close = each[:, None], np.argsort(distances, axis=1, kind="stable")[:, :count]
+        distances = np.abs(differences) @ shelf.weights
+        close = each[:, None], np.argsort(distances, axis=1, kind="stable")[:, : self._shortlist]
         corners, flips, found_contrast, distances = (
             corners[close],
             flips[close],
@@ -163,32 +178,41 @@ class Mason:
             distances[close],
         )
         if self.options.metric == "emd":
-            distances = _moved(differences[close], len(wall.cues.edges), run)
+            distances = _moved(differences[close], len(wall.cues.edges), shelf.weights, run)
         gains = np.minimum(contrast[:, None] / found_contrast, _MOST_GAIN)
 
         # The smoothness constraint: of those, the one that also agrees with what is there.
         painted, old = wall.indices[pixels] >= 0, wall.values[:, pixels]
         indices = shelf.pixels(corners, flips, side)
-        new = shelf.values.take(indices, axis=1) * gains[..., None]
+        new = np.moveaxis(shelf.values.T.take(indices, axis=0), -1, 0) * gains[..., None]
         unlike = np.abs(new - old[:, :, None]).mean(axis=0) * painted[:, None]
         overlaps = unlike.sum(axis=-1) / (np.maximum(painted.sum(axis=-1), 1) * contrast)[:, None]
-        best = each, (distances + self.coherence * (self.options.candidates > 1) * overlaps).argmin(axis=1)
+        costs = distances + self.coherence * (self.options.candidates > 1) * overlaps
+        if self.strays:
+            costs = (costs + _WEAR_FLOOR) * (1 + shelf.wear[indices[..., ::_WEAR_STRIDE]].mean(axis=-1)) ** _WEAR_POWER
+        best = each, costs.argmin(axis=1)
+        if self.strays:
+            np.add.at(shelf.wear, indices[best], 1)
         wall.corners[row, column], wall.flips[row, column] = corners[best], flips[best]
 
         # Steps 6 and 7: cut it in. Every patch's rim is settled, so they can share one graph.
         rim = np.pad(np.zeros((self.size - 2,) * 2, bool), 1, constant_values=True).ravel()
-        strip = (each.reshape(-1, self.size) for each in (unlike[best], painted & rim, ~painted))
-        taken = graph_cut(*strip).reshape(pixels.shape)
+        # Were the difference zero on blank pixels, the cheapest seam would run straight along their border.
+        difference = unlike[best].astype(np.float32).reshape(-1, self.size)
+        keep, take = (mask.reshape(difference.shape) for mask in (painted & rim, ~painted))
+        difference[take] = cv2.dilate(difference, np.ones((3, 3), np.uint8))[take]
+        taken = graph_cut(difference, keep, take).reshape(pixels.shape)
         where, owner = pixels[taken], np.nonzero(taken)[0]
         wall.indices[where], wall.values[:, where] = indices[best][taken], new[:, *best][:, taken]
         wall.gains[where], wall.error[where] = gains[best][owner], (distances[best] * contrast)[owner]
 
 
-def _moved(differences: np.ndarray, edges: int, run: Run) -> np.ndarray:
+def _moved(differences: np.ndarray, planes: int, weights: np.ndarray, run: Run) -> np.ndarray:
     """Distances with the edges compared by the earth mover's distance."""
-    squares = differences[:, :, :edges].reshape(-1, LATTICE, LATTICE)
-    work = np.reshape(run.map(earth_movers_distance, squares), (*differences.shape[:2], edges))
-    return work.sum(axis=-1) + np.abs(differences[:, :, edges:]).mean(axis=-1).sum(axis=-1)
+    end = planes * _SAMPLES
+    squares = differences[..., :end].reshape(-1, _SAMPLES, planes).swapaxes(1, 2).reshape(-1, LATTICE, LATTICE)
+    work = np.reshape(run.map(earth_movers_distance, squares), (*differences.shape[:2], planes))
+    return work.sum(axis=-1) + np.abs(differences[..., end:]) @ weights[end:]
 
 
 def _square(offsets: np.ndarray, pitch: int) -> np.ndarray:
@@ -205,7 +229,8 @@ def _corners(area: np.ndarray, size: int) -> np.ndarray:
 def _joined(arrays: list[np.ndarray], margin: int, mode: Literal["symmetric", "constant"] = "symmetric") -> np.ndarray:
     """`(planes, Y, X)` arrays, each with a margin around it, flat and end to end."""
     padded = [np.pad(array, [(0, 0), (margin, margin), (margin, margin)], mode) for array in arrays]
-    return np.hstack([array.reshape(len(array), math.prod(array.shape[1:])) for array in padded])
+    rows = [array.reshape(len(array), math.prod(array.shape[1:])).T for array in padded]
+    return np.ascontiguousarray(np.vstack(rows)).T  # a pixel's planes lie together, as they are read together
 
 
 class _Shelf:
@@ -221,11 +246,21 @@ class _Shelf:
         self.valid = _joined(fitting, margin, "constant")
         rows, self.pitches = np.transpose([stock.areas[0].shape for stock in stocks]) + 2 * margin
         self.starts = np.cumsum([0, *(rows * self.pitches)])
+        edges, tones = (np.arange(len(planes)) for planes in self.cues)
+        self.weights = np.float32([1] * _SAMPLES * len(edges) + [_TONE_WEIGHT] * 4 * len(tones)) / _SAMPLES
+        self._flipped = [  # how a description is permuted when its patch is flipped
+            np.append(wide[:, None] * len(edges) + edges, few[:, None] * len(tones) + tones + _SAMPLES * len(edges))
+            for wide, few in zip(turns(LATTICE)[: self.flips], turns(2), strict=False)
+        ]
+        self.wear, self._random = (
+            np.zeros(self.starts[-1] if mason.strays else 0, np.int64),
+            run.random(len(self.valid)),
+        )
         most, self._leaves = _SEARCH[run.quality]
 
         def described(corners: np.ndarray) -> np.ndarray:
             samples = self.pixels(corners, np.zeros_like(corners), mason.lattice)
-            return mason.describe(self.cues, samples)[0].reshape(len(corners), -1)
+            return mason.describe(self.cues, samples)[0]
 
         self._trees = []
         for region, valid in enumerate(self.valid):
@@ -255,16 +290,18 @@ class _Shelf:
         rows = corners[..., None] + ways[..., 0, :] * self.pitches[self.source(corners)][..., None]
         return (rows[..., None] + ways[..., 1, None, :]).reshape(*corners.shape, -1)
 
-    def search(self, wanted: np.ndarray, regions: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Corners and flips of patches near each wanted one. Flipping the query saves storing flipped patches."""
-        count = max(2 * count // self.flips, 4)  # spares, since the tree's distance is not quite the true one
-        queries = np.stack([wanted[..., turn] for turn in turns(LATTICE)[: self.flips]], axis=1)
-        corners = np.empty((len(wanted), self.flips * count), np.int64)
+    def search(self, wanted: np.ndarray, regions: np.ndarray, count: int, strays: int) -> tuple[np.ndarray, np.ndarray]:
+        """Corners and flips of patches near each wanted one, then of random ones. Flipping the query saves memory."""
+        count = max(2 * count // self.flips, 2)  # spares, since the tree's distance is not quite the true one
+        queries = wanted[:, self._flipped]
+        flips = np.append(np.arange(self.flips).repeat(count), np.arange(strays) % self.flips)
+        corners = np.empty((len(wanted), len(flips)), np.int64)
         for region in np.unique(regions):
             (tree, basis, entries), chosen = self._trees[region], regions == region
             rows, _ = tree.nearest(queries[chosen].reshape(-1, len(basis)) @ basis, count, leaves=self._leaves)
-            corners[chosen] = entries[rows].reshape(-1, corners.shape[1])
-        return corners, np.broadcast_to(np.arange(self.flips).repeat(count), corners.shape)
+            rows = rows.reshape(-1, self.flips * count)
+            corners[chosen] = entries[np.hstack([rows, self._random.integers(len(entries), size=(len(rows), strays))])]
+        return corners, np.broadcast_to(flips, corners.shape)
 
 
 class _Wall:
@@ -278,7 +315,7 @@ class _Wall:
         self.box = tuple(slice(mason.margin, mason.margin + side) for side in self.shape)
         self.pitch, area = self.padded[1], math.prod(self.padded)
         margins = [(0, 0), *((side.start, full - side.stop) for full, side in zip(self.padded, self.box, strict=True))]
-        self.cues = Cues(*(np.pad(planes, margins, "symmetric").reshape(len(planes), area) for planes in target))
+        self.cues = Cues(*(_joined([np.pad(planes, margins, "symmetric")], 0) for planes in target))
         self.regions = np.zeros(self.grid, np.uint8)
         if regions is not None:
             middles = (np.arange(count) * self.step + size // 2 for count in self.grid)
@@ -290,7 +327,7 @@ class _Wall:
     def with_continuations(
         self, corners: np.ndarray, flips: np.ndarray, shelf: _Shelf, row: np.ndarray, column: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Two more candidates: the patches that carry on, without a seam, from the one above and the one to the left."""
+        """Two more candidates: those that carry on, without a seam, from the patches above and to the left."""
         for axis, before in enumerate([(row - 1, column), (row, column - 1)]):
             corner, flip = self.corners[before], self.flips[before]
             stride = shelf.pitches[shelf.source(corner)] if axis == 0 else 1

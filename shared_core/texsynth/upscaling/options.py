@@ -35,13 +35,13 @@ class GraphCut(Method):
 
     patch_size: int | None = option(None, "Side of the patches, in pixels of the result.", low=4, high=256)
     overlap: float = option(
-        0.4, "The share of a patch's side in which seams are cut.", low=0.1, high=0.6, advanced=True
+        0.35, "The share of a patch's side in which seams are cut.", low=0.1, high=0.6, advanced=True
     )
     metric: str = option(
         "l1", "How patches are compared; the earth mover's distance is slow.", choices=("l1", "emd"), advanced=True
     )
     candidates: int = option(
-        16, "Close matches among which the best overlap is chosen; 1 takes the closest.", low=1, high=256, advanced=True
+        8, "Close matches among which the best overlap is chosen; 1 takes the closest.", low=1, high=256, advanced=True
     )
     reflections: bool = option(True, "Also try patches mirrored, and turned by half.")
     texture: float = option(0.7, "Upscaling: the strength of the copied detail.", low=0, high=2)
@@ -66,7 +66,7 @@ class Deep(Method):
 
     form: str = option(
         "local",
-        "Match the texture of each cell to like parts of the sources, or of the whole to the whole. Regions override it.",
+        "Match each cell to like parts of the sources, or the whole to the whole. Regions override this.",
         choices=("local", "global"),
     )
     faithfulness: float = option(
@@ -82,6 +82,11 @@ class Deep(Method):
         "examples",
         "Begin from the default method, or from interpolation.",
         choices=("examples", "bicubic"),
+        advanced=True,
+    )
+    relative: bool = option(
+        True,
+        "Match only what sharpness adds to the Gram matrices; off, match them outright as the paper does.",
         advanced=True,
     )
     cell_size: int = option(
