@@ -50,6 +50,7 @@ def test_help_needs_no_numpy():
         (f"{INPAINT} -o out.png --copy-map out.png", 1, "both be written"),
         ("inpaint photo.png mask.png --mask mask.png -o out.png", 1, "must be a folder"),
         ("upscale photo.png --factor nan -o out.png", 1, "factor"),
+        ("upscale photo.png --factor 1e300 -o out.png", 1, "factor"),
         ("extend photo.png -o out.png", 1, "nothing to add"),
         ("replay mask.png photo.png -o out.png", 1, "not a copy map"),
         ("rerun photo.png -o out.png", 1, "not a settings file"),

@@ -241,3 +241,13 @@ def test_refusals():
         formats.write(series, OUT)
     with pytest.raises(TexsynthError, match="only as a change to a DICOM image"):
         formats.write(Picture.flat(STORED), OUT)
+
+
+def test_a_malformed_private_attribute_is_left_out(caplog):
+    dataset = ct_slice(STORED)
+    dataset.private_block(0x0019, "Maker", create=True).add_new(1, "US", 7)
+    dataset.save_as(IN, enforce_file_format=True)
+    IN.write_bytes(IN.read_bytes().replace(b"\x19\0\x01\x10US", b"\x19\0\x01\x10FD"))  # two bytes are no double
+    round_trip(IN, OUT)
+    assert "malformed attribute, (0019,1001)" in caplog.text
+    assert np.array_equal(values(OUT)[0], retouched(STORED).astype(int) - 1024)

@@ -9,7 +9,7 @@ import cv2
 import imagecodecs
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, reject
 from hypothesis import strategies as st
 from PIL import Image, ImageOps, IptcImagePlugin, PngImagePlugin
 
@@ -228,3 +228,18 @@ def test_exif_that_gimp_wrote_as_text_is_kept():
     Image.fromarray(texture()).save("in.png", pnginfo=notes)
     round_trip(Path("in.png"), Path("out.jpg"))
     assert pillow("out.jpg").getexif()[272] == "Model 7"
+
+
+@given(st.booleans(), st.lists(st.tuples(st.integers(1, 800), st.integers(0, 254)), min_size=1, max_size=4))
+def test_a_damaged_jpeg_that_still_opens_is_written_as_it_looks(progressive, damage):
+    Image.fromarray(texture()).save("in.jpg", quality=90, progressive=progressive)
+    data = bytearray(Path("in.jpg").read_bytes())
+    for from_end, value in damage:
+        data[-2 - from_end] = value
+    Path("in.jpg").write_bytes(data)
+    try:
+        picture = formats.read(Path("in.jpg"))
+    except TexsynthError:
+        reject()
+    formats.write(picture, Path("out.jpg"))
+    assert rms(np.asarray(pillow("out.jpg")), picture.pixels) < 8

@@ -125,7 +125,7 @@ class Job:
             return math.inf
         if task.chunked or task.scheduler:
             return 0
-        growth = max(task.factor, 1) ** 2 if self.name == "upscale" else 1
+        growth = max(task.factor * task.factor, 1) if self.name == "upscale" else 1
         return _CHUNKED_ABOVE[formats.ZARR if task.images[0].is_dir() else formats.TIFF] / growth
 
     def _spatial_dims(self) -> int:

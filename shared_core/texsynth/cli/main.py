@@ -1,5 +1,7 @@
 """The `texsynth` command: its exit status, and errors as one line."""
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -19,6 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
             stream.reconfigure(errors="backslashreplace")  # a name that the console's code page lacks
+    atexit.register(gc.freeze)  # collecting Numba's objects at exit would take longer than a small job
     parser = build_parser()
     try:
         args = parser.parse_args(arguments)

@@ -22,7 +22,7 @@ def plan(args: Namespace) -> tuple[list[Namespace], bool]:
     batch = args.command not in ("synthesize", "replay") and (len(images) > 1 or images != args.images)
     if batch and formats.named(output) and not _is_plain_folder(output):
         raise TexsynthError(f"There are several images, so -o must be a folder, not {output}.")
-    into_folder = batch or _means_folder(args.output, images[0])
+    into_folder = batch or _means_folder(args.output, images[0]) or bool(args.format and not formats.named(output))
     if args.format and not into_folder:
         raise TexsynthError("--format is for outputs in a folder. The extension of -o sets the format of one file.")
     tasks = []

@@ -18,7 +18,7 @@ from texsynth.core.values import to_dtype, working_float
 from texsynth.files.formats import explained
 
 _LONGEST_WRITE = 10  # seconds
-BLOCK_BYTES = 12 << 20  # large enough to hide Dask's cost per task, small enough for dozens to be in memory
+BLOCK_BYTES = 4 << 20  # large enough to hide Dask's cost per task, small enough for dozens to be in memory
 
 # How this thread computes what it writes. The command line sets it, to show progress and to cancel.
 computing: ContextVar[Callable[[Any], object]] = ContextVar("computing", default=methodcaller("compute"))

@@ -128,9 +128,23 @@ def _loaded(path: Path, pixels_needed: bool = True) -> Dataset:
         implicit, little = dataset.original_encoding
         plain = uid.ExplicitVRLittleEndian if little else uid.ExplicitVRBigEndian
         dataset.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian if implicit else plain
+    _drop_malformed(dataset, path)
     if pixels_needed and not any(keyword in dataset for keyword in _PIXEL_DATA):
         raise TexsynthError("it holds no image. It is cut short, or is a report, plan or directory.")
     return dataset
+
+
+def _drop_malformed(dataset: Dataset, path: Path) -> None:
+    """pydicom parses an attribute when it is first used, so a bad one would fail the write, after the job."""
+    for tag in list(dataset.keys()):
+        try:
+            element = dataset[tag]
+        except Exception:
+            log.warning("%s has a malformed attribute, %s, which is left out.", path, tag)
+            del dataset[tag]
+        else:
+            for item in element.value if element.VR == "SQ" else ():
+                _drop_malformed(item, path)
 
 
 def _decoded(dataset: Dataset, path: Path) -> np.ndarray:

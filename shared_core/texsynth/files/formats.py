@@ -102,7 +102,10 @@ def check_writable(picture: Picture, path: Path) -> Format:
     format = named(path) or (DICOM if picture.format == DICOM.name else None)
     with explained(f"Cannot write {path}"):
         if format is None or format.limits is None:
-            raise TexsynthError("its name must end in .png, .jpg, .webp, .tif, .ome.tif, .zarr, .nii.gz, .npy or .dcm.")
+            raise TexsynthError(
+                "its name must end in .png, .jpg, .webp, .tif, .ome.tif, .zarr, .nii.gz, .npy or .dcm, "
+                "or in / for a folder."
+            )
         format.limits.check(picture, format.title)
         module = format.module
         if hasattr(module, "check_writable"):

@@ -50,12 +50,13 @@ def patched(original: bytes, before: np.ndarray, after: np.ndarray, metadata: by
         return None
     for number in range(len(jpeg.components)):
         jpeg.replace(number, after, changed)
-    data = jpeg.encoded(metadata)
+    data, unit = jpeg.encoded(metadata), jpeg.unit
+    del jpeg  # the coefficients take more memory than the pixels
     # A decoder forgives damage in ways that this module does not copy, so the result is put to the test.
     strayed = _differences(before, np.atleast_3d(np.asarray(JpegImagePlugin.JpegImageFile(io.BytesIO(data)))))
-    touched = np.pad(_any_in_tiles(changed, *jpeg.unit), 1)
+    touched = np.pad(_any_in_tiles(changed, *unit), 1)
     near = np.lib.stride_tricks.sliding_window_view(touched, (3, 3)).any(axis=(2, 3))  # chroma is interpolated
-    return None if (_any_in_tiles(strayed, *jpeg.unit) & ~near).any() else data
+    return None if (_any_in_tiles(strayed, *unit) & ~near).any() else data
 
 
 class _Coefficients:

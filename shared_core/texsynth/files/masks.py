@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,7 @@ def read_mask(
         if values:
             marked = _picked(mask, values)
             return ~marked if invert else marked
-        if is_lazy(mask.pixels) and mask.channel_axis is None:
+        if is_lazy(mask.pixels) and mask.channel_axis is None and not mask.lossy:
             return (mask.pixels == 0) if invert else (mask.pixels != 0) & (mask.pixels == mask.pixels)
         return _marked(mask.loaded(), invert, channel)
     except TexsynthError as error:
@@ -149,11 +150,11 @@ def _levels(pixels: np.ndarray, invert: bool) -> np.ndarray:
     """How far each pixel is from the background: black, or white if inverted."""
     channels = np.moveaxis(pixels, -1, 0)
     if not invert:
-        return np.maximum.reduce(list(channels if pixels.dtype.kind in "bu" else np.abs(channels)))
+        return reduce(np.maximum, channels if pixels.dtype.kind in "bu" else np.abs(channels))
     white = opaque(pixels.dtype)
     if pixels.dtype.kind in "bi" or pixels.max() < 0.75 * white or pixels.max() > white:  # labels have no white
         return (pixels != 0).max(axis=-1) == 0
-    return pixels.dtype.type(white) - np.minimum.reduce(list(channels))
+    return pixels.dtype.type(white) - reduce(np.minimum, channels)
 
 
 def _is_grey(pixels: np.ndarray) -> bool:

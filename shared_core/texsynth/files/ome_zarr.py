@@ -53,7 +53,7 @@ def read(path: Path, lazy_above: float) -> Picture:
     if first.nbytes > lazy_above:
         check_claim(first.chunks, first.dtype.itemsize)
         if first.nbytes > _MOST_CHUNKS * chunks.BLOCK_BYTES:
-            raise TexsynthError(f"its header claims {first.nbytes / 1e12:,.0f} TB, which is past the limit of 12 TB.")
+            raise TexsynthError(f"its header claims {first.nbytes / 1e12:,.0f} TB, which is past the limit of 4 TB.")
         stored = chunks.lazily(first, axes, first.chunks, path)
     else:
         check_claim(first.shape, first.dtype.itemsize)
