@@ -187,8 +187,7 @@ def test_from_a_wheel_in_a_folder_with_spaces_and_accents(tmp_path):
     # Lend it the dependencies. A folder named in a .pth file has its own .pth files, and so the checkout, ignored.
     Path(paths["purelib"], "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     python = shutil.which("python", path=paths["scripts"])
-    command = [python, "-c", "import sys; from texsynth import PatchMatch
-from texsynth.cli.main import main; sys.exit(main())", "gimp"]
+    command = [python, "-c", "import sys; from texsynth.cli.main import main; sys.exit(main())", "gimp"]
     for words in (["install", "--no-compile"], ["check"]):
         subprocess.run([*command, *words, "--into", plug_ins], cwd=tmp_path, check=True, capture_output=True)
     assert installation.installed(Profile.at(plug_ins))["python"] == python
