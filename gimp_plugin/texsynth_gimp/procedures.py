@@ -72,7 +72,7 @@ class Procedure:
                 option, _words(option.name), when=("method", method.name), folded=True
             )
             for method in methods
-            for option in describe(method)
+            for option in _options(method)
         }
         return self.own | shared | options
 
@@ -89,7 +89,7 @@ class Procedure:
             for name, argument in arguments.items()
             if argument.when is None or argument.when[0] != "method" or argument.when[1] == method.name
         }
-        options = {option.name: values.pop(_option_name(method, option)) for option in describe(method)}
+        options = {option.name: values.pop(_option_name(method, option)) for option in _options(method)}
         return values | {"method": method(**options)}
 
     def described(self) -> dict[str, Any]:
@@ -136,6 +136,10 @@ def _with_mnemonic(label: str, taken: set[str]) -> str:
             taken.add(letter)
             return f"{label[:index]}_{label[index:]}"
     return label
+
+
+def _options(method: type[Method]) -> tuple[Option, ...]:
+    return describe(method)  # type: ignore[arg-type]  # mypy takes a frozen dataclass's class for unhashable
 
 
 def _option_name(method: type[Method], option: Option) -> str:
