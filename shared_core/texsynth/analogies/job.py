@@ -23,7 +23,7 @@ from texsynth.core.values import opaque
 
 STRENGTH = Option("strength", float, 1.0, "How closely to follow the target.", low=0.0, high=10.0)
 MAX_PIXELS = 500_000_000  # of a plane and the sources together; the kernels index with 32 bits
-_BYTES_PER_PIXEL = 260, 160  # of one plane of the target, and of the sources
+_BYTES_PER_PIXEL = 400, 160  # of one plane of the target, and of the sources
 _MAP_BYTES = 26  # for each pixel of every plane: its scaled value, source, position and error
 
 

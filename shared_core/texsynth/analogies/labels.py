@@ -82,7 +82,7 @@ class Legend:
 def _distinct(values: np.ndarray) -> np.ndarray:
     """Without those that repeat an earlier one; colours need only be close to it."""
     tolerance = _SAME_COLOUR * np.abs(values).max() if values.shape[1] > 1 else 0
-    kept = []
+    kept: list[np.ndarray] = []
     while len(values) and len(kept) <= MOST_LABELS:
         kept.append(values[0])
         values = values[np.abs(values - values[0]).max(axis=1) > tolerance]
@@ -95,7 +95,7 @@ def _is_ramp(colours: np.ndarray, values: np.ndarray) -> bool:
         return False
     ranks = _nearest(colours, values[np.argsort(values.sum(axis=1))]).astype(np.int8)
     steps = np.concatenate([step[step != 0] for step in (np.diff(ranks, axis=-1), np.diff(ranks, axis=-2))])
-    return 10 * np.count_nonzero(np.abs(steps) > 1) < len(steps)
+    return bool(10 * np.count_nonzero(np.abs(steps) > 1) < len(steps))
 
 
 def _codes(count: int) -> np.ndarray:

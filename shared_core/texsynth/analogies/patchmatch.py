@@ -67,11 +67,13 @@ def render(task: Task, options: PatchMatch, run: Run) -> Rendering:
     voted = field.features[field.canvas.hole].reshape(finest.target.shape)
     if task.guidance == "measurement" and task.strength >= 1:
         likely = prediction.likeliest(finest.target, finest.sources, finest.split, run)
+    run.report(0.75)
     if likely is not None:
         prediction.retone(voted[..., : finest.split], likely, error**2 / (error**2 + (EXACT * finest.spread) ** 2))
     atlas, picked = _pick_pixels(field, replace(finest, target=voted), run.part(0.75, 0.95))
     if likely is not None:
         _mend_picks(atlas, picked, voted.reshape(len(picked), -1), NEAR_ENOUGH * finest.spread, run)
+    run.report(0.98)
     sources, positions = atlas.locate(picked)
     return Rendering(sources.reshape(error.shape), positions.reshape(error.shape), error, energy=energy)
 
@@ -87,7 +89,7 @@ def _optimise(task: Task, levels: list[Level], radius: int, run: Run) -> tuple[F
     for number in reversed(range(len(levels))):
         level, effort, part = levels[number], efforts[number], run.part(*spans[number])
         part.report(0, "Transferring")
-        fresh = _field(level, radius, effort.stride)
+        fresh = _field(level, radius, effort.stride, part)
         trust, rules, costs = _trust(fresh), _rules(effort.leaps), []
         if energy:
             fresh.inherit(field, levels[number + 1].factors)  # noqa: F821
@@ -107,7 +109,7 @@ def _optimise(task: Task, levels: list[Level], radius: int, run: Run) -> tuple[F
     return field, tuple(energy)
 
 
-def _field(level: Level, radius: int, stride: int) -> Field:
+def _field(level: Level, radius: int, stride: int, run: Run) -> Field:
     radii, pages = level.radii(radius), [Page(features, share > CLEAN) for features, share in level.sources]
     porous = bool(level.factors == (1, 1, 1) and level.patch_counts(radius).min() < FEWEST_PATCHES)
     if porous:
@@ -116,7 +118,10 @@ def _field(level: Level, radius: int, stride: int) -> Field:
     z, y, x = (stride if along > 1 and not porous else 1 for along in radii)
     canvas = Canvas(np.ones(level.target.shape[:3], bool), radii, (z, y, x), level.target.shape[-1])
     base = canvas.cut(level.target)
-    return Field(Atlas(pages, radii, porous=porous), canvas, base, np.ones_like(base) * _is_guide(level))
+    run.report(0)
+    field = Field(Atlas(pages, radii, porous=porous), canvas, base, np.full(base.shape, _is_guide(level)))
+    run.report(0)
+    return field
 
 
 def _is_guide(level: Level) -> np.ndarray:
@@ -147,8 +152,9 @@ def _raise_prices(field: Field, level: Level) -> None:
 
 def _pick_pixels(field: Field, voted: Level, run: Run) -> tuple[Atlas, np.ndarray]:
     """For each pixel, a real one like the vote and the target, from among or beside those of its patches."""
-    pixels, rng = _field(voted, 1, 1), run.random(2)
+    pixels, rng = _field(voted, 1, 1, run), run.random(2)
     pixels.inherit(field, (1, 1, 1))
+    run.report(0)
     trust, rules = _trust(pixels), _rules(1, PICK_LOYALTY)
     for sweep in range(PICK_SWEEPS):
         pixels.search(trust, rules, sweep, int(rng.integers(2**62)), run, PICK_SPREAD)

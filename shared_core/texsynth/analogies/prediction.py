@@ -27,27 +27,31 @@ def likeliest(
     Features from `split` on are the guide's. Each source is its features and where it may be copied from.
     """
     rng, contexts, textures = run.random(1), [], []
+    used = np.any([features[..., split:].any(axis=(0, 1, 2)) for features, _ in sources], axis=0)  # not the padding
+    if not used.any():
+        return None
     share = _EXAMPLES / sum(np.count_nonzero(allowed) for _, allowed in sources)
     for features, allowed in sources:
+        run.report(0)
         chosen = rng.random(allowed.shape, np.float32) < share * allowed
-        contexts.append(_context(features[..., split:], allowed)[chosen])
+        contexts.append(_context(features[..., split:][..., used], allowed)[chosen])
         textures.append(features[..., :split][chosen])
     context, texture = np.concatenate(contexts), np.concatenate(textures)
-    varies = np.ptp(context, axis=0) > 0
-    if len(context) <= NEIGHBOURS or not varies.any():
+    if len(context) <= NEIGHBOURS:
         return None
-    tree = KdTree.build(context[:, varies])
+    tree = KdTree.build(context)
     trials = slice(None, None, len(context) // _TRIALS + 1)
-    others = tree.nearest(context[trials, varies], NEIGHBOURS, leaves=2)[0][:, 1:]  # the first is the pixel itself
+    others = tree.nearest(context[trials], NEIGHBOURS, leaves=2)[0][:, 1:]  # the first is the pixel itself
     if (
         np.square(texture[others].mean(axis=1) - texture[trials]).mean(axis=0).sum()
         > TELLING * texture.var(axis=0).sum()
     ):
         return None
-    asked = _context(target[..., split:]).reshape(-1, len(varies))
+    run.report(0)
+    asked = _context(target[..., split:][..., used]).reshape(-1, context.shape[1])
 
     def predict(start: int) -> np.ndarray:
-        return texture[tree.nearest(asked[start : start + _BATCH, varies], NEIGHBOURS, leaves=2)[0].T].mean(axis=0)
+        return texture[tree.nearest(asked[start : start + _BATCH], NEIGHBOURS, leaves=2)[0].T].mean(axis=0)
 
     return np.concatenate(run.map(predict, range(0, len(asked), _BATCH))).reshape(*target.shape[:3], split)
 

@@ -3,8 +3,8 @@
 import logging
 import sys
 import weakref
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -42,22 +42,19 @@ class Cluster:
         """See `Workers.over_rows`."""
         if self._failures >= _MOST_FAILURES:
             return None
-        try:
+        with self._forgiving(table):
             parts = self._parts(table)
             futures = [self._client.submit(function, part, argument, pure=False) for part in parts.values()]
-        except Exception as error:  # Dask raises those of its connections, and its own
-            return self._failed(table, error)
-        if not parts:
+        if id(table) not in self._sent:
             return None
         for future in futures:
-            while not _settles(future):
+            while not _settles(future) and all(part.status == "finished" for part in parts.values()):
                 run.report(0)
-                if any(part.status != "finished" for part in parts.values()):
-                    return self._failed(table, "a worker was lost")
-        try:
+        with self._forgiving(table):
+            if not all(future.done() for future in futures):
+                raise ConnectionError("a worker was lost")
             return dict(zip(parts, self._client.gather(futures), strict=True))
-        except Exception as error:
-            return self._failed(table, error)
+        return None
 
     def _parts(self, table: np.ndarray) -> dict[int, Any]:
         if id(table) not in self._sent:
@@ -71,12 +68,16 @@ class Cluster:
             weakref.finalize(table, self._sent.pop, id(table), None)
         return self._sent[id(table)]
 
-    def _failed(self, table: np.ndarray, cause: object) -> None:
-        """The caller does this search itself, and the next one sends the table afresh."""
-        self._sent.pop(id(table), None)
-        self._failures += 1
-        if self._failures == _MOST_FAILURES:
-            logging.getLogger("texsynth").warning("Searching on this machine alone, as the cluster failed: %s", cause)
+    @contextmanager
+    def _forgiving(self, table: np.ndarray) -> Iterator[None]:
+        """After a failure the caller does this search itself, and the next one sends the table afresh."""
+        try:
+            yield
+        except Exception as error:  # Dask raises its own errors, its connections' and its workers'
+            self._sent.pop(id(table), None)
+            self._failures += 1
+            if self._failures == _MOST_FAILURES:
+                logging.getLogger("texsynth").warning("Searching on this machine, as the cluster failed: %s", error)
 
 
 def _settles(future: Any) -> bool:

@@ -25,9 +25,9 @@ class Tasks:
 
     def __init__(self, label: str) -> None:
         self.name = f"{label}-{uuid.uuid4().hex}"
-        self._tasks: dict[Key, Any] = {}
+        self._tasks: dict[Any, Any] = {}
         self._twins: dict[Any, Any] = {}
-        self._inputs: dict[str, tuple[da.Array, dict[Any, Any], list[list[int]]]] = {}
+        self._inputs: dict[str, tuple[Any, dict[Any, Any], list[list[int]]]] = {}
 
     def add(self, function: Callable[..., Any], *keys: Key) -> Key:
         """A task that calls the function with the values of these keys."""
@@ -65,14 +65,14 @@ class Tasks:
         graph = HighLevelGraph.from_collections(name, {name: (list, keys)}, [self._collection()])
         return Delayed(name, graph).compute()
 
-    def rewritten(self, label: str, array: da.Array, edits: list[tuple[Box, Key]], paste: Callable[..., None]) -> Any:
-        """The array after `paste(view, part, value)` for each edit and chunk; `part` is the view's place in the region."""
+    def rewritten(self, label: str, array: Any, edits: list[tuple[Box, Key]], paste: Callable[..., None]) -> Any:
+        """The array after `paste(view, part, value)` for each edit and chunk; `part` places the view in the region."""
         name, edges = f"{label}-{uuid.uuid4().hex}", _edges(array)
         touched: dict[tuple[int, ...], list[tuple[tuple[Box, Box], Key]]] = {}
         for region, key in edits:
             for index, chunk, part in _overlaps(edges, region):
                 touched.setdefault(index, []).append(((within(part, chunk), within(part, region)), key))
-        layer: dict[Key, Any] = {(name, *index): (array.name, *index) for index in np.ndindex(array.numblocks)}
+        layer: dict[Any, Any] = {(name, *index): (array.name, *index) for index in np.ndindex(array.numblocks)}
         for index, changes in touched.items():
             places, keys = zip(*changes, strict=True)
             layer[name, *index] = (partial(_edited, paste, places), (array.name, *index), *keys)
@@ -101,7 +101,7 @@ class Tasks:
             self._tasks[self._twins[key]] = graph[key].substitute(renamed, key=self._twins[key])
         return self._twins[chunk]
 
-    def _collection(self) -> Delayed:
+    def _collection(self) -> Any:
         arrays = [array for array, *_ in self._inputs.values()]
         graph = HighLevelGraph.from_collections(self.name, dict(self._tasks), arrays)
         return Delayed(next(iter(self._tasks)), graph, layer=self.name)

@@ -47,7 +47,7 @@ class Level:
     known: np.ndarray  # of the window, like the next two
     hole: np.ndarray
     guessed: np.ndarray  # where the window's values may be read: what is known, and any first guess
-    spacing: tuple[float, ...]
+    spacing: tuple[float, float, float]
     factors: Triple = (1, 1, 1)  # from the next finer level to this one
 
 
@@ -85,7 +85,8 @@ def _descend(
 ) -> tuple[float, ...]:
     """Steps 2 to 5: sweep from the border inward until the energy stagnates."""
     cartoon = Cartoon(mapping.canvas.hole, mapping.known, mapping.values) if terms.pull else None
-    most, energy, idle = options.sweeps or SWEEPS[run.quality], [], 0
+    most, idle = options.sweeps or SWEEPS[run.quality], 0
+    energy: list[float] = []
     for sweep in range(most):
         flatness = CARTOON_FLATNESS * variance**0.5 * CARTOON_DECAY**sweep
         if cartoon:

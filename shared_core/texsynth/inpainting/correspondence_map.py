@@ -21,7 +21,7 @@ class Terms(NamedTuple):
     """What a sweep tries, and what it minimises."""
 
     candidates: int  # random ones for each pixel, or -1 for all
-    coherent: bool  # also try F(α − γ) + γ
+    coherent: bool  # also try to continue the adjacent pixels' matches
     strict: bool  # equation 7 in place of equation 1
     smoothness: float  # section 5's λ
     pull: float  # and its λ2
@@ -37,7 +37,7 @@ class _State(NamedTuple):
     vectors: np.ndarray  # where a neighbourhood's vectors start, in floats from its centre
     lanes: np.ndarray  # 1 for the floats of those vectors that belong to it
     centre: int  # where its centre's floats would be among them
-    steps: np.ndarray  # (neighbours, 2): each γ on the canvas and in the atlas
+    steps: np.ndarray  # (neighbours, 2): the step to each, on the canvas and in the atlas
     axes: np.ndarray  # (axes, 3): a unit step's axis, and its length on the canvas and in the atlas
 
 
@@ -49,7 +49,7 @@ class _Codebook(NamedTuple):
     acceptable: np.ndarray  # the indices where that is true
     vectors: np.ndarray
     shape: Triple
-    count: int  # floats per pixel
+    channels: int  # floats per pixel
 
 
 class CorrespondenceMap:
@@ -199,7 +199,7 @@ def _match(
     distances: np.ndarray,
 ) -> None:
     """Step 3 for some pixels in turn. A visit is the pixel, its own place in the atlas, and how far "near" reaches."""
-    count, vectors, target, steps = book.count, len(state.vectors), state.target, state.steps
+    count, vectors, target, steps = book.channels, len(state.vectors), state.target, state.steps
     around, weights = np.empty(vectors * WIDE, np.float32), np.empty(vectors * WIDE, np.float32)
     line, slab = book.shape[2], book.shape[1] * book.shape[2]
     adjacent = 3 ** len(state.axes) - 1 if terms.coherent else 0
