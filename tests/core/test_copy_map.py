@@ -19,7 +19,7 @@ def copy_map():
 def test_it_replays_with_channels_on_either_side(copy_map):
     np.testing.assert_array_equal(copy_map.apply(IMAGE, OTHER), REPLAYED)
     for axis in (0, -1):
-        image, other, expected = (np.stack([a, -a], axis) for a in (IMAGE, OTHER, REPLAYED))
+        image, other, expected = (np.stack([a, -a, 2 * a], axis) for a in (IMAGE, OTHER, REPLAYED))
         np.testing.assert_array_equal(copy_map.apply(image, other), expected)
 
 

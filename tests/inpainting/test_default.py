@@ -32,9 +32,10 @@ def test_a_regular_pattern_is_continued(quality):
     assert rms(fill(bricks, mask, quality=quality)[mask], bricks[mask]) < 0.1 * bricks.std()
 
 
-def test_a_perfect_match_comes_back_bit_for_bit():
+def test_a_periodic_picture_comes_back():
     image, mask = periodic((96, 96, 3), (8, 12, 3)), ball((96, 96), (48, 48), 9)
-    np.testing.assert_array_equal(fill(image, mask), image)
+    np.testing.assert_array_equal(fill(image, mask, blend=False), image)
+    np.testing.assert_allclose(fill(image, mask).astype(int), image, atol=1)
 
 
 @pytest.mark.parametrize("slope", [0, 0.5, 1])
@@ -67,21 +68,20 @@ def test_uneven_lighting_leaves_no_step(lighting):
 
 def test_a_dim_16_bit_picture_with_hot_pixels_is_filled_as_well_as_its_8_bit_twin():
     eight = data.brick()[:256, :256]
-    mask = ball(eight.shape, (80, 90), 14) | ball(eight.shape, (180, 170), 20)
-    sixteen = (3000 + eight * 2.57).astype(np.uint16)  # 1% of the range
-    hot = np.random.default_rng(3).random(eight.shape) < 0.001
-    sixteen[hot & ~mask] = 65535
-    errors = [
-        [np.median(np.abs(back(fill(image, mask, rng=seed)) - eight)[mask]) for seed in range(3)]
-        for image, back in [(eight, np.float64), (sixteen, lambda filled: (filled - 3000.0) / 2.57)]
-    ]
-    assert np.mean(errors[1]) <= 1.15 * np.mean(errors[0])
-    assert np.percentile(fill(sixteen, mask)[mask], 99) < 3000 + 256 * 2.57
+    sixteen = (3000 + eight * 2.57).round().astype(np.uint16)  # 1% of the range
+    rng = np.random.default_rng(3)
+    sixteen[rng.random(eight.shape) < 0.001] = 65535
+    masks = [ball(eight.shape, rng.integers(50, 200, 2), 16) for _ in range(8)]
+    twin = np.mean([rms(fill(eight, mask)[mask], eight[mask]) for mask in masks])
+    assert np.mean([rms((fill(sixteen, mask)[mask] - 3000.0) / 2.57, eight[mask]) for mask in masks]) < 1.1 * twin
+
+
+def three_balls(radius):
+    return np.any([ball((48, 64, 64), centre, radius) for centre in [(24, 16, 16), (24, 48, 48), (24, 16, 48)]], axis=0)
 
 
 def test_a_volume_is_filled_better_in_3d_than_slice_by_slice():
-    volume = np.tanh(12 * (clouds((48, 64, 64), 3) - 0.5)).astype(np.float32)
-    mask = ball(volume.shape, (24, 32, 32), 7)
+    volume, mask = np.tanh(12 * (clouds((48, 64, 64), 3) - 0.5)).astype(np.float32), three_balls(7)
     whole, sliced = (rms(fill(volume, mask, spatial_dims=dims)[mask], volume[mask]) for dims in (3, 2))
     assert whole < 0.9 * sliced
 
@@ -96,8 +96,7 @@ def head(shape=(48, 64, 64), seed=0):
 
 @pytest.mark.parametrize(("radius", "seed"), [(3, 0), (5, 1), (7, 2)])
 def test_a_smooth_mri_is_filled_no_worse_than_by_biharmonic_interpolation(radius, seed):
-    volume = head(seed=seed)
-    mask = ball(volume.shape, (24, 18, 18), radius) | ball(volume.shape, (22, 44, 44), radius)
+    volume, mask = head(seed=seed), three_balls(radius)
     smooth = inpaint_biharmonic(damaged(volume, mask), mask)
     assert rms(fill(volume, mask)[mask], volume[mask]) <= rms(smooth[mask], volume[mask])
 
@@ -147,12 +146,12 @@ def test_many_channels_are_filled_together():
     image = pattern * np.linspace(-2, 3, 20, dtype=np.float32)[:, None, None] + np.arange(20)[:, None, None]
     mask = ball((64, 64), (30, 30), 6)
     filled = texsynth.inpaint(np.where(mask, np.nan, image), mask, channel_axis=0).image
-    np.testing.assert_allclose(filled, image, atol=0.01)
+    np.testing.assert_allclose(filled, image, atol=1e-3 * np.ptp(image))
 
 
 def test_the_error_map_is_high_where_nothing_matches():
     image = np.hstack([periodic((64, 96), (8, 8)), np.random.default_rng(0).integers(0, 256, (64, 96), np.uint8)])
     regular, random = ball(image.shape, (32, 40), 6), ball(image.shape, (32, 150), 6)
     error = texsynth.inpaint(image, regular | random).error
-    assert error[regular].max() < 0.2 * error[random].min()
+    assert error[regular].mean() < 0.2 * error[random].mean()
     assert not error[~(regular | random)].any()

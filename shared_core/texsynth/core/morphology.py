@@ -53,7 +53,8 @@ def distance_to(mask: np.ndarray, spacing: tuple[float, ...] = (1.0, 1.0, 1.0)) 
     """Each pixel's float32 distance to the nearest true pixel, of which there must be one."""
     if len(mask) == 1 and spacing[1] == spacing[2]:
         flat = cv2.distanceTransform((~mask[0]).view(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
-        return flat[None] * np.float32(spacing[1])
+        # Its last bit varies with the array's address, but a squared distance is a whole number.
+        return np.sqrt(np.rint(flat * flat))[None] * np.float32(spacing[1])
     from scipy import ndimage  # slow to import, and a small photograph does without it
 
     return ndimage.distance_transform_edt(~mask, spacing).astype(np.float32)

@@ -6,13 +6,15 @@ from texsynth.core.morphology import dilate
 from texsynth.core.run import Run
 from texsynth.core.values import to_dtype
 from texsynth.inpainting.levels import Level
+from texsynth.inpainting.smoothness import Spline
 from texsynth.inpainting.task import Fill, Task
 from texsynth.matching.features import Palette
 from texsynth.matching.patchmatch import Field, Scrutiny
 from texsynth.seams.grain import restore_grain
 from texsynth.seams.membrane import stretch_membrane
 
-SPREAD = 0.45  # in the last vote a patch counts less towards its rim, which blurs less
+# In the last vote a picture's patch counts less towards its rim, which blurs less; by the number of axes.
+SPREAD = {2: 0.45, 3: 0.0}
 _PIECE = 1 << 15
 
 
@@ -20,17 +22,17 @@ def draw(
     task: Task,
     palette: Palette,
     field: Field,
-    level: Level,
+    levels: list[Level],
     weights: np.ndarray,
     energy: tuple[tuple[float, ...], ...],
     run: Run,
 ) -> Fill:
     """Each pixel is its strongest source pixel, moved by what blending changes in the features.
 
-    So values keep the precision and range of the original, and a perfect match comes back bit for bit.
+    So values keep the precision and range of the original.
     """
-    votes = field.scrutinise(weights, SPREAD, run)
-    blended = _blended(field, level, weights, votes, run) if task.blend else None
+    votes = field.scrutinise(weights, SPREAD[levels[0].dims], run)
+    blended = _blended(field, levels, weights, votes, run) if task.blend else None
     count = len(votes.source)
     sources, positions = np.empty(count, np.uint16), np.empty(count, np.int64)
     values = np.empty((count, task.pixels.shape[-1]), task.pixels.dtype)
@@ -56,20 +58,23 @@ def sketch(task: Task, palette: Palette, field: Field, level: Level) -> np.ndarr
     return to_dtype(palette.shifted(palette.origin, features), task.pixels.dtype)
 
 
-def _blended(field: Field, level: Level, weights: np.ndarray, votes: Scrutiny, run: Run) -> np.ndarray:
+def _blended(field: Field, levels: list[Level], weights: np.ndarray, votes: Scrutiny, run: Run) -> np.ndarray:
     """The hole's (N, F) features. The patches also vote on the known rim, and what they miss there is spread inward."""
-    canvas, stage = field.canvas, level.stage
-    near = dilate(stage.unknown > 0, tuple(min(radius, 1) for radius in level.radii))
+    level, canvas, spline = levels[0], field.canvas, Spline.around(levels)
+    stage, bending = level.stage, spline if spline and len(spline.levels) == 1 else None
+    near = dilate(stage.unknown > 0, tuple(min(radius, 2 if bending else 1) for radius in level.radii))
     rim = near & canvas.inside & (stage.share > 0)
-    voted = field.poll(np.flatnonzero(canvas.hole | rim), weights, SPREAD, run)
+    voted = field.poll(np.flatnonzero(canvas.hole | rim), weights, SPREAD[level.dims], run)
     canvas.echo(voted)
     made = restore_grain(voted, (stage.share + stage.unknown) > 0, canvas.pixels, votes.slopes, run)
-    missed = stage.base - voted
-    if any(level.wraps):
-        inner = np.ascontiguousarray(missed[canvas.inner])
-        pinned, free = rim[canvas.inner].astype(np.float32), np.ascontiguousarray(canvas.hole[canvas.inner])
-        stretch_membrane(inner, pinned, free, level.spacing, level.wraps)
-        missed[canvas.inner] = inner
+    missed, pinned, free = (
+        stage.base[canvas.inner] - voted[canvas.inner],
+        rim[canvas.inner],
+        canvas.hole[canvas.inner].copy(),
+    )
+    if bending:
+        bending.bend(missed, pinned, free)
     else:
-        stretch_membrane(missed, rim.astype(np.float32), canvas.hole, level.spacing)
-    return made + missed.reshape(-1, missed.shape[-1]).take(canvas.pixels, axis=0)
+        stretch_membrane(missed, pinned.astype(np.float32), free, level.spacing, level.wraps)
+    made += missed.reshape(-1, missed.shape[-1]).take(np.flatnonzero(free), axis=0)
+    return spline.pull(made) if spline else made

@@ -3,22 +3,27 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import cv2
 import numpy as np
 
 from texsynth.core.layout import Triple
 from texsynth.core.morphology import bounds, distance_to, erode, widened
 from texsynth.core.pyramid import any_in_block, halved, halving, wider
 from texsynth.core.run import Run
+from texsynth.core.values import OUTLIER_SPANS, Scale
 from texsynth.inpainting.task import Task
 from texsynth.matching.atlas import Atlas, Page
 from texsynth.matching.features import Palette, per_feature
 from texsynth.matching.patchmatch import Canvas
 from texsynth.seams.membrane import stretch_membrane
 
-TOP_THICKNESS = 2.5  # pixels from rim to middle: at the coarsest level one patch bridges the hole
+# Pixels from rim to middle at the coarsest level, by the number of axes. In a picture one patch then bridges the
+# hole; a volume that small would hold too few patches to choose from.
+TOP_THICKNESS = {2: 2.5, 3: 8.0}
 DENSE_THICKNESS = 14  # where the hole is thicker than this, a patch at every other pixel is enough
 CLEAN = 0.7  # the share of a coarse pixel that must be allowed for it to be copied
 FEWEST_PATCHES = 30
+VOLUME_ROUGHNESS = 0.25  # its weight in a volume, which has too few patches to be choosy
 
 
 @dataclass(eq=False)
@@ -36,6 +41,10 @@ class Level:
     radii: Triple
     porous: bool = False  # no whole patch is known, so patches may hold gaps
     sparse: bool = False
+
+    @property
+    def dims(self) -> int:
+        return 3 if len(self.hole) > 1 else 2
 
     @cached_property
     def atlas(self) -> Atlas:
@@ -66,17 +75,25 @@ class Stage:
 
     def trust(self, made_up: float) -> np.ndarray:
         """The weight of each pixel in a match: 1 if known, `made_up` in the hole, and 0 elsewhere."""
-        return per_feature(self.share + made_up * self.unknown, self.base.shape[-1])
+        trust = per_feature(self.share + made_up * self.unknown, self.base.shape[-1])
+        if len(trust) > 1:
+            trust[..., -1] *= VOLUME_ROUGHNESS
+        return trust
 
 
 def pyramid(task: Task, palette: Palette, radius: int, run: Run) -> list[Level]:
     """The levels, the finest first."""
-    readable = [task.known, *(exemplar.allowed for exemplar in task.exemplars[1:])]
+    readable = task.readable
+    cool = [
+        _without_hot_pixels(e.pixels, known, palette.scale) for e, known in zip(task.exemplars, readable, strict=True)
+    ]
+    if any((e.allowed & known).any() for e, known in zip(task.exemplars, cool, strict=True)):
+        readable = cool
     features = [palette.features(e.pixels, known, run) for e, known in zip(task.exemplars, readable, strict=True)]
     # The window is weighed twice where a source mask sets what may be copied apart from what is known.
     restricted = not np.array_equal(task.known, task.exemplars[0].allowed)
     shares = [mask.astype(np.float32) for mask in readable]
-    allowed = task.exemplars[0].allowed.astype(np.float32) if restricted else shares[0]
+    allowed = shares[0] * task.exemplars[0].allowed if restricted else shares[0]
     hole, spacing, factors = task.hole, task.layout.spacing, (1, 1, 1)
     thickness = _thickness(hole, spacing)
     levels: list[Level] = []
@@ -94,7 +111,7 @@ def pyramid(task: Task, palette: Palette, radius: int, run: Run) -> list[Level]:
             )
         )
         factors = halving(hole.shape, spacing, least=3)
-        if across <= TOP_THICKNESS or not radii or factors == (1, 1, 1):
+        if across <= TOP_THICKNESS[task.layout.spatial_dims] or not radii or factors == (1, 1, 1):
             break
         coarser = [halved(f, share, factors, run) for f, share in zip(features, shares, strict=True)]
         allowed = halved(features[0], allowed, factors, run)[1] if restricted else coarser[0][1]
@@ -109,6 +126,20 @@ def pyramid(task: Task, palette: Palette, radius: int, run: Run) -> list[Level]:
     else:
         builders[0]()
     return levels
+
+
+def _without_hot_pixels(pixels: np.ndarray, known: np.ndarray, scale: Scale) -> np.ndarray:
+    """What is known, but for lone pixels far outside the usual range, which must not be copied into a hole."""
+    with np.errstate(over="ignore"):
+        least, most = scale.low - OUTLIER_SPANS * scale.span, scale.low + (1 + OUTLIER_SPANS) * scale.span
+    if pixels.min() >= least.max() and pixels.max() <= most.min():
+        return known
+    far = np.zeros(known.shape, bool)
+    for channel, low, high in zip(np.moveaxis(pixels, -1, 0), least, most, strict=True):
+        far |= (channel < low) | (channel > high)
+    far &= known
+    together = np.stack([cv2.boxFilter(plane, -1, (3, 3), normalize=False) for plane in far.view(np.uint8)])
+    return known & ~(far & (together <= 2))
 
 
 def _thickness(hole: np.ndarray, spacing: tuple[float, ...]) -> float:

@@ -48,14 +48,15 @@ EFFORTS = {
 RADIUS = {2: 3, 3: 2}  # of a patch, by the number of axes
 TRUST = 0.15  # a made-up pixel's weight in a match, beside a known one's
 FIRST_TRUST = 0.03  # while the hole holds only a smooth guess
-FORGIVEN = 0.9  # of a difference in brightness and colour, which is then taken off the patch; it handles lighting
+FORGIVEN = 0.85  # of a difference in brightness and colour, which is then taken off the patch; it handles lighting
 NEARNESS = 0.8  # a match from a hole's width away costs this share more
 LOYALTY = 1.08  # breaking with the neighbours' matches must gain this factor
 SHIFT_POWER = 0.5  # how strongly a shift that suits the surroundings is preferred
 SHIFT_FLOOR = 0.1  # of the median shift's cost, added to all so that the smallest shifts do not take over
 FALLOFF = 0.5  # octaves by which a vote fades with each pixel into the hole, so that the rim leads
-COST_POWER = 1.5  # how strongly a well-matched patch outvotes others
+COST_POWER = {2: 1.5, 3: 0.5}  # how strongly a well-matched patch outvotes others, by the number of axes
 THICK = 10  # pixels; a thinner hole has no layout to choose, so it needs neither tries nor shifts
+TOLL = 1.3  # the factor on a match in another image: what a good one nearby pays
 MERGE_SWEEPS = 2
 _SAMPLES = 2000
 
@@ -82,7 +83,7 @@ def fill(task: Task, options: PatchMatch, run: Run) -> Fill:
         field = plans[number].inherit(field, levels[number + 1], run)
         energy.append(plans[number].optimise(field, plans[number].sweeps, rng, run.part(*span), drawn=number == 0))
     task.show(partial(sketch, task, palette, field, levels[0]))
-    return draw(task, palette, field, levels[0], plans[0].vote_weights(field), tuple(energy), run)
+    return draw(task, palette, field, levels, plans[0].vote_weights(field), tuple(energy), run)
 
 
 class _Plan:
@@ -126,13 +127,15 @@ class _Plan:
         cells = self.level.stage.canvas.cells
         costs = field.matches.cost[cells]
         weights = np.zeros(len(field.matches.cost), np.float32)
-        weights[cells] = self._fading * (costs / np.float32(costs.mean() + 1e-20) + np.float32(0.05)) ** -COST_POWER
+        weights[cells] = (
+            self._fading * (costs / np.float32(costs.mean() + 1e-20) + np.float32(0.05)) ** -COST_POWER[self.level.dims]
+        )
+        self.level.stage.canvas.echo(weights, "cells")
         return weights
 
 
 def _palette(task: Task) -> Palette:
-    readable = [task.known, *(exemplar.allowed for exemplar in task.exemplars[1:])]
-    samples = [sample_values(e.pixels, known, _SAMPLES) for e, known in zip(task.exemplars, readable, strict=True)]
+    samples = [sample_values(e.pixels, known, _SAMPLES) for e, known in zip(task.exemplars, task.readable, strict=True)]
     return Palette.fit(np.concatenate(samples), task.layout.channels)
 
 
@@ -142,19 +145,21 @@ def _plans(levels: list[Level], effort: Effort, forgiven: float) -> list[_Plan]:
     lanes = np.zeros(WIDE, np.float32)
     lanes[: levels[0].features.shape[-1] - 1] = forgiven
     learnt = next((level for level in levels if level.thickness <= effort.shift_thickness), levels[-1])
-    shifts = _shift_tolls(learnt) if levels[0].thickness >= THICK else np.ones((1, 1, 1), np.float32)
-    # Another image pays what an ordinary match in the window would.
-    toll = (1 + NEARNESS) * float(np.sqrt(np.median(shifts[::4, ::4, ::4]))) if len(levels[0].pages) > 1 else 1.0
+    # A patch that continues across a wrapping edge comes from a whole side away, which must not count against it.
+    straight = ~np.array(levels[0].wraps)
+    shifts = _shift_tolls(learnt) if levels[0].thickness >= THICK and straight.all() else np.ones((1, 1, 1), np.float32)
     plans = []
     for number, level in enumerate(levels):
         first = level is levels[-1]
         leaps, hops, sweeps = (row[min(number, len(row) - 1)] for row in (effort.leaps, effort.hops, effort.sweeps))
         if first:
             leaps, hops, sweeps = effort.leaps[-1] + 2, effort.hops[-1], effort.first_sweeps // (1 if number else 2)
+        if len(level.pages) > 1 or level.dims == 3:  # there is more to search
+            leaps, sweeps = 3 * leaps + 1, sweeps + (1 if level.dims == 3 else 4)
         z, y, x = (int(1.5 * width / s + 3 * r) * (r > 0) for s, r in zip(level.spacing, level.radii, strict=True))
         scale = np.divide(level.spacing, learnt.spacing).tolist()
-        nearness = NEARNESS / width * np.array(level.spacing)
-        rules = Rules(lanes, nearness, LOYALTY, (z, y, x), leaps, hops, shifts, (scale[0], scale[1], scale[2]), toll)
+        nearness = NEARNESS / width * straight * level.spacing
+        rules = Rules(lanes, nearness, LOYALTY, (z, y, x), leaps, hops, shifts, (scale[0], scale[1], scale[2]), TOLL)
         plans.append(_Plan(level, rules, sweeps))
     return plans
 

@@ -29,6 +29,11 @@ class Task:
     def layout(self) -> Layout:
         return self.exemplars[0].layout
 
+    @property
+    def readable(self) -> list[np.ndarray]:
+        """For each exemplar, the pixels that may be looked at."""
+        return [self.known, *(exemplar.allowed for exemplar in self.exemplars[1:])]
+
     def copied(self, sources: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """The (N, C) values that a fill's sources and positions point to."""
         return gather(self.exemplars, sources, positions)

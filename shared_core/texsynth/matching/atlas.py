@@ -50,7 +50,7 @@ class Atlas:
         table = np.empty((len(pages), 5), np.int64)
         for number, page in enumerate(pages):
             way = -1 if page.mirrored else 1
-            corner = np.array(radii) + (0, tops[number], 0)
+            corner = radii[0], radii[1] + tops[number], radii[2]
             box = tuple(slice(at, at + side) for at, side in zip(corner, page.allowed.shape, strict=True))
             if porous:
                 rimmed = tuple(slice(side.start - rim, side.stop + rim) for side, rim in zip(box, radii, strict=True))

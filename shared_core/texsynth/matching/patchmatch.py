@@ -41,6 +41,9 @@ class Canvas:
         self.box = widened(bounds(hole), tuple(2 * radius for radius in radii), hole.shape)
         self.box = tuple(slice(0, n) if w else s for s, n, w in zip(self.box, hole.shape, wraps, strict=True))
         self.wraps = wraps
+        # A lattice can only wrap if a whole number of cells fits.
+        z, y, x = (1 if w and n % s else s for s, n, w in zip(strides, hole.shape, wraps, strict=True))
+        strides = z, y, x
         # A whole number of cells, and one at least, so that every patch has a neighbouring cell on each side.
         self._rims = [s * -(-(r + 1) // s) if r else 0 for r, s in zip(radii, strides, strict=True)]
         self.inner = tuple(slice(rim, rim + n) for rim, n in zip(self._rims, box_shape(self.box), strict=True))
@@ -59,26 +62,36 @@ class Canvas:
         z, y, x = (side.start - rim for side, rim in zip(self.box, self._rims, strict=True))
         self.grid = Grid(self.shape, (z, y, x), centres.shape, strides, radii, count)
         self.vectors = row_vectors(self.shape, radii, count)
-        self._echoes = None
+        self._echoes: dict[str, tuple[np.ndarray, np.ndarray]] = {}
         if any(wraps):
-            places = self.cut(np.arange(1, hole.size + 1).reshape(hole.shape))
+            numbers = np.arange(inside.size).reshape(self.shape)
+            twins = self._wrapped(numbers)
             echoes = np.flatnonzero(around & ~inside)
-            self._echoes = echoes, self.pixels[np.searchsorted(places.ravel()[self.pixels], places.ravel()[echoes])]
+            self._echoes["pixels"] = echoes, twins.ravel()[echoes]
+            twins = self.at_cells(twins)
+            echoes = np.flatnonzero(twins != self.at_cells(numbers))
+            self._echoes["cells"] = echoes, np.searchsorted(self.at_cells(numbers), twins[echoes])
 
     def cut(self, array: np.ndarray) -> np.ndarray:
         """A picture-sized array's values over the canvas, with zeros beyond the picture."""
         cut = np.zeros((*self.shape, *array.shape[3:]), array.dtype)
         cut[self.inner] = array[self.box]
-        for axis in np.flatnonzero(self.wraps):
-            rim, side = self._rims[axis], array.shape[axis]
-            cut = cut.take((np.arange(self.shape[axis]) - rim) % side + rim, axis)
-        return cut
+        return self._wrapped(cut)
 
-    def echo(self, values: np.ndarray) -> None:
-        """Bring the rim of a canvas-sized (Z, Y, X, C) array up to date with the hole, along axes that wrap."""
-        if self._echoes is not None:
-            flat = values.reshape(-1, values.shape[-1])
-            flat[self._echoes[0]] = flat[self._echoes[1]]
+    def _wrapped(self, array: np.ndarray) -> np.ndarray:
+        for axis in np.flatnonzero(self.wraps):
+            inner = self.inner[axis]
+            array = array.take(
+                (np.arange(self.shape[axis]) - inner.start) % (inner.stop - inner.start) + inner.start, axis
+            )
+        return array
+
+    def echo(self, values: np.ndarray, of: str = "pixels") -> None:
+        """Along axes that wrap, bring the rim up to date: in (Z, Y, X, C) values "of pixels", or flat ones "of cells"."""
+        if self._echoes:
+            copies, originals = self._echoes[of]
+            flat = values.reshape(-1, values.shape[-1]) if of == "pixels" else values
+            flat[copies] = flat[originals]
 
     def at_cells(self, array: np.ndarray) -> np.ndarray:
         """A canvas-sized map's values on the lattice, flat."""
@@ -103,12 +116,13 @@ class Field:
     @property
     def energy(self) -> float:
         """The sum over all patches of their mean squared difference from their matches."""
-        return float(self.matches.cost.sum(dtype=np.float64)) * math.prod(self.canvas.grid.strides)
+        return float(self.matches.cost[self.canvas.cells].sum(dtype=np.float64)) * math.prod(self.canvas.grid.strides)
 
     def inherit(self, coarse: "Field", factors: Triple) -> None:
         """Start from the matches of a coarser level."""
         above = coarse.atlas.sheets, coarse.canvas.grid, coarse.matches
         kernels.hand_down(*above, factors, self.atlas.sheets, self.canvas.grid, self.canvas.cells, self.matches)
+        self._echo_matches()
 
     def search(self, trust: np.ndarray, rules: Rules, sweep: int, seed: int, run: Run, spread: float = 0) -> None:
         """One sweep of PatchMatch. `trust` weighs each feature of each of the canvas's pixels."""
@@ -121,6 +135,7 @@ class Field:
             kernels.search(*shared, canvas.cells[piece], self.matches, before, rules, sweep % 2 == 1, seed)
 
         run.map(improve, self._split(len(canvas.cells)))
+        self._echo_matches()
 
     def vote(self, weights: np.ndarray, spread: float, run: Run) -> None:
         """Redraw the hole from the matches. `weights` has one entry per cell; `spread` tapers each patch."""
@@ -146,6 +161,10 @@ class Field:
     ) -> None:
         shared = self.atlas.sheets, self.canvas.grid, self.matches, weights, _taper(self.canvas.grid.radii, spread)
         run.map(lambda s: kernels.vote(*shared, pixels[s], keep, self._base, into), self._split(len(pixels)))
+
+    def _echo_matches(self) -> None:
+        for array in self.matches:
+            self.canvas.echo(array, "cells")
 
     def _split(self, length: int) -> list[slice]:
         size = max(-(-length // self._pieces), 1)

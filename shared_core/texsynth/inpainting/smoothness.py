@@ -1,0 +1,96 @@
+"""Where the surroundings are smooth at a hole's scale, a spline predicts its broad shape better than any patch.
+
+That holds for uneven lighting, blurred backgrounds and soft tissue, and to some degree for every volume, which has
+few look-alikes for a cubic patch. The fill is moved towards the spline, and keeps its grain.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from texsynth.core.morphology import Box, bounds, dilate, widened
+from texsynth.core.pyramid import halved
+from texsynth.inpainting.levels import Level
+from texsynth.seams.membrane import bend_plate
+
+THICKEST = 8  # pixels; the spline is found at the first level where the hole is no thicker
+# Two signs of smoothness, each with the values at which the spline begins to count and counts in full. Both are
+# energies beside that of the second differences; an edge in a photograph reaches the first value of each.
+CURVING = (5.0, 10.0)  # second differences of twice the step: 1 in noise, 16 on a parabola
+SLOPING = (12.0, 30.0)  # first differences of four times the step: 1/3 in noise, without limit on a ramp
+MOST_SHARE = 0.9
+LEAST_SHARE = 0.5  # in volumes, and where no whole patch is known
+
+
+@dataclass(frozen=True, eq=False)
+class Spline:
+    """How smooth a hole's surroundings are."""
+
+    levels: list[Level]  # from the finest to the one at which the spline is found
+    box: Box  # the hole and its surroundings at that level
+    share: float
+    stiffness: float
+
+    @classmethod
+    def around(cls, levels: list[Level]) -> Self | None:
+        """None if a spline would not help."""
+        number = next((n for n, level in enumerate(levels) if level.thickness <= THICKEST), None)
+        if number is None or any(levels[0].wraps):
+            return None
+        level = levels[number]
+        box = widened(bounds(level.hole), (6, 6, 6), level.hole.shape)
+        known, step = level.share[box] > 0.999, max(round(level.thickness / 4), 1)
+        curving, sloping = _signs(level.features[box][..., 0], known, dilate(level.hole[box], (4, 4, 4)), step)
+        share = MOST_SHARE * max(np.interp(curving, CURVING, (0, 1)), np.interp(sloping, SLOPING, (0, 1)))
+        if levels[0].dims == 3 or levels[0].porous:
+            share = max(share, LEAST_SHARE)
+        return cls(levels[: number + 1], box, float(share), curving**3) if share and known.any() else None
+
+    def bend(self, values: np.ndarray, known: np.ndarray, free: np.ndarray) -> None:
+        """Fill in values at the spline's level."""
+        level = self.levels[-1]
+        bend_plate(values, known, free, level.spacing, self.stiffness, int(3 * level.thickness**2) + 10)
+
+    def pull(self, made: np.ndarray) -> np.ndarray:
+        """A hole's (N, F) features, moved towards the spline."""
+        finest, level = self.levels[0], self.levels[-1]
+        spline, known = level.features[self.box].copy(), level.share[self.box] > 0.999
+        free = dilate(level.hole[self.box], (1, 1, 1)) & ~known
+        self.bend(spline, known, free)
+
+        scale = np.prod([above.factors for above in self.levels], axis=0)
+        fine = tuple(slice(side.start * step, side.stop * step) for side, step in zip(self.box, scale, strict=True))
+        hole, filled = finest.hole[fine], finest.features[fine].copy()
+        filled[hole] = made
+        weight = finest.share[fine] + hole
+        for above in self.levels[1:]:
+            filled, weight = halved(filled, weight, above.factors)
+        change = (spline - filled) * (np.float32(self.share) * (free & (weight > 0)))[..., None]
+        for axis in (2, 1, 0):
+            change = _softly_enlarged(change, axis, scale[axis], hole.shape[axis])
+        return made + change[hole]
+
+
+def _signs(tone: np.ndarray, known: np.ndarray, near: np.ndarray, step: int) -> tuple[float, float]:
+    """The two signs of smoothness, from runs of five known pixels near the hole."""
+    sums = np.zeros(3)
+    for axis in range(3):
+        length = tone.shape[axis] - 4 * step
+        if length > 0:
+            spans = [(slice(None),) * axis + (slice(k * step, k * step + length),) for k in range(5)]
+            runs = np.nonzero(np.logical_and.reduce([near[spans[2]], *(known[span] for span in spans)]))
+            first, left, middle, right, last = (tone[span][runs] for span in spans)
+            sums += np.square([left + right - 2 * middle, first + last - 2 * middle, last - first]).sum(axis=1)
+    return (min(float(sums[1] / sums[0]), 16.0), float(sums[2] / sums[0])) if sums[0] else (2.0, 0.0)
+
+
+def _softly_enlarged(values: np.ndarray, axis: int, factor: int, length: int) -> np.ndarray:
+    """The quadratic B-spline over an axis's values; even at the same size it leaves out the finest detail."""
+    if values.shape[axis] == 1:
+        return np.broadcast_to(values, (*values.shape[:axis], length, *values.shape[axis + 1 :]))
+    places = ((np.arange(length) + 0.5) / factor - 0.5).astype(np.float32)
+    nearest = np.rint(places)
+    off = (places - nearest).reshape(-1, *[1] * (3 - axis))
+    before, at, after = (values.take(nearest.astype(int) + k, axis, mode="clip") for k in (-1, 0, 1))
+    return before * ((0.5 - off) ** 2 / 2) + at * (0.75 - off**2) + after * ((0.5 + off) ** 2 / 2)
