@@ -1,0 +1,53 @@
+# Each target sets up all that it needs, in .venv.
+PYTHON ?= python3
+BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+# Debian's names for what Qt needs, and for what the tests and the peers need besides.
+QT := libgl1 libgl1-mesa-dri libglx-mesa0 libegl1 libglib2.0-0 libfontconfig1 libdbus-1-3 libxkbcommon-x11-0 \
+	libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 libxcb-shape0 libxcb-xinerama0 fonts-dejavu-core
+TESTING := xvfb dicom3tools
+PEERS := gmic libopencv-dev pkg-config g++
+
+.PHONY: demo napari test lint pictures benchmark scale
+
+demo: .venv/with-engine
+	$(BIN)/texsynth demo
+
+napari: .venv/with-napari
+	@sh .ci/system-packages $(QT)
+	$(BIN)/python -m napari_texsynth
+
+test: lint
+	@sh .ci/system-packages $(QT) $(TESTING)
+	$(BIN)/pytest
+
+lint: .venv/with-tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+pictures: .venv/with-tests
+	@sh .ci/system-packages $(QT) $(TESTING)
+	$(BIN)/python docs/make_pictures.py
+
+TASKS ?= inpaint synthesize upscale enlarge
+benchmark: .venv/with-peers
+	@for task in $(TASKS); do echo "$$task"; \
+		$(BIN)/python benchmarks/compare.py $$task $${PICTURES:+--pictures "$$PICTURES"} || exit; done
+
+scale: .venv/with-tests
+	$(BIN)/python benchmarks/scale.py
+
+.venv/pyvenv.cfg:
+	$(PYTHON) -m venv .venv
+
+EXTRAS_napari := [napari]
+EXTRAS_tests := [napari,deep,science,test]
+.venv/with-engine .venv/with-napari .venv/with-tests: .venv/with-%: pyproject.toml | .venv/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --editable ".$(EXTRAS_$*)"
+	@touch $@
+
+.venv/with-peers: benchmarks/requirements.txt .venv/with-engine
+	@sh .ci/system-packages $(PEERS)
+	$(BIN)/python -m pip install --quiet -r $<
+	@touch $@
