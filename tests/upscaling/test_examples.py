@@ -114,3 +114,9 @@ def test_line_art_is_not_noise_and_leaves_its_paper_blank():
     assert noise_level([small / np.float32(255)]) == 0
     blank = np.kron(ndimage.minimum_filter(small, 3) == 255, np.ones((3, 3), bool))
     assert (texsynth.upscale(small, 3, quality="fast").image[blank] == 255).all()
+
+
+def test_a_smooth_area_takes_no_grain_from_a_rough_source():
+    truth = np.hstack([np.broadcast_to(np.linspace(90, 120, 60).astype(np.uint8), (60, 60)), texture("sand", (60, 60))])
+    large = texsynth.upscale(resized(truth, 1 / 2), 2, sources=texture("sand", (80, 80), 1), quality="fast").image
+    assert rms(large[:, :45], truth[:, :45]) < 1

@@ -57,8 +57,10 @@ class KdTree:
             raise ValueError(f"Queries of shape {queries.shape} for a tree of {self.leaves.shape[1]} dimensions")
         rows = np.zeros((len(queries), count), np.int64)
         distances = np.full(rows.shape, np.inf, np.float32)
-        tree = (np.require(part, requirements="CW") for part in (self.axes, self.splits, self.leaves, self.numbers))
-        _search(*tree, queries, leaves, rows, distances)
+        # A tree that was sent to another process may be read-only there, which would compile the kernel again.
+        tree = (self.axes, self.splits, self.leaves, self.numbers)
+        axes, splits, points, numbers = (np.require(part, requirements=["C", "W"]) for part in tree)
+        _search(axes, splits, points, numbers, queries, leaves, rows, distances)
         return rows, np.sqrt(distances)
 
 

@@ -152,7 +152,8 @@ def _texture(
         return losses
 
     # First the black squares of a chessboard, then the white ones, which join up with their finished neighbours.
-    columns, losses = sum(tile.small_core[0].start == 0 for tile in todo), []
+    columns = sum(tile.small_core[0].start == 0 for tile in todo)
+    losses: list[np.ndarray] = []
     for colour in (0, 1):
         chosen = [index for index in range(len(todo)) if sum(divmod(index, columns)) % 2 == colour]
         part = run.part(len(losses) / len(todo), (len(losses) + len(chosen)) / len(todo))

@@ -56,7 +56,7 @@ class Encoding:
     def encode(self, pixels: np.ndarray, allowed: np.ndarray | None = None) -> np.ndarray:
         """`(Y, X, C)` pixels as channels. What is NaN, invisible or not allowed takes its nearest neighbour's value."""
         real = np.float32 if self.dtype.kind != "f" and self.dtype.itemsize <= 2 else np.float64
-        values = np.array(np.moveaxis(pixels, -1, 0), real, order="C")
+        values: np.ndarray = np.array(np.moveaxis(pixels, -1, 0), real, order="C")
         known = np.isfinite(values) if allowed is None else np.isfinite(values) & allowed
         if has_alpha(self.channels):
             alpha = np.where(known[-1], values[-1], 0)

@@ -93,7 +93,7 @@ def learn(task: Task, crops: list[np.ndarray], options: Examples, run: Run, enco
     # An image's own texture is at the wrong scale, so by default only that of sources is borrowed.
     texture = float(bool(task.sources)) if options.texture is None else options.texture
     encoding = encoding or Encoding.fit(crops, task.layout.channels)
-    noise = _noise(encoding, crops, options.noise)
+    noise = _noise(encoding, crops, options.noise, run)
     size = np.clip(math.prod(task.layout.shape) / _SMALL_JOB, 1, _MOST_GROWTH)
     entries = int(effort.entries * size) // math.isqrt(encoding.textured)
     if task.sources:
@@ -112,11 +112,11 @@ def learn(task: Task, crops: list[np.ndarray], options: Examples, run: Run, enco
     return Model(encoding, effort, regressor, library, texture, noise)
 
 
-def _noise(encoding: Encoding, crops: list[np.ndarray], given: float | None) -> tuple[float, ...]:
-    surveyed = [encoding.to_bands(encoding.encode(crop)) for crop in crops]
-    levels = [
-        noise_level([b[index] for b in surveyed]) if given is None else given for index in range(encoding.textured)
-    ]
+def _noise(encoding: Encoding, crops: list[np.ndarray], given: float | None, run: Run) -> tuple[float, ...]:
+    surveyed = run.map(lambda crop: encoding.to_bands(encoding.encode(crop)), crops)
+    levels = [given or 0.0] * encoding.textured
+    if given is None:
+        levels = run.map(lambda index: noise_level([bands[index] for bands in surveyed]), range(encoding.textured))
     colours = encoding.colours
     return (*levels, *[levels[0]] * (colours - len(levels)), *[0.0] * (len(surveyed[0]) - colours))
 

@@ -11,7 +11,7 @@ from texsynth.core.memory import require_memory
 from texsynth.core.morphology import within
 from texsynth.core.run import Run
 from texsynth.upscaling.encoding import Encoding
-from texsynth.upscaling.mosaic import Cues, Mason, Mosaic, Stock, fitting_size
+from texsynth.upscaling.mosaic import Contrast, Cues, Mason, Mosaic, Stock, fitting_size
 from texsynth.upscaling.options import GraphCut
 from texsynth.upscaling.resampling import Grids, resize
 from texsynth.upscaling.task import Detail, Example, Task
@@ -91,7 +91,8 @@ def _enlarge(
         missing.append((sharp - re_enlarged).reshape(len(sharp), -1))
         values = missing[-1][: encoding.textured].reshape(-1, *sharp.shape[1:])
         stocks.append(Stock(_cues(re_enlarged, factor, encoding, options, run), values, areas))
-    contrast = {"patch": _patch_contrast, "brightness": partial(_brightness, options), "off": None}[options.contrast]
+    contrasts: dict[str, Contrast] = {"patch": _patch_contrast, "brightness": partial(_brightness, options)}
+    contrast = contrasts.get(options.contrast)
     target = _cues(enlarged, factor, encoding, options, run)
     mosaic = Mason(size, options, _COHERENCE, contrast, round(_MARGIN * factor)).lay(target, regions, stocks, run)
     for number, values in enumerate(missing):

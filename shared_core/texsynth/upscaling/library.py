@@ -29,7 +29,7 @@ _COMPONENTS = 14
 _EVENING = 0.25  # the weaker components tell more about fine detail than their variance says
 _CONTRAST_WEIGHT, _BRIGHTNESS_WEIGHT, _COLOUR_WEIGHT = 1.5, 4.0, 22.0  # against a patch's shape, whose length is 5
 _CONTRAST_FLOOR = 0.002
-_GAIN_POWER, _MOST_GAIN = 0.5, 2.0  # borrowed detail follows the ratio of contrasts, but not all the way
+_MOST_GAIN = 2**0.5
 _NEIGHBOURS = 5
 # Averaging patches that disagree cancels detail, the finest most. Part of it is restored.
 _RESTORING, _CRISPING = 0.35, 0.7
@@ -132,7 +132,7 @@ class Library:
                 entries = members[rows]
                 corners = self.corners[entries]
                 corners[..., 2] = 8 * corners[..., 2] + patches.turn[:, None]
-                gains = np.minimum(patches.contrast[:, None] / self.contrast[entries], _MOST_GAIN) ** _GAIN_POWER
+                gains = _gains(patches.contrast[:, None] / self.contrast[entries])
                 targets = np.stack(np.unravel_index(pixels, shape), 1) * multiple
                 for band in range(textured):
                     missed, gain = np.require(self.missed[band], requirements="W"), gains[..., band].copy()
@@ -143,7 +143,7 @@ class Library:
             np.convolve(np.arange(n * multiple) % multiple == 0, taper)[rim:][: n * multiple] for n in shape
         )
         means = sums[..., rim:-rim, rim:-rim] / (_NEIGHBOURS * np.outer(down, across)).astype(np.float32)
-        return np.array([_restored(*pair, multiple) for pair in means]), error.reshape(shape), best.reshape(shape)
+        return np.array([_restored(m[0], m[1], multiple) for m in means]), error.reshape(shape), best.reshape(shape)
 
     def origins(self, best: np.ndarray, grids: Grids) -> tuple[np.ndarray, np.ndarray]:
         """The example and the flat index in it that each large pixel's best match points to."""
@@ -203,6 +203,11 @@ def _describe(bands: np.ndarray, pixels: np.ndarray, textured: int) -> _Patches:
         *(_COLOUR_WEIGHT * bands[textured:, y, x]),
     ]
     return _Patches(shapes, turn, contrast, np.stack(tone, axis=1))
+
+
+def _gains(ratios: np.ndarray) -> np.ndarray:
+    """Detail follows a small difference in contrast only halfway, but a far smoother patch is to stay smooth."""
+    return np.minimum(np.minimum(np.sqrt(ratios), 2 * ratios), _MOST_GAIN)
 
 
 @cache

@@ -24,7 +24,8 @@ LEAST_PATCH = 4
 LATTICE = 6  # cues are smooth, so this many samples along a side describe a patch
 _COMPONENTS = 16
 _SEARCH = {"fast": (40_000, 4), "balanced": (150_000, 8), "best": (600_000, 48)}  # patches in a tree, leaves scanned
-_TAPER = np.outer(*[np.float32([0.55, 1, 1.45, 1.45, 1, 0.55])] * 2).ravel()  # over a patch with a margin
+_RAMP = np.array([0.55, 1, 1.45, 1.45, 1, 0.55], np.float32)  # the samples' weights across a patch and its margin
+_TAPER = np.kron(_RAMP, _RAMP)
 _SAMPLES = LATTICE**2
 _TONE_SAMPLES = [7, 10, 25, 28]  # tones are smoother still, and one sample from each quarter will do
 _TONE_WEIGHT = 3  # a tone's sample stands for nine: this much in the tree's L2, and as much again in L1
@@ -247,7 +248,7 @@ class _Shelf:
         rows, self.pitches = np.transpose([stock.areas[0].shape for stock in stocks]) + 2 * margin
         self.starts = np.cumsum([0, *(rows * self.pitches)])
         edges, tones = (np.arange(len(planes)) for planes in self.cues)
-        self.weights = np.float32([1] * _SAMPLES * len(edges) + [_TONE_WEIGHT] * 4 * len(tones)) / _SAMPLES
+        self.weights = np.array([1] * _SAMPLES * len(edges) + [_TONE_WEIGHT] * 4 * len(tones), np.float32) / _SAMPLES
         self._flipped = [  # how a description is permuted when its patch is flipped
             np.append(wide[:, None] * len(edges) + edges, few[:, None] * len(tones) + tones + _SAMPLES * len(edges))
             for wide, few in zip(turns(LATTICE)[: self.flips], turns(2), strict=False)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -112,7 +112,7 @@ def _read(path: Path) -> Weights:
         with path.open("rb") as file:
             is_safetensors = file.read(9)[8:] == b"{"
         # With weights_only, PyTorch rebuilds tensors and refuses to import or call anything that a file names.
-        loaded = load_file(path) if is_safetensors else torch.load(path, map_location="cpu", weights_only=True)
+        loaded: Any = load_file(path) if is_safetensors else torch.load(path, map_location="cpu", weights_only=True)
         loaded = loaded.get("state_dict", loaded)
         return {key: value for key, value in loaded.items() if isinstance(key, str) and isinstance(value, Tensor)}
     except Exception:  # a damaged file can make either reader raise anything

@@ -44,7 +44,7 @@ class GraphCut(Method):
         8, "Close matches among which the best overlap is chosen; 1 takes the closest.", low=1, high=256, advanced=True
     )
     reflections: bool = option(True, "Also try patches mirrored, and turned by half.")
-    texture: float = option(0.7, "Upscaling: the strength of the copied detail.", low=0, high=2)
+    texture: float = option(0.75, "Upscaling: the strength of the copied detail.", low=0, high=2)
     luminosity: float = option(
         0.1, "Upscaling: the weight of brightness in a match, against 1 for edges.", low=0, high=10, advanced=True
     )
