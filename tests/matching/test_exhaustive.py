@@ -29,7 +29,7 @@ def test_the_search_equals_brute_force_ties_included(seed, count, values, split)
     references, queries = problem(seed, count, values, split=split)
     expected = all_distances(references, queries)
     found = search_partition(references, queries)
-    assert np.array_equal(found.index, expected.argmin(axis=1))
+    assert np.array_equal(found.nearest, expected.argmin(axis=1))
     assert np.array_equal(found.distance, expected.min(axis=1))
 
 
@@ -39,13 +39,15 @@ def test_partitions_and_batches_change_nothing(monkeypatch, threads):
     monkeypatch.setattr(exhaustive, "_BATCH", 4)
     references, queries = problem(1, 500, values=2)
     with Run(threads=threads) as run:
-        assert np.array_equal(search(references, queries, run).index, all_distances(references, queries).argmin(axis=1))
+        assert np.array_equal(
+            search(references, queries, run).nearest, all_distances(references, queries).argmin(axis=1)
+        )
 
 
 def test_a_partition_can_be_sent_to_another_process():
     references, queries = problem(2, 50)
     function, *arguments = pickle.loads(pickle.dumps((search_partition, references, queries)))
-    assert np.array_equal(function(*arguments).index, all_distances(references, queries).argmin(axis=1))
+    assert np.array_equal(function(*arguments).nearest, all_distances(references, queries).argmin(axis=1))
 
 
 def test_the_codebook_finds_the_right_cluster_and_reports_true_distances():
@@ -58,6 +60,6 @@ def test_the_codebook_finds_the_right_cluster_and_reports_true_distances():
     with Run() as run:
         codebook = Codebook(references, CHUNK, np.ones(2), rng, run)
         whole, masked = codebook.search(queries, run), codebook.search(halves, run)
-    assert np.array_equal(whole.index, asked)
-    assert np.array_equal(clusters[masked.index], clusters[asked])
-    assert np.array_equal(masked.distance, all_distances(references, halves)[range(100), masked.index])
+    assert np.array_equal(whole.nearest, asked)
+    assert np.array_equal(clusters[masked.nearest], clusters[asked])
+    assert np.array_equal(masked.distance, all_distances(references, halves)[range(100), masked.nearest])

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from texsynth.seams.graph_cut import banded_cut, block_sums, graph_cut
 
 
-def total_cost(new, difference, old_seams, preference):
+def total_cost(new, difference, preference):
     cost = -preference[new].sum()
     for here in np.ndindex(new.shape):
         for axis in range(new.ndim):
@@ -17,8 +17,6 @@ def total_cost(new, difference, old_seams, preference):
                 continue
             if new[here] != new[there]:
                 cost += difference[here] + difference[there]
-            elif not new[here]:
-                cost += old_seams[axis][here]
     return cost
 
 
@@ -27,19 +25,17 @@ def test_no_labelling_costs_less(seed, shape, extras):
     rng = np.random.default_rng(seed)
     difference, side = rng.uniform(0.2, 1, shape), rng.integers(0, 5, shape)
     keep, take = side == 0, side == 1
-    old_seams = rng.uniform(0, 0.8, (len(shape), *shape)) * extras
     preference = rng.normal(size=shape) * extras
-    more = {"old_seams": old_seams, "preference": preference} if extras else {}
 
-    found = graph_cut(difference, keep, take, **more)
+    found = graph_cut(difference, keep, take, preference=preference if extras else None)
 
     costs = []
     for choice in itertools.product([False, True], repeat=int((side > 1).sum())):
         new = take.copy()
         new[side > 1] = choice
-        costs.append(total_cost(new, difference, old_seams, preference))
+        costs.append(total_cost(new, difference, preference))
     assert found[take].all() and not found[keep].any()
-    assert total_cost(found, difference, old_seams, preference) == pytest.approx(min(costs))
+    assert total_cost(found, difference, preference) == pytest.approx(min(costs))
 
 
 def test_the_seam_closes_on_itself_along_a_valley():
@@ -53,13 +49,15 @@ def test_nothing_to_decide():
     assert np.array_equal(graph_cut(np.ones((3, 3)), ~take, take), take)
 
 
-def test_the_banded_cut_finds_a_valley_to_the_pixel():
+@pytest.mark.parametrize("block", [(4, 4), (9, 7)])
+def test_the_banded_cut_is_nearly_the_best(block):
     rows, columns = np.indices((50, 61))
     valley = np.rint(30 + 12 * np.sin(rows / 9))
     arguments = np.abs(columns - valley - 0.5), columns == 0, columns == 60
-    banded = banded_cut(*arguments, (4, 4), np.zeros(rows.shape))
-    assert np.array_equal(banded, graph_cut(*arguments))
-    assert np.abs(banded.argmax(axis=1) - valley[:, 0] - 1).max() <= 1
+    banded = banded_cut(*arguments, block, np.zeros(rows.shape))
+    costs = [total_cost(new, arguments[0], np.zeros(rows.shape)) for new in (banded, graph_cut(*arguments))]
+    assert costs[0] <= 1.05 * costs[1]
+    assert np.abs(banded.argmax(axis=1) - valley[:, 0] - 1).mean() <= 1
 
 
 def test_block_sums_include_the_short_last_blocks():

@@ -67,7 +67,7 @@ def test_the_result_does_not_repeat_itself():
 def test_higher_quality_leaves_fainter_seams():
     sample = clouds((90, 90), 4)
     fast, balanced, best = (
-        np.mean([roughness(synthesize(sample, (260, 260), quality=quality, rng=seed).image) for seed in range(3)])
+        np.mean([roughness(synthesize(sample, (220, 220), quality=quality, rng=seed).image) for seed in range(3)])
         for quality in ("fast", "balanced", "best")
     )
     assert fast > balanced > best
@@ -110,3 +110,15 @@ def test_a_volume_follows_a_layout():
         sample, (40, 30, 30), layout=np.reshape([0.5, 0.5, 3.5, 3.5], (4, 1, 1)), channel_axis=None
     ).image
     assert (image[:12] < 2).mean() > 0.95 and (image[-12:] > 2).mean() > 0.95
+
+
+def test_exact_stripes_stay_exact_far_from_the_first_patch():
+    sample = np.broadcast_to(periodic((1, 90), (1, 13)), (40, 90))
+    image = synthesize(sample, (30, 4000)).image
+    assert np.array_equal(image[:, 13:], image[:, :-13])
+
+
+def test_flips_make_no_kaleidoscope():
+    position = synthesize(clouds((80, 80), 3), (400, 400), method=Patchwork(flips=True)).copy_map.position
+    folds = (position[:, 4:] == position[:, :-4]).all(axis=-1) | (position[:, 4:] == position[:, 1:-3]).all(axis=-1)
+    assert folds.mean() < 0.001

@@ -51,7 +51,8 @@ def test_the_seed_alone_decides_the_bits(method, tileable):
     assert (one != other).mean() > 0.5
 
 
-@each_method
+# Coherence leaves straight joins inside a smooth texture, which would hide the one that is tested here.
+@pytest.mark.parametrize("method", [*METHODS[:2], Multiscale(coherence=0.0)], ids=lambda method: method.name)
 @pytest.mark.parametrize("tileable", [(True, True), (True, False), (False, True)])
 def test_a_tile_has_no_step_along_any_line_of_the_torus(method, tileable):
     image = synthesize(clouds((80, 80), 4), (101, 134), method=method, tileable=tileable).image
@@ -59,8 +60,7 @@ def test_a_tile_has_no_step_along_any_line_of_the_torus(method, tileable):
         steps = np.abs(image - np.roll(image, 1, axis)).mean(axis=1 - axis)
         unrelated = np.abs(image - np.roll(image, 40, axis)).mean()
         assert steps[0] <= np.median(steps[1:])
-        # The join was made, not merely moved inside. Multiscale's blocks meet in straight lines everywhere.
-        assert steps.max() < (0.75 if method.name == "multiscale" else 0.6) * unrelated
+        assert steps.max() < 0.6 * unrelated  # the join was made, not merely moved inside
 
 
 @each_method

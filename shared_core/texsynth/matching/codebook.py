@@ -39,7 +39,7 @@ class Codebook:
 
         def look_up(start: int) -> Matches:
             batch = queries[start : start + size]
-            cells = search_partition(self._seeds, batch).index
+            cells = search_partition(self._seeds, batch).nearest
             return search_ranges(self._references, batch, self._bounds[cells], self._bounds[cells + 1])
 
         size = max(_WORK_BYTES // 16 // self._seeds.size, 1)
@@ -50,7 +50,7 @@ class Codebook:
         def nearest_seeds(start: int) -> np.ndarray:
             batch = vectors[start : start + size]
             weights = np.tile(self._weights, (len(batch), 1))
-            return search_partition(seeds, Queries(batch, np.full_like(batch, 255), weights, self._split)).index
+            return search_partition(seeds, Queries(batch, np.full_like(batch, 255), weights, self._split)).nearest
 
         size = max(_WORK_BYTES // seeds.size, 1)
         return np.concatenate(run.map(nearest_seeds, range(0, len(vectors), size)))

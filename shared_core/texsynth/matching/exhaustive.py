@@ -41,7 +41,7 @@ class Queries:
 class Matches(NamedTuple):
     """For each query, its nearest reference; the first, if several are as near."""
 
-    index: np.ndarray
+    nearest: np.ndarray
     distance: np.ndarray
 
 
@@ -49,16 +49,12 @@ def search(references: np.ndarray, queries: Queries, run: Run) -> Matches:
     """Search partitions of the `(R, D)` references side by side, and keep the best of their answers."""
     size = max(_PARTITION_BYTES // references.shape[1], 1)
     firsts = range(0, len(references), size)
-    batches = []
-    for start in range(0, len(queries), _BATCH):
-        batch = queries[start : start + _BATCH]
-        answers = None
-        if run.workers and references.size * len(batch) >= REMOTE_BYTES:
-            answers = run.workers.over_rows(search_partition, references, batch, run)
-        if answers is None:
-            found = run.map(lambda at, batch=batch: search_partition(references[at : at + size], batch), firsts)  # type: ignore[misc]
-            answers = dict(zip(firsts, found, strict=True))
-        batches.append(best_of([Matches(a.index + first, a.distance) for first, a in answers.items()]))
+
+    def search_batch(batch: Queries) -> Matches:
+        answers = run.map(lambda first: search_partition(references[first : first + size], batch), firsts)
+        return best_of([Matches(first + a.nearest, a.distance) for first, a in zip(firsts, answers, strict=True)])
+
+    batches = [search_batch(queries[start : start + _BATCH]) for start in range(0, len(queries), _BATCH)]
     return Matches(*map(np.concatenate, zip(*batches, strict=True)))
 
 
@@ -71,8 +67,8 @@ def search_ranges(references: np.ndarray, queries: Queries, starts: np.ndarray, 
     """Compare each query with its own range of the references. An empty range is infinitely far."""
     found = Matches(np.zeros(len(queries), np.int64), np.full(len(queries), np.inf))
     masked = queries.vectors & queries.masks
-    arrays = (references, masked, queries.masks, queries.weights, starts.astype(np.int64), stops.astype(np.int64))
-    _search(*map(np.ascontiguousarray, arrays), queries.split, *found)  # type: ignore[call-arg]
+    references, masks, weights = map(np.ascontiguousarray, (references, queries.masks, queries.weights))
+    _search(references, masked, masks, weights, starts.astype(np.int64), stops.astype(np.int64), queries.split, *found)
     return found
 
 
@@ -85,8 +81,7 @@ def best_of(answers: list[Matches]) -> Matches:
     return Matches(index[best], distance[best])
 
 
-@intrinsic
-def _chunk_distance(_: Any, references: Any, at: Any, vectors: Any, masks: Any, query_at: Any) -> Any:
+def _build_chunk_distance(_: Any, references: Any, at: Any, vectors: Any, masks: Any, query_at: Any) -> Any:
     """One chunk's masked sum of absolute differences, in the portable form that LLVM turns into SAD instructions."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -107,6 +102,9 @@ def _chunk_distance(_: Any, references: Any, at: Any, vectors: Any, masks: Any, 
         return call("vector.reduce.add", wide.element, call("abs", wide, difference, cgutils.false_bit))
 
     return types.uint32(references, types.intp, vectors, masks, types.intp), build
+
+
+_chunk_distance: Any = intrinsic(_build_chunk_distance)
 
 
 @kernel

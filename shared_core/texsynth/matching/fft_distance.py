@@ -5,7 +5,7 @@ from scipy import fft
 
 
 class PatchDistances:
-    """Holds a `(Z, Y, X, C)` float image's spectra. It calculates in the image's precision, and threads may share it."""
+    """Holds a `(Z, Y, X, C)` float image's spectra. It works in the image's precision, on any thread."""
 
     def __init__(self, image: np.ndarray) -> None:
         self._extent, self._real = image.shape[:3], image.dtype

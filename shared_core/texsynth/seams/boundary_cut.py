@@ -21,7 +21,7 @@ def horizontal_cut(error: np.ndarray, overlap: int) -> np.ndarray:
 
 
 def l_shaped_cut(error: np.ndarray, rows: int, columns: int) -> np.ndarray:
-    """The best vertical path in the first `columns` and horizontal one in the first `rows` that meet on the diagonal."""
+    """The best pair of paths, in the first `columns` and the first `rows`, that meet on the diagonal."""
     vertical, horizontal = cumulative_error(error[:, :columns]), cumulative_error(error[:rows].T)
     diagonal = np.diag_indices(min(rows, columns))
     corner = int((vertical[diagonal] + horizontal[diagonal] - error[diagonal]).argmin())

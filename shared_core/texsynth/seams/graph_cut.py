@@ -3,12 +3,12 @@
 This is the graph of Kwatra et al., "Graphcut Textures" (2003). It works in two or three dimensions.
 """
 
-from collections.abc import Sequence
-
 import maxflow
 import numpy as np
 
 from texsynth.core.kernels import kernel
+
+WIDEST_STEP = 6  # larger blocks leave a band so wide that a level in between pays
 
 
 def graph_cut(
@@ -16,7 +16,6 @@ def graph_cut(
     keep: np.ndarray,
     take: np.ndarray,
     *,
-    old_seams: Sequence[np.ndarray] | None = None,
     preference: np.ndarray | None = None,
 ) -> np.ndarray:
     """True where the new patch is to replace the old pixels.
@@ -29,22 +28,18 @@ def graph_cut(
         How unlike the old and the new value are at each pixel: finite, and zero where either is missing.
     keep, take : arrays of bool
         Pixels that must stay old, and pixels that must become new. `keep` wins where both are true.
-    old_seams : one array per axis, optional
-        The cost of the seam that already lies between each pixel and the next along that axis. It is saved where
-        both are replaced, so that a patch is drawn to cover bad seams.
     preference : array, optional
-        What is gained by replacing each pixel; negative for a loss.
+        What is gained by replacing each pixel; negative for a loss. The cost of the seams that are already there draws
+        a patch to cover them.
     """
     gain = np.zeros(keep.shape) if preference is None else np.array(preference, float, order="C")
     side = np.where(keep, np.int8(-1), take.astype(np.int8))
-    count = side.size - np.count_nonzero(side)
+    count = side.size - int(np.count_nonzero(side))
     taken = side > 0
     if not count:
         return taken
-    saved = np.zeros((0, 1, 1, 1)) if old_seams is None else np.stack([_volume(each, float) for each in old_seams])
-    first, second, cost, gain = _edges(
-        _volume(difference, np.float32), _volume(side, np.int8), saved, _volume(gain, float), count
-    )
+    arrays = _volume(difference, np.float32), _volume(side, np.int8), _volume(gain, float)
+    first, second, cost, gain = _edges(*arrays, count)
     graph = maxflow.GraphFloat(count, len(cost))
     nodes = graph.add_nodes(count)
     if len(cost):
@@ -58,16 +53,17 @@ def graph_cut(
 def banded_cut(
     difference: np.ndarray, keep: np.ndarray, take: np.ndarray, block: tuple[int, ...], preference: np.ndarray
 ) -> np.ndarray:
-    """Nearly `graph_cut`, at a fraction of its cost: cut between blocks first, then between the pixels along that cut."""
+    """Nearly `graph_cut`, and far quicker: cut between blocks of about this size, then ever finer along that cut."""
     if max(block) == 1:
         return graph_cut(difference, keep, take, preference=preference)
+    rest = tuple(round(size / 3) if size > WIDEST_STEP else 1 for size in block)
+    block = tuple(3 if size > WIDEST_STEP else size for size in block)
     kept, taken = block_sums(keep, block) > 0, block_sums(take, block) > 0
-    coarse = graph_cut(
-        block_sums(difference, block) / max(block), kept, taken, preference=block_sums(preference, block)
-    )
+    coarse = banded_cut(block_sums(difference, block) / max(block), kept, taken, rest, block_sums(preference, block))
     band = kept & taken
     for axis in range(band.ndim):
-        here, there = neighbours(axis)
+        before = (slice(None),) * axis
+        here, there = (*before, slice(-1)), (*before, slice(1, None))
         cut = coarse[here] != coarse[there]
         band[here] |= cut
         band[there] |= cut
@@ -81,14 +77,9 @@ def banded_cut(
 def block_sums(array: np.ndarray, block: tuple[int, ...]) -> np.ndarray:
     """The sum over each block, as float32. The last blocks may be smaller."""
     sums = np.zeros([-(-side // size) for side, size in zip(array.shape, block, strict=True)], np.float32)
-    _sum_blocks(_volume(array, np.float32), *map(int, (1, 1, *block)[-3:]), _volume(sums, np.float32))
+    deep, high, wide = map(int, (1, 1, *block)[-3:])
+    _sum_blocks(_volume(array, np.float32), deep, high, wide, _volume(sums, np.float32))
     return sums
-
-
-def neighbours(axis: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
-    """The indices of each pixel that has a next one along the axis, and of that next one."""
-    before = (slice(None),) * axis
-    return (*before, slice(-1)), (*before, slice(1, None))
 
 
 def _volume(array: np.ndarray, dtype: type) -> np.ndarray:
@@ -99,7 +90,7 @@ def _volume(array: np.ndarray, dtype: type) -> np.ndarray:
 
 @kernel
 def _edges(
-    difference: np.ndarray, side: np.ndarray, old_seams: np.ndarray, gain: np.ndarray, count: int
+    difference: np.ndarray, side: np.ndarray, gain: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The edges between the undecided pixels, numbered in C order, and what each of those gains by being replaced."""
     depth, rows, columns = side.shape
@@ -117,11 +108,6 @@ def _edges(
                     if not (0 <= k < depth and 0 <= j < rows and 0 <= i < columns):
                         continue
                     cost = np.float64(difference[z, y, x]) + difference[k, j, i]
-                    if len(old_seams):
-                        # A pair costs the old seam if both stay, `cost` if one does, and nothing if neither. A cut
-                        # can express that while old <= 2 cost, which the triangle inequality all but ensures.
-                        saved = min(old_seams[axis - 3, min(z, k), min(y, j), min(x, i)] / 2, cost)
-                        gained, cost = gained + saved, cost - saved
                     # A pixel whose side is settled needs no node: its edges become its neighbours' terminal edges.
                     gained += cost * side[k, j, i]
                     if step < 0 and not side[k, j, i]:

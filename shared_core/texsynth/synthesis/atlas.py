@@ -21,6 +21,7 @@ class Atlas:
     pixels: np.ndarray  # (Z, Y, X, C)
     allowed: np.ndarray  # (Z, Y, X)
     origins: np.ndarray  # (Z, Y, X): the index in all the samples' pixels, laid end to end
+    lefts: np.ndarray  # where each page starts, and last the atlas's width
 
     @classmethod
     def of(
@@ -56,7 +57,12 @@ class Atlas:
             pixels[box] = samples[number].pixels.reshape(-1, channels).take(page, axis=0)
             allowed[box] = samples[number].allowed.take(page) & (page >= 0)
             origins[box] = page + firsts[number]
-        return cls(pixels, allowed, origins)
+        return cls(pixels, allowed, origins, np.minimum(lefts, shape[2]))
+
+    def page_around(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first corner of the page that holds this Z, Y and X, and the corner just beyond its last."""
+        page = np.searchsorted(self.lefts, position[2], side="right")
+        return np.array([0, 0, self.lefts[page - 1]]), np.array([*self.allowed.shape[:2], self.lefts[page]])
 
     def values(self) -> np.ndarray:
         """Some of the pixels that may be copied, to fit a scale to."""

@@ -14,7 +14,7 @@ class Blocks:
     """A level divided into squares of an odd `size`, each with a neighbourhood `around` wide."""
 
     def __init__(self, shape: tuple[int, ...], size: int, around: int, wraps: tuple[bool, ...]) -> None:
-        self.size, self.around, self.wraps = size, around, (False, *wraps)
+        self.size, self.around, self.wraps = size, around, (False, wraps[0], wraps[1])
         self.counts = (1, -(-shape[0] // size), -(-shape[1] // size))
         # A short last block brings its two neighbours closer across a wrap.
         uneven = any(wrap and side % size for wrap, side in zip(wraps, shape, strict=True))

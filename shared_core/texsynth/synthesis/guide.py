@@ -1,6 +1,6 @@
-"""What a patchwork follows besides its overlaps: a painted layout, or the lattice of a regular sample that must tile.
+"""What a patchwork follows besides its overlaps: a painted layout, or the lattice of a regular sample.
 
-A guide takes a window's corner, and gives the extra cost of each of the finder's coarse positions there.
+A guide takes a window's corner and content, and biases the choice of its patch.
 """
 
 from collections.abc import Callable
@@ -8,40 +8,53 @@ from collections.abc import Callable
 import numpy as np
 
 from texsynth.core.layout import Triple
-from texsynth.synthesis.patch_finder import PatchFinder
+from texsynth.matching.fft_distance import PatchDistances
+from texsynth.synthesis.patch_finder import Bias, PatchFinder
 from texsynth.synthesis.resample import resampled
 
-Guide = Callable[[np.ndarray], np.ndarray]
+Guide = Callable[[np.ndarray, np.ndarray], Bias]
 
 LAYOUT_WEIGHT = 2.0  # against the overlap's 1; more follows the painting with worse seams
-LATTICE_WEIGHT = 2.0  # times the variance: being wholly out of step costs more than any overlap
+LATTICE_WEIGHT = 3.0  # a patch that is half a period out of step must match four times as well
 
 
 def layout_guide(features: np.ndarray, painted: np.ndarray, extent: Triple, finder: PatchFinder) -> Guide:
     """Follow the features of a picture of any size, where it is `painted`."""
     blocks = tuple(-(-side // size) for side, size in zip(extent, finder.block, strict=True))
     weights = resampled(painted, blocks)
-    wanted = np.empty((*blocks, features.shape[-1]), np.float32)
-    wanted[..., -1] = finder.usual[-1]  # a painting says nothing of roughness
-    for channel in range(features.shape[-1] - 1):
-        wanted[..., channel] = resampled(features[..., channel], blocks) / np.maximum(weights, 1e-6)
+    colours = np.moveaxis(features[..., :-1], -1, 0)  # a painting says nothing of roughness
+    wanted = np.stack([resampled(colour, blocks) / np.maximum(weights, 1e-6) for colour in colours], axis=-1)
+    distances = PatchDistances(finder.low_resolution[..., :-1])
 
-    def costs(corner: np.ndarray) -> np.ndarray:
+    def costs(corner: np.ndarray, _: np.ndarray) -> Bias:
         spans = zip(corner, finder.shape, finder.block, extent, strict=True)
         cells = np.ix_(*(np.arange(start, start + size, block) % side // block for start, size, block, side in spans))
-        return finder.coarse_distances(wanted[cells], weights[cells] * (LAYOUT_WEIGHT / weights[cells].size))
+        return Bias(added=distances(wanted[cells], weights[cells] * (LAYOUT_WEIGHT / weights[cells].size)))
 
     return costs
 
 
 def lattice_guide(frequencies: np.ndarray, finder: PatchFinder) -> Guide:
-    """Keep in step with a lattice, so that small slips at each seam do not add up to a large one at the wrap."""
+    """Keep in step with one lattice over the whole canvas, so that small slips do not add up to a break at a wrap."""
+    return lambda corner, _: _out_of_step(frequencies, frequencies @ corner, finder)
 
-    def costs(corner: np.ndarray) -> np.ndarray:
-        total = np.zeros(())
-        for frequency in frequencies:
-            cycles = sum(f * (at - start) for f, at, start in zip(frequency, finder.positions, corner, strict=True))
-            total = total + np.sin(np.pi * cycles) ** 2
-        return LATTICE_WEIGHT * finder.variance * total
+
+def course_guide(frequencies: np.ndarray, atlas_shape: tuple[int, ...], finder: PatchFinder) -> Guide:
+    """Keep in step with the patches in the window, however well the colours would match out of step."""
+
+    def costs(_: np.ndarray, canvas: np.ndarray) -> Bias:
+        blocks = canvas[finder.coarse]
+        sources = np.transpose(np.unravel_index(blocks[blocks >= 0], atlas_shape))
+        corners = sources - np.argwhere(blocks >= 0) * finder.block
+        turns = np.exp(2j * np.pi * np.einsum("na,wa->nw", corners, frequencies)).sum(axis=0)
+        return _out_of_step(frequencies, np.angle(turns) / (2 * np.pi), finder) if len(corners) else Bias()
 
     return costs
+
+
+def _out_of_step(frequencies: np.ndarray, phases: np.ndarray, finder: PatchFinder) -> Bias:
+    total = np.zeros(())
+    for frequency, phase in zip(frequencies, phases, strict=True):
+        cycles = sum(f * at for f, at in zip(frequency, finder.positions, strict=True)) - phase
+        total = total + np.sin(np.pi * cycles) ** 2
+    return Bias(factor=1 + LATTICE_WEIGHT * total)

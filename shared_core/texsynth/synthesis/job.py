@@ -18,6 +18,8 @@ from texsynth.core.result import Outcome
 from texsynth.core.run import Run
 from texsynth.core.sources import Exemplar, Source, exemplars
 from texsynth.synthesis.atlas import first_origins
+from texsynth.synthesis.lighting import evenly_lit
+from texsynth.synthesis.options import Patchwork
 from texsynth.synthesis.task import Task, Texture, Wraps
 
 _BYTES_PER_PIXEL = 40  # indices, errors and a method's working arrays, besides the values themselves
@@ -49,9 +51,7 @@ def synthesize(
     image = np.zeros(_with_channels(grown), dtype)
     pixels, textures = grown.pixels(image), []
     for number, (plane, own) in enumerate(zip(planes, samples, strict=True)):
-        if getattr(method, "even_lighting", False):
-            from texsynth.synthesis.lighting import evenly_lit
-
+        if isinstance(method, Patchwork) and method.even_lighting:
             own = [evenly_lit(one, run) for one in own]
         stock = np.concatenate([one.pixels.reshape(-1, axes.channel_count) for one in own], dtype=dtype)
 
@@ -127,7 +127,7 @@ def _samples_of_plane(sources: list[Source], axes: Layout, plane: tuple[int, ...
 
 
 def _wrapped_on_calm_lines(texture: Texture, stock: np.ndarray, wraps: Wraps) -> Texture:
-    """A torus can be opened anywhere. Where it changes least, resampling or compressing the tile harms the join least."""
+    """Open the torus where it changes least, so that resampling or compressing the tile harms its join least."""
     shifts = [0, 0, 0]
     for axis in np.flatnonzero(wraps):
         lines = tuple(

@@ -54,7 +54,7 @@ def _squared_distance(first: np.ndarray, row: int, second: np.ndarray, other_row
     for group in range(0, count, NARROW):
         step = load_narrow(first, row * count + group) - load_narrow(second, other_row * count + group)
         squares += step * step
-    return total(squares)
+    return total(squares)  # type: ignore[call-arg]  # Numba passes an intrinsic's first argument
 
 
 @inlined
@@ -116,7 +116,7 @@ def _align(
             corner = start + shift
             if not (0 <= corner < len(valid) and valid[corner]):
                 continue
-            distance = np.float32(0)
+            distance = 0.0
             for k in range(len(offsets)):
                 distance += _squared_distance(features, corner + offsets[k], wanted, k)
                 if distance >= best:

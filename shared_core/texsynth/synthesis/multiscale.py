@@ -10,7 +10,7 @@ import numpy as np
 from texsynth.core.errors import TexsynthError, sides
 from texsynth.core.run import Run
 from texsynth.core.sources import Exemplar
-from texsynth.matching.exhaustive import Queries
+from texsynth.matching.exhaustive import Matches, Queries
 from texsynth.synthesis.atlas import Atlas, first_origins, whole_windows
 from texsynth.synthesis.blocks import Blocks
 from texsynth.synthesis.neighborhoods import SPAN, Level, Neighborhood, Tones, gaussian_pyramid
@@ -28,6 +28,7 @@ COARSEST_SIDE = 30  # pixels that a sample keeps at the coarsest level; fewer le
 PAINTED_SIDE = 48  # more under a layout, which may ask for what lies near the sample's edge
 USUAL_LEVELS = 3  # as in the paper's results
 MOST_LEVELS = 7
+BRIDGE_BLOCK = 3  # small blocks spread a wrap's mismatch over several ragged joins
 LEAST_REFERENCES = 0.3  # of a level's allowed pixels must have a whole neighbourhood, or the level is too small to use
 _GROUP_BYTES = 1 << 21  # of search vectors at a time
 
@@ -56,22 +57,24 @@ class Pyramid:
     """The samples at every level. It has the `wanted` number of levels unless they are too small, or options say so."""
 
     def __init__(self, samples: list[Exemplar], options: Multiscale, wanted: int, usual: Sizes, run: Run) -> None:
-        if options.level_sources is not None and max(options.level_sources) >= len(samples):
+        named = np.ravel(options.level_sources or ())
+        if named.max(initial=0) >= len(samples):
             raise TexsynthError(
-                f"level_sources names sample {max(options.level_sources)}, but there are only {len(samples)}, "
-                "counted from 0."
+                f"level_sources names sample {named.max()}, but there are only {len(samples)}, counted from 0."
             )
         self.options, self._samples, self._usual = options, samples, usual
-        most = options.levels or max(min(wanted, MOST_LEVELS), len(options.level_sources or ()))
+        most = options.levels or max(min(wanted, MOST_LEVELS), len(named))
         self.atlas = Atlas.of(samples, gap=2 ** (most + 1) if len(samples) > 1 else 1)
         self.tones = Tones.fit(self.atlas.values(), samples[0].layout.channels, options.compare == "luminance")
         run.report(0)
-        self.levels = gaussian_pyramid(self.tones.apply(self.atlas.pixels[0]), self.atlas.allowed[0], most + 1)
+        tones = self.tones.apply(self.atlas.pixels[0])
+        run.report(0)
+        self.levels = gaussian_pyramid(tones, self.atlas.allowed[0], most + 1)
         self.sizes: list[tuple[int, int]] = []
         self.valid: list[np.ndarray] = []
         for level in range(most):
             run.report(0)
-            required = options.levels is not None or level < max(len(options.level_sources or ()), 1)
+            required = options.levels is not None or level < max(len(named), 1)
             if not self._add_level(level, required):
                 break
         self.count = len(self.valid)
@@ -105,7 +108,8 @@ class Pyramid:
             above = np.s_[0, :: 2**level, :: 2**level]
             origins = self.atlas.origins[above]
             allowed = allowed & self.atlas.allowed[above] & (origins >= first) & (origins < last)
-        for block, around in _sizes(self.options, level, self._usual):
+        for sizes in _sizes(self.options, level, self._usual):
+            around = sizes[1]
             corners = whole_windows(allowed, (around, around))
             if corners.sum() > LEAST_REFERENCES * allowed.sum():
                 break
@@ -119,7 +123,7 @@ class Pyramid:
                 f"{largest.name} is {sides(largest.layout.shape)} and{reduced} holds no {around}×{around} "
                 "neighbourhood that may be copied. Lower levels, block_size or neighborhood_size, or allow more of it."
             )
-        self.sizes.append((block, around))
+        self.sizes.append(sizes)
         self.valid.append(np.roll(corners, (around // 2, around // 2), (0, 1)))
         return True
 
@@ -151,13 +155,12 @@ class _Stage:
         pyramid, shape = self.pyramid, self.shape
         run.report(0, f"Copying blocks at level {self.level}")
         blocks = Blocks(self.copied.shape, self.block, shape.size, self.wraps)
-        from_noise = todo is None and self.coarser_copied is None
+        whole = todo is None
         if todo is None:
             groups, todo = blocks.in_scan_lines(run), np.ones(self.copied.shape, bool)
         else:
             groups = blocks.best_defined_first(self.canvas[0].defined, todo, run)
-        total, done, step = sum(map(len, groups)), 0, max(_GROUP_BYTES // shape.length, 1)
-        if not total:
+        if not groups:
             return
         references = References(
             pyramid.levels[self.level :],
@@ -165,15 +168,45 @@ class _Stage:
             shape,
             self.shares / [shape.size**2, max(shape.coarse_size**2, 1)],
             at_level(pyramid.options.search, self.level),
-            total,
+            sum(map(len, groups)),
             self.rng,
             run,
         )
+        self._synthesize(
+            groups, self.block, todo, references, whole and self.coarser_copied is None, pyramid.options.coherence, run
+        )
+        if whole and any(self.wraps):
+            self._bridge_wraps(references, run.part(1, 1))
+
+    def _bridge_wraps(self, references: References, run: Run) -> None:
+        """Scan lines reach a wrap unprepared. Fill it again, as a gap so narrow that each block sees both sides."""
+        defined, half = self.canvas[0].defined, max(self.shape.size // 4, 1)
+        for axis in np.flatnonzero(self.wraps):
+            gap = np.zeros(defined.shape, bool)
+            lines = np.moveaxis(gap, axis, 0)
+            lines[:half] = lines[-half:] = len(lines) > 4 * half
+            defined[gap] = False
+            size = min(self.block, BRIDGE_BLOCK)
+            groups = Blocks(gap.shape, size, self.shape.size, self.wraps).best_defined_first(defined, gap, run)
+            self._synthesize(groups, size, gap, references, False, 0.0, run)
+
+    def _synthesize(
+        self,
+        groups: list[np.ndarray],
+        size: int,
+        todo: np.ndarray,
+        references: References,
+        from_noise: bool,
+        coherence: float,
+        run: Run,
+    ) -> None:
+        """The synthesis loop, over groups of the centres of blocks of this size."""
+        total, done, step = sum(map(len, groups)), 0, max(_GROUP_BYTES // self.shape.length, 1)
         for centres in (group[start : start + step] for group in groups for start in range(0, len(group), step)):
             run.report(done / total)
             queries = self._search_vectors(centres, from_noise)
-            found = references.nearest(queries, self._likely(centres), pyramid.options.coherence, run)
-            self._copy_blocks(centres, found.index, found.distance, todo)
+            found = references.nearest(queries, self._likely(centres, size), coherence, run)
+            self._copy_blocks(centres, size, found, todo)
             done += len(centres)
 
     def preview(self, shape: tuple[int, ...]) -> np.ndarray:
@@ -217,10 +250,10 @@ class _Stage:
         flat, inside = _around(centres, np.arange(size) - size // 2, level.defined.shape, self.wraps)
         return level.tones.reshape(-1, self.shape.channels).take(flat, axis=0), level.defined.take(flat) & inside
 
-    def _likely(self, centres: np.ndarray) -> np.ndarray:
+    def _likely(self, centres: np.ndarray, size: int) -> np.ndarray:
         """The references that continue a neighbouring block, or the block above, which a codebook may well miss."""
         width = self.source.shape[1]
-        steps = np.array([-1, 0, 1]) * (self.block // 2 + 1)
+        steps = np.array([-1, 0, 1]) * (size // 2 + 1)
         flat, inside = _around(centres, steps, self.copied.shape, self.wraps)
         beside = self.copied.take(flat)
         likely = np.where(inside & (beside >= 0), beside - (steps[:, None] * width + steps), -1).reshape(-1, 9)
@@ -230,18 +263,18 @@ class _Stage:
             likely[:, 4] = np.where(above >= 0, (2 * y + centres[:, 0] % 2) * width + 2 * x + centres[:, 1] % 2, -1)
         return likely
 
-    def _copy_blocks(self, centres: np.ndarray, found: np.ndarray, distances: np.ndarray, todo: np.ndarray) -> None:
+    def _copy_blocks(self, centres: np.ndarray, size: int, found: Matches, todo: np.ndarray) -> None:
         """Only a block's undefined pixels are transferred."""
-        steps = np.arange(self.block) - self.block // 2
+        steps = np.arange(size) - size // 2
         flat, inside = _around(centres, steps, todo.shape, (False, False))
         chosen = inside & todo.take(flat)
         targets = flat[chosen]
-        sources = (found[:, None, None] + steps[:, None] * self.source.shape[1] + steps)[chosen]
+        sources = (found.nearest[:, None, None] + steps[:, None] * self.source.shape[1] + steps)[chosen]
         channels, canvas = self.shape.channels, self.canvas[0]
         canvas.tones.reshape(-1, channels)[targets] = self.source.reshape(-1, channels)[sources]
         canvas.defined.put(targets, True)
         self.copied.put(targets, sources)
-        self.error.put(targets, (distances / SPAN).repeat(chosen.sum(axis=(1, 2))))
+        self.error.put(targets, (found.distance / SPAN).repeat(chosen.sum(axis=(1, 2))))
 
 
 def _sizes(options: Multiscale, level: int, usual: Sizes) -> list[tuple[int, int]]:

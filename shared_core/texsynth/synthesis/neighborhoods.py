@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from texsynth.core.values import LUMA, Scale
+from texsynth.core.values import LUMA, Scale, has_alpha
 from texsynth.matching.exhaustive import CHUNK
 
 SPAN = 224  # the usual range of values, in steps of a byte
@@ -27,8 +27,9 @@ class Tones:
         scale, count = Scale.fit(samples, channels), samples.shape[1]
         mix = np.eye(count)
         if luminance:
-            weights = {"rgb": LUMA, "rgba": [*LUMA, 0], "gray-alpha": [1, 0]}.get(channels, np.full(count, 1 / count))
-            mix = np.reshape(weights, (-1, 1))
+            colours = count - has_alpha(channels)
+            mix = np.zeros((count, 1))
+            mix[:colours, 0] = LUMA if channels in ("rgb", "rgba") else 1 / colours
         elif count > MOST_CHANNELS:
             centred = scale.apply(samples) - scale.apply(samples).mean(axis=0)
             mix = np.linalg.eigh(np.einsum("ni,nj->ij", centred, centred))[1][:, -MOST_CHANNELS:]
@@ -53,7 +54,7 @@ def gaussian_pyramid(tones: np.ndarray, defined: np.ndarray, count: int) -> list
     levels = []
     for _ in range(count):
         tones = np.where(defined[..., None], tones, np.float32(0))
-        levels.append(Level(np.clip(np.rint(tones), 0, 255).astype(np.uint8), defined))
+        levels.append(Level(np.clip(np.rint(tones), 0, 255).astype(np.uint8, order="C"), defined))
         weight = np.maximum(cv2.pyrDown(defined.astype(np.float32)), 1e-6)
         tones = np.stack([cv2.pyrDown(np.ascontiguousarray(plane)) / weight for plane in np.moveaxis(tones, -1, 0)], -1)
         defined = weight > 0.4  # under a half, so that a level of a straight edge is no narrower than the one below

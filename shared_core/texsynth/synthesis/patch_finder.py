@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -17,11 +17,19 @@ from texsynth.synthesis.mismatch import Mismatch
 BLOCKS_PER_OVERLAP = 6  # the low resolution still shows the features that an overlap holds
 PROBES = 200  # pixels that tell which of neighbouring positions fits best
 SHIFTS_PER_AXIS = 9
-SEAM_SHARE = 0.6
-REUSE = 0.3
-TWIN = 0.3
-JITTER = 0.05
-NEGLIGIBLE = 0.01
+SEAM_SHARE = 0.6  # in a patch's fit, of the likely seam against the whole overlap, which is what keeps structure
+REUSE = 0.3  # the handicap of the patch whose content was copied most; much more would break regular patterns
+TWIN = 0.3  # and of the place where most patches started
+MIRROR = 4.0  # times worse is a patch that joins its own mirror image
+JITTER = 0.05  # a random handicap, so that near ties go differently for each seed
+NEGLIGIBLE = 0.01  # of the variance: fits that are this good are equally good
+
+
+class Bias(NamedTuple):
+    """A change to the squared distance at each of a finder's coarse `positions`."""
+
+    added: np.ndarray | float = 0.0
+    factor: np.ndarray | float = 1.0  # unlike a sum, it cannot outweigh a perfect match
 
 
 class PatchFinder:
@@ -32,26 +40,27 @@ class PatchFinder:
     ) -> None:
         self.shape, self.overlap, self._shortlist = shape, overlap, shortlist
         self.mismatch = Mismatch(features, allowed)
+        run.report(0)
         valid = whole_windows(allowed, shape)
         block = np.maximum(np.rint(np.array(overlap) / BLOCKS_PER_OVERLAP), 1).astype(int)
         while not valid[_every(block)].any():
             block = np.maximum(block // 2, 1)
         self.block: Triple = tuple(block.tolist())
         self.coarse = _every(block)
-        self.offsets = self._flat(np.indices(shape, sparse=True))
+        self.offsets = self.flat(np.indices(shape, sparse=True))
         self._valid = valid.ravel()
 
         blurred = _blurred(features, allowed, self.block, run)
-        self.blurred = blurred.reshape(-1, features.shape[-1])
-        self._distances = PatchDistances(blurred[self.coarse])
+        self._blurred = blurred.reshape(-1, features.shape[-1])
+        self.low_resolution = blurred[self.coarse]
+        self._distances = PatchDistances(self.low_resolution)
         self._allowed = allowed[self.coarse]
         self._blocks = self.offsets[self.coarse].shape
         inside = tuple(slice(side - size + 1) for side, size in zip(self._allowed.shape, self._blocks, strict=True))
         self._open = valid[self.coarse][inside]
         self.positions = np.ix_(*(np.arange(count) * size for count, size in zip(self._open.shape, block, strict=True)))
-        typical = features[self.coarse][self._allowed]
-        self.usual, self.variance = typical.mean(axis=0), float(typical.var(axis=0).sum())
-        self._negligible = NEGLIGIBLE * self.variance + 1e-9
+        variance = float(features[self.coarse][self._allowed].var(axis=0).sum())
+        self._negligible = NEGLIGIBLE * variance + 1e-9
         self._shifts = self._searches()
         self._strips = [(strip, self.offsets.take(strip)) for strip in self._overlaps()]
 
@@ -60,41 +69,47 @@ class PatchFinder:
         self._copies = np.zeros(self._allowed.size)  # how often each block of the atlas has been copied
         self._picks = np.zeros(self._allowed.shape)  # how often a patch has started there
         self._handicap = np.ones(self._open.shape)
+        self._origins: np.ndarray | None = None
 
-    def find(self, canvas: np.ndarray, astray: np.ndarray | None, rng: np.random.Generator) -> tuple[int, float]:
-        """The corner of a patch for this window of the canvas, and its mean squared distance from what is there.
+    def avoid_mirrors(self, origins: np.ndarray, sample_shapes: list[tuple[int, ...]]) -> None:
+        """A patch meets its mirror image without a seam, but the kaleidoscope catches the eye."""
+        self._origins = origins
+        self._adjacent = [0, 1, *(step for _, rows, columns in sample_shapes for step in (columns, rows * columns))]
 
-        `astray` is a further cost for each of the coarse `positions`.
-        """
+    def find(self, canvas: np.ndarray, bias: Bias, rng: np.random.Generator) -> tuple[int, float]:
+        """The corner of a patch for this window of the canvas, and its mean squared distance from what is there."""
         known = canvas >= 0
         seen = known[self.coarse]
-        distances = self.coarse_distances(self.blurred.take(canvas[self.coarse], axis=0), seen / max(seen.sum(), 1))
-        astray = np.zeros(distances.shape) if astray is None else astray - astray[self._open].min()
-        handicap = self._handicap * (1 + JITTER * rng.random(distances.shape))
-        scores = np.where(self._open, (distances + astray + self._negligible) * handicap**2, np.inf)
-        cells = _local_minima(scores, self._shortlist)
-        corners = self._flat(
-            [axis * size for axis, size in zip(np.unravel_index(cells, scores.shape), self.block, strict=True)]
+        distances = self._distances(
+            self._blurred.take(canvas[self.coarse], axis=0), seen / np.float32(max(seen.sum(), 1))
         )
+        astray = np.broadcast_to(bias.added, distances.shape)
+        astray = astray - astray[self._open].min()
+        handicap = bias.factor * (self._handicap * (1 + JITTER * rng.random(distances.shape))) ** 2
+        scores = np.where(self._open, (distances + astray + self._negligible) * handicap, np.inf)
+        cells = _local_minima(scores, self._shortlist)
+        corners = self.flat(np.multiply(np.transpose(np.unravel_index(cells, scores.shape)), self.block).T)
         if not known.any():
             return int(corners[0]), 0.0
 
         probes = np.flatnonzero(known)
         probes = probes[rng.integers(len(probes), size=PROBES)] if len(probes) > PROBES else probes
+        offsets, wanted = self.offsets.take(probes), canvas.take(probes)
         for shifts in self._shifts:
-            corners, distances = self.mismatch.align(
-                corners, shifts, self._valid, self.offsets.take(probes), canvas.take(probes)
-            )
-        fit = (distances + self._negligible) ** (1 - SEAM_SHARE) * (
-            self._seam_costs(canvas, corners) ** 2 + self._negligible
-        ) ** SEAM_SHARE
-        best = ((fit + astray.take(cells)) * handicap.take(cells) ** 2).argmin()
+            corners, distances = self.mismatch.align(corners, shifts, self._valid, offsets, wanted)
+        seams = self._seam_costs(canvas, corners) ** 2
+        fit = (distances + self._negligible) ** (1 - SEAM_SHARE) * (seams + self._negligible) ** SEAM_SHARE
+        if self._origins is not None:
+            new = corners[:, None] + offsets
+            folded = np.isin(np.abs(self._origins.take(new) - self._origins.take(wanted)), self._adjacent)
+            fit[(folded & (new != wanted)).any(axis=1)] *= MIRROR
+        best = ((fit + astray.take(cells)) * handicap.take(cells)).argmin()
         return int(corners[best]), float(distances[best])
 
     def count(self, corner: int, old: np.ndarray, new: np.ndarray) -> None:
         """Note that a patch turned one window of the canvas into another."""
         old, new = old[self.coarse], new[self.coarse]
-        np.add.at(self._copies, self._cell_of.take(new), 1.0)
+        np.add.at(self._copies, self._cell_of.take(new[new >= 0]), 1.0)
         np.add.at(self._copies, self._cell_of.take(old[old >= 0]), -1.0)
         self._picks[np.unravel_index(self._cell_of[corner], self._allowed.shape)] += 1
 
@@ -103,19 +118,12 @@ class PatchFinder:
         copies = np.maximum(self._copies, 0).reshape(self._allowed.shape)
         stale = 1 - np.exp(-copies / max(copies.mean(where=self._allowed), 1))
         stale = _window_means(stale, self._blocks)
-        twins = ndimage.uniform_filter(
-            self._picks[tuple(map(slice, stale.shape))],
-            [max(size // 4, 1) | 1 for size in self._blocks],
-            mode="nearest",
-        )
+        near = [size // 4 | 1 for size in self._blocks]
+        twins = ndimage.uniform_filter(self._picks[tuple(map(slice, stale.shape))], near, mode="nearest")
         self._handicap = (1 + REUSE * _ranged(stale, self._open)) * (1 + TWIN * _ranged(twins, self._open))
 
-    def coarse_distances(self, features: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The weighted squared distance from a window at the low resolution, at each of the coarse `positions`."""
-        return self._distances(features, weights.astype(np.float32))
-
     def _seam_costs(self, canvas: np.ndarray, corners: np.ndarray) -> np.ndarray:
-        """For each candidate, the mean cost along the best path through each side's overlap: a quick stand-in for its cut."""
+        """Each candidate's mean cost along the best path through each overlap: a quick stand-in for its cut."""
         sums, length = np.zeros(len(corners)), 0
         for strip, offsets in self._strips:
             old = canvas.take(strip)
@@ -137,15 +145,17 @@ class PatchFinder:
 
     def _searches(self) -> list[np.ndarray]:
         """Flat shifts that together reach every pixel of a block: one set, or for large blocks ever finer ones."""
-        reach, searches = (np.array(self.block) + 1) // 2 * (np.array(self.block) > 1), []
+        reach = (np.array(self.block) + 1) // 2 * (np.array(self.block) > 1)
+        searches: list[np.ndarray] = []
         while not searches or reach.any():
             step = np.maximum(-(-2 * reach // (SHIFTS_PER_AXIS - 1)), 1)
             moves = itertools.product(*(range(-(r // s) * s, r + 1, s) for r, s in zip(reach, step, strict=True)))
-            searches.append(self._flat(np.array(sorted(moves, key=lambda move: np.abs(move).sum())).T))
+            searches.append(self.flat(np.array(sorted(moves, key=lambda move: np.abs(move).sum())).T))
             reach = step - 1
         return searches
 
-    def _flat(self, position: Any) -> np.ndarray:
+    def flat(self, position: Any) -> np.ndarray:
+        """The flat indices of Z, Y and X in the atlas."""
         z, y, x = position
         return (z * self.mismatch.strides[0] + y * self.mismatch.strides[1] + x).astype(np.int64)
 
@@ -160,8 +170,7 @@ def _blurred(features: np.ndarray, allowed: np.ndarray, block: Triple, run: Run)
     weight = np.maximum(ndimage.uniform_filter(allowed.astype(np.float32), size), 1e-3)
 
     def blur(channel: int) -> np.ndarray:
-        plane = features[..., channel]
-        return ndimage.uniform_filter(plane, size) / weight
+        return ndimage.uniform_filter(features[..., channel], size) / weight
 
     return np.stack(run.map(blur, range(features.shape[-1])), axis=-1)
 
@@ -181,4 +190,4 @@ def _window_means(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 def _ranged(values: np.ndarray, where: np.ndarray) -> np.ndarray:
     """Stretched so that those that matter run from 0 to 1."""
     chosen = values[where]
-    return (values - chosen.min()) / max(np.ptp(chosen), 1e-9)
+    return np.clip((values - chosen.min()) / max(np.ptp(chosen), 1e-9), 0, 1)

@@ -4,32 +4,30 @@ Patches as large as the sample's structure asks for are laid in overlapping rows
 the worst seams, and kept where they lower the seams' cost.
 """
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from texsynth.core.errors import TexsynthError, sides
 from texsynth.core.layout import Triple
 from texsynth.core.morphology import dilate
 from texsynth.core.run import Run
 from texsynth.core.values import sample_values
-from texsynth.matching.features import Palette
+from texsynth.matching.features import ROUGHNESS_WEIGHT, Palette
 from texsynth.seams.graph_cut import banded_cut, block_sums
 from texsynth.synthesis.atlas import Atlas, index_type, whole_windows
 from texsynth.synthesis.grid import fitted, scan_order, wavefronts, window
-from texsynth.synthesis.guide import Guide, lattice_guide, layout_guide
+from texsynth.synthesis.guide import Guide, course_guide, lattice_guide, layout_guide
 from texsynth.synthesis.lattice import closing_strain
 from texsynth.synthesis.measure import Structure
 from texsynth.synthesis.options import Patchwork
-from texsynth.synthesis.patch_finder import PatchFinder
+from texsynth.synthesis.patch_finder import Bias, PatchFinder
 from texsynth.synthesis.sizes import patch_shape
 from texsynth.synthesis.task import Task, Texture
 
-OVERLAP = 0.22
-WIDE_OVERLAP = 0.33
-ROUGH = 0.5
+OVERLAP = 0.22  # of a patch's side; more makes better seams, but more of them
+WIDE_OVERLAP = 0.33  # where a layout or a wrap forces worse matches, the cut needs more room
+ROUGHNESS = 4.5  # its weight: thin lines such as mortar vanish from colours at low resolution, but not from this
 
 
 class Effort(NamedTuple):
@@ -37,15 +35,15 @@ class Effort(NamedTuple):
     repairs: tuple[float, ...]  # for each round, the seams tried again for each patch laid
 
 
-EFFORT = {"fast": Effort(6, ()), "balanced": Effort(16, (0.3,)), "best": Effort(48, (1.0, 1.0, 1.0))}
+EFFORT = {"fast": Effort(6, ()), "balanced": Effort(12, (0.2,)), "best": Effort(48, (1.0, 1.0, 1.0))}
 
 
 class _Patch(NamedTuple):
     """A change to the canvas."""
 
     place: tuple
+    content: np.ndarray
     corner: int  # in the atlas
-    taken: np.ndarray
     error: float
 
 
@@ -55,16 +53,19 @@ def grow(task: Task, options: Patchwork, run: Run) -> Texture:
     task.show(lambda: canvas.atlas.origins_of(canvas.index))
     shares = np.cumsum([0, 1, *effort.repairs]) / (1 + sum(effort.repairs))
 
-    counts = tuple(len(starts) for starts in canvas.starts)
+    z, y, x = map(len, canvas.starts)
+    counts = (z, y, x)
     cells = scan_order(counts, task.wraps)
     corners = np.transpose([starts[column] for starts, column in zip(canvas.starts, cells.T, strict=True)])
     canvas.cover(corners, cells, counts, 0, run.part(0, shares[1]))
 
-    counts = tuple(side // size for side, size in zip(task.extent, canvas.finder.shape, strict=True))
+    pitch = canvas.finder.shape + 2 * canvas.margin
+    z, y, x = np.maximum(task.extent // pitch, 1).tolist()
+    counts = (z, y, x)
     for number, share in enumerate(effort.repairs, start=1):
         part = run.part(shares[number], shares[number + 1])
         worst = canvas.worst_seams(round(share * len(corners)), part)
-        cells = np.minimum(worst // canvas.finder.shape, np.array(counts) - 1)
+        cells = np.minimum(worst // pitch, np.array(counts) - 1)
         canvas.cover(worst, cells, counts, number, part)
     return Texture(canvas.atlas.origins.ravel()[canvas.index], canvas.error)
 
@@ -74,34 +75,39 @@ class _Canvas:
 
     def __init__(self, task: Task, options: Patchwork, shortlist: int, run: Run) -> None:
         self.wraps = task.wraps
+        run.report(0, "Measuring the sample")
         first = task.samples[0]
         values = np.concatenate([sample_values(sample.pixels, sample.allowed) for sample in task.samples])
         palette = Palette.fit(values, first.layout.channels)
-        structure = Structure.of(
-            np.einsum("...c,c", palette.scale.apply(first.pixels), palette.forward[:, 0]), first.allowed
-        )
-        strain = closing_strain(structure.lattice, task.extent, task.wraps)
-        self.atlas = Atlas.of(task.samples, flips=options.flips, rotations=options.rotations, strain=strain)
+        tone = np.einsum("...c,c", palette.scale.apply(first.pixels), palette.forward[:, 0])
+        structure = Structure.of(tone, first.allowed)
         largest = patch_shape(task, options, structure, run)
-        if not whole_windows(self.atlas.allowed, largest).any():  # the strain took the little room there was
-            strain, self.atlas = None, Atlas.of(task.samples, flips=options.flips, rotations=options.rotations)
+        for strain in (closing_strain(structure.lattice, task.extent, task.wraps), None):
+            run.report(0)
+            self.atlas = Atlas.of(task.samples, flips=options.flips, rotations=options.rotations, strain=strain)
+            if strain is None or whole_windows(self.atlas.allowed, largest).any():  # or it took what room there was
+                break
         features = palette.features(self.atlas.pixels, self.atlas.allowed, run)
-        features[..., -1] *= ROUGH
+        features[..., -1] *= ROUGHNESS / ROUGHNESS_WEIGHT
         share = OVERLAP if task.painted is None and not any(task.wraps) else WIDE_OVERLAP
-        self.starts, shape, overlap = zip(
-            *(
-                fitted(side, size, max(round(share * size), 1), wraps)
-                for side, size, wraps in zip(task.extent, largest, task.wraps, strict=True)
-            ),
-            strict=True,
-        )
+        overlaps = [max(round(share * size), 1) for size in largest]
+        self.starts, shape, overlap = zip(*map(fitted, task.extent, largest, overlaps, task.wraps), strict=True)
         self.finder = PatchFinder(features, self.atlas.allowed, shape, overlap, shortlist, run)
+        if options.flips:
+            self.finder.avoid_mirrors(self.atlas.origins, [sample.allowed.shape for sample in task.samples])
+        # How far a cut may stray around its window: short of the next window but one, and of itself across a wrap.
+        spare = np.subtract(shape, 2 * np.array(overlap) + 2)
+        spare = np.where(task.wraps, np.minimum(spare, np.subtract(task.extent, shape)), spare)
+        self.margin = np.clip(spare // 2, 0, overlap) * (task.painted is None)  # a layout is matched in the window only
         self.guide: Guide | None = None
+        alone = len(task.samples) == 1 and not (options.flips or options.rotations)  # other pages have other phases
         if task.painted is not None:
             painting = palette.features(task.painted.pixels, task.painted.allowed, run)
             self.guide = layout_guide(painting, task.painted.allowed, task.extent, self.finder)
-        elif strain is not None and len(task.samples) == 1 and not (options.flips or options.rotations):
-            self.guide = lattice_guide(structure.lattice @ strain, self.finder)  # further pages have other phases
+        elif alone and strain is not None:
+            self.guide = lattice_guide(structure.lattice @ strain, self.finder)
+        elif alone and len(structure.lattice) == 1 and not any(task.wraps):  # courses, which leave one axis free
+            self.guide = course_guide(structure.lattice, self.atlas.allowed.shape, self.finder)
         self.index = np.full(task.extent, -1, index_type(self.atlas.allowed.size))
         self.error = np.zeros(task.extent, np.float32)
 
@@ -136,43 +142,51 @@ class _Canvas:
         return np.where(self.wraps, corners % extent, np.clip(corners, 0, extent - shape))
 
     def _propose(self, corner: np.ndarray, rng: np.random.Generator) -> _Patch | None:
-        """Choose and cut a patch for one window. Where nothing is blank, it must make the seams less visible."""
-        finder, inner = self.finder, self._inner
-        around = self._around(corner, finder.shape)
-        old = around[inner]
-        blank = old < 0
-        mending = not blank.any()
-        compared = old
-        if mending:
-            blank[tuple(slice(width, size - width) for width, size in zip(finder.overlap, old.shape, strict=True))] = (
-                True
-            )
-            compared = np.where(blank, -1, old)
-        source, distance = finder.find(compared, self.guide(corner) if self.guide else None, rng)
-        new = (source + finder.offsets).astype(old.dtype)
+        """Choose a patch for one window."""
+        finder = self.finder
+        compared = self.index[window(corner, finder.shape, self.index.shape)].copy()
+        mending = compared.min() >= 0
+        if mending:  # what is to be covered need not be matched
+            compared[tuple(map(slice, finder.overlap, np.subtract(finder.shape, finder.overlap)))] = -1
+        source, distance = finder.find(compared, self.guide(corner, compared) if self.guide else Bias(), rng)
+        cut = self._cut(corner, source, mending)
+        return cut and _Patch(*cut, source, np.sqrt(distance / finder.mismatch.features.shape[-1]))
 
-        # The cut stays clear of the window's sides where the canvas goes on, and of the blank, where it has no cost.
-        outside = around >= 0
-        outside[inner] = False
-        keep = _beside(outside)[inner] & (old >= 0)
-        seams = finder.mismatch.seams(old)
+    def _cut(self, corner: np.ndarray, source: int, mending: bool) -> tuple[tuple, np.ndarray] | None:
+        """A place on the canvas and its new content. A patch that mends must make the seams less visible."""
+        mismatch, size, extent = self.finder.mismatch, np.array(self.finder.shape), np.array(self.index.shape)
+        # The sample goes on around the patch, which gives the cut more room at no cost in choice.
+        start = np.array(np.unravel_index(source, self.atlas.allowed.shape))
+        first, beyond = self.atlas.page_around(start)
+        before = np.min([self.margin, start - first, np.where(self.wraps, extent, corner)], axis=0)
+        after = np.min(
+            [self.margin, beyond - start - size, np.where(self.wraps, extent, extent - corner - size)], axis=0
+        )
+        corner, start, shape = corner - before, start - before, tuple((before + size + after).tolist())
+        box = tuple(map(slice, start, start + shape))
+        new = self.finder.flat(np.ogrid[box])
+
+        around = self._around(corner, shape)
+        old = around[self._inner]
+        # The cut stays clear of where the old goes on without the new, and of the blank, where it would cost nothing.
+        fixed, usable = around >= 0, self.atlas.allowed[box]
+        fixed[self._inner] &= ~usable
+        keep = (_beside(fixed)[self._inner] & (old >= 0)) | ~usable
         take = _beside(old < 0)
         if mending:
-            take[tuple(size // 2 for size in old.shape)] = True
-        taken = banded_cut(
-            finder.mismatch.between(old, finder.offsets, np.array([source]))[0], keep, take, finder.block, seams
-        )
-        if mending and finder.mismatch.seams(np.where(taken, new, old)).sum() >= seams.sum():
+            take[tuple(before + size // 2)] = True
+        seams = mismatch.seams(old)
+        (difference,) = mismatch.between(old, new, np.zeros(1, np.int64))
+        joined = np.where(banded_cut(difference, keep, take, self.finder.block, seams), new.astype(old.dtype), old)
+        if mending and mismatch.seams(joined).sum() >= seams.sum():
             return None
-        error = np.sqrt(distance / finder.mismatch.features.shape[-1])
-        return _Patch(window(corner, finder.shape, self.index.shape), source, taken, error)
+        return window(corner, shape, self.index.shape), joined
 
     def _paste(self, patch: _Patch) -> None:
         old = self.index[patch.place]
-        new = np.where(patch.taken, patch.corner + self.finder.offsets, old)
-        self.finder.count(patch.corner, old, new)
-        self.index[patch.place] = new
-        self.error[patch.place] = np.where(patch.taken, patch.error, self.error[patch.place])
+        self.finder.count(patch.corner, old, patch.content)
+        self.error[patch.place] = np.where(patch.content != old, patch.error, self.error[patch.place])
+        self.index[patch.place] = patch.content
 
     @property
     def _inner(self) -> tuple[slice, ...]:

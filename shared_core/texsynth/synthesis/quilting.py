@@ -21,7 +21,7 @@ def grow(task: Task, options: Quilting, run: Run) -> Texture:
     """Algorithm 1, in the parallel order of algorithm 4."""
     if task.painted is not None:
         raise TexsynthError("The quilting method cannot follow a layout. Use patchwork or multiscale.")
-    quilt = _Quilt(task, options)
+    quilt = _Quilt(task, options, run)
     result = np.s_[:, : task.extent[1], : task.extent[2]]
     task.show(lambda: quilt.atlas.origins_of(quilt.index[result]))
     counts = (1, len(quilt.tops), len(quilt.lefts))
@@ -53,7 +53,7 @@ def boundary_cut(error: np.ndarray, rows: int, columns: int) -> np.ndarray:
 class _Quilt:
     """The output so far, as an index into the atlas."""
 
-    def __init__(self, task: Task, options: Quilting) -> None:
+    def __init__(self, task: Task, options: Quilting, run: Run) -> None:
         self.atlas, self.options, self.wraps = Atlas.of(task.samples), options, task.wraps
         size = options.patch_size
         for sample in task.samples:
@@ -78,9 +78,11 @@ class _Quilt:
             np.zeros((*extent, pixels.shape[-1]), working_float(pixels.dtype)) if options.smooth_cut else None
         )
 
+        run.report(0)
         self.scale = Scale.fit(self.atlas.values(), task.samples[0].layout.channels)
         # In single precision, rounding would decide among patches that match perfectly.
         self.scaled = np.where(self.atlas.allowed[..., None], self.scale.apply(pixels), 0).astype(np.float64)
+        run.report(0)
         self.distances = PatchDistances(self.scaled)
         self.forbidden = ~whole_windows(self.atlas.allowed, self.shape)[:, : 1 - height or None, : 1 - width or None]
         self.offsets = np.arange(height)[:, None] * pixels.shape[2] + np.arange(width)

@@ -55,7 +55,7 @@ class References:
         Its row of `likely` positions, of which any may be invalid, is forgiven the share `coherence` of its distance.
         """
         found = search(self._space, queries, run) if self._codebook is None else self._codebook.search(queries, run)
-        found = Matches(self._positions[found.index], found.distance)
+        found = Matches(self._positions[found.nearest], found.distance)
         likely = np.sort(likely, axis=1)
         usable = (likely >= 0) & (likely < len(self._valid)) & self._valid.take(likely, mode="clip")
         usable[:, 1:] &= likely[:, 1:] != likely[:, :-1]
@@ -65,9 +65,10 @@ class References:
         near = search_ranges(self._vectors(positions), queries, counts.cumsum() - counts, counts.cumsum())
         follow = (counts > 0) & ((1 - coherence) * np.where(counts, near.distance, 0) <= found.distance)
         return Matches(
-            np.where(follow, positions[near.index], found.index), np.where(follow, near.distance, found.distance)
+            np.where(follow, positions[near.nearest], found.nearest), np.where(follow, near.distance, found.distance)
         )
 
     def _vectors(self, positions: np.ndarray) -> np.ndarray:
         rows, columns = np.divmod(positions, self.width)
-        return self._shape.joined(self._fine(rows, columns), self._coarse and self._coarse(rows // 2, columns // 2))
+        coarse = None if self._coarse is None else self._coarse(rows // 2, columns // 2)
+        return self._shape.joined(self._fine(rows, columns), coarse)

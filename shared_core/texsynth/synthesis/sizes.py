@@ -18,6 +18,7 @@ FEATURES = 20.0  # or this many of the distances over which pixels are alike, wh
 LEAST_SHARE = 0.3  # of the sample's side: smaller patches would only add seams
 MOST_SHARE = 0.75  # larger ones leave too few to choose among, and the result repeats
 TILED_SHARE = 0.6  # the last patches of a tile must fit on all four sides, which takes more choice
+LARGEST = 1536  # pixels: one cut stays quick enough to cancel
 AMPLE = 96  # pixels: in a small sample, fine grain is no reason to cut more often than this
 LAYOUT_CELLS = 7  # a layout is followed to about this fraction of the result's shorter side
 LAYOUT_LEAST = 16  # pixels: smaller patches are mostly seam
@@ -39,10 +40,10 @@ def patch_shape(task: Task, options: Patchwork, structure: Structure, run: Run) 
 
     wanted = np.maximum(PERIODS * structure.period, FEATURES * structure.feature)
     wanted = np.maximum(wanted, np.maximum(LEAST_SHARE * room, AMPLE / spacing))
+    wanted = np.minimum(wanted, LARGEST if room[0] == 1 else LARGEST ** (2 / 3))
     # To meet its neighbours in step, a patch must be free to move by a whole period.
-    wanted = np.minimum(
-        wanted, np.clip(room - structure.period, room / 2, (TILED_SHARE if any(task.wraps) else MOST_SHARE) * room)
-    )
+    most = (TILED_SHARE if any(task.wraps) else MOST_SHARE) * room
+    wanted = np.minimum(wanted, np.clip(room - structure.period, room / 2, most))
     if task.painted is not None:
         physical = (np.array(task.extent) * spacing)[np.array(task.extent) > 1]
         least = np.maximum(wanted / 4, LAYOUT_LEAST / spacing)
