@@ -51,8 +51,13 @@ def search(references: np.ndarray, queries: Queries, run: Run) -> Matches:
     firsts = range(0, len(references), size)
 
     def search_batch(batch: Queries) -> Matches:
-        answers = run.map(lambda first: search_partition(references[first : first + size], batch), firsts)
-        return best_of([Matches(first + a.nearest, a.distance) for first, a in zip(firsts, answers, strict=True)])
+        answers = None
+        if run.workers and references.size * len(batch) >= REMOTE_BYTES:
+            answers = run.workers.over_rows(search_partition, references, batch, run)
+        if answers is None:
+            found = run.map(lambda first: search_partition(references[first : first + size], batch), firsts)
+            answers = dict(zip(firsts, found, strict=True))
+        return best_of([Matches(first + a.nearest, a.distance) for first, a in answers.items()])
 
     batches = [search_batch(queries[start : start + _BATCH]) for start in range(0, len(queries), _BATCH)]
     return Matches(*map(np.concatenate, zip(*batches, strict=True)))
