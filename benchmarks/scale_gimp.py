@@ -30,8 +30,11 @@ CASES = [
 
 def processor_seconds(gimp: hosts.Host) -> float:
     """Of GIMP and of the plug-ins and engines that have ended."""
-    time.sleep(1)  # GIMP collects a plug-in a moment after it has answered
-    return sum(psutil.Process(gimp.process.pid).cpu_times()[:4])
+    process, last = psutil.Process(gimp.process.pid), -1.0
+    while (now := sum(process.cpu_times()[:4])) > last + 0.02:  # until GIMP has drawn the image and collected them
+        last = now
+        time.sleep(1)
+    return now
 
 
 def heal(image: hosts.Image, values: dict[str, bool]) -> tuple[float, float, int]:
