@@ -6,19 +6,17 @@ Time should grow with the area, and memory should not. The full size needs about
 """
 
 import argparse
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
-import psutil
 import zarr
+from measuring import measured_command
 from scipy import ndimage
 
 SIDE, HOLES, CHUNK, LEVELS = 20_000, 500, 1024, 4
 RADII = (8, 40)
+FILL = ["inpaint", "image.zarr", "--mask", "mask.zarr", "-o", "out.zarr"]
 MARK = 255  # the texture stays below this, and the holes are painted with it
 
 
@@ -58,22 +56,6 @@ def make(folder: Path, side: int, count: int) -> list[tuple[slice, slice]]:
     return boxes
 
 
-def measure(folder: Path) -> tuple[float, float, float]:
-    """Seconds, seconds of CPU and peak bytes of the command."""
-    command = [sys.executable, "-m", "texsynth", "inpaint", "image.zarr", "--mask", "mask.zarr", "-o", "out.zarr"]
-    start, cpu, peak = time.perf_counter(), 0.0, 0
-    process = psutil.Popen(command, cwd=folder)
-    while process.poll() is None:
-        try:
-            peak, cpu = max(peak, process.memory_info().rss), sum(process.cpu_times()[:2])
-        except psutil.Error:
-            break
-        time.sleep(0.01)
-    if process.wait():
-        raise subprocess.CalledProcessError(process.returncode, command)
-    return time.perf_counter() - start, cpu, peak
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--areas", type=float, nargs="+", default=[0.1, 1], help="fractions of the full area")
@@ -81,17 +63,15 @@ def main() -> None:
     args = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=args.folder) as scratch:  # compiling is not to be measured
         make(Path(scratch), 512, 4)
-        measure(Path(scratch))
+        measured_command(FILL, scratch)
     for area in args.areas:
         side, count = round(SIDE * area**0.5), round(HOLES * area)
         with tempfile.TemporaryDirectory(dir=args.folder) as scratch:
             boxes = make(Path(scratch), side, count)
-            seconds, cpu, peak = measure(Path(scratch))
+            cost = measured_command(FILL, scratch)
             filled = zarr.open_array(Path(scratch) / "out.zarr" / "0", mode="r")
             left = sum((filled[:, *box] == MARK).all(axis=0).any() for box in boxes)
-        print(
-            f"{side}×{side}, {count} holes ({left} unfilled): {seconds:.1f} s, {cpu:.1f} s of CPU, {peak / 1e6:.0f} MB"
-        )
+        print(f"{side}×{side}, {count} holes ({left} unfilled): {cost}")
 
 
 if __name__ == "__main__":

@@ -1,0 +1,97 @@
+"""Time and peak memory of each job at a usual size and at ten times that, on generated pictures.
+
+Usage: python benchmarks/scale.py [WORD...]    (the cases whose names hold a word; by default, all)
+Each case runs in a process of its own, and its memory includes its input.
+"""
+
+import math
+import sys
+from collections.abc import Callable
+from functools import partial
+
+import cv2
+import numpy as np
+from measuring import in_own_process, measured
+from scipy import ndimage
+
+import texsynth
+
+Job = Callable[[], object]
+
+
+def photograph(rows: int, columns: int, seed: int = 0) -> np.ndarray:
+    """Coloured shapes with sharp edges and fine texture."""
+    random = np.random.default_rng(seed)
+
+    def field(size: int, channels: int, spread: float) -> np.ndarray:
+        coarse = random.normal(128, spread, (rows // size + 2, columns // size + 2, channels)).clip(0, 255)
+        return cv2.resize(coarse.astype(np.uint8), (columns, rows), interpolation=cv2.INTER_CUBIC)
+
+    tone = cv2.addWeighted((field(25, 1, 40) > 128).view(np.uint8), 60, field(3, 1, 12), 1, -30)
+    return cv2.GaussianBlur(cv2.addWeighted(field(90, 3, 40), 1, cv2.merge([tone] * 3), 1, -128), (0, 0), 0.7)
+
+
+def hole(pixels: int, threads: int | None = None) -> Job:
+    image, mask = photograph(4000, 6000), np.zeros((4000, 6000), np.uint8)
+    cv2.circle(mask, (3000, 2000), round(math.sqrt(pixels / math.pi)), 1, -1)
+    return lambda: texsynth.inpaint(image, mask, threads=threads)
+
+
+def specks(count: int) -> Job:
+    image, mask = photograph(4000, 6000), np.zeros((4000, 6000), np.uint8)
+    for x, y, radius in np.random.default_rng(0).integers((0, 0, 1), (6000, 4000, 5), (count, 3)).tolist():
+        cv2.circle(mask, (x, y), radius, 1, -1)
+    return lambda: texsynth.inpaint(image, mask)
+
+
+def ball(radius: int) -> Job:
+    volume = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((256,) * 3, np.float32), 2)
+    mask = sum((axis - 128) ** 2 for axis in np.indices(volume.shape, sparse=True)) <= radius**2
+    return lambda: texsynth.inpaint(volume, mask)
+
+
+def texture(side: int) -> Job:
+    return partial(texsynth.synthesize, photograph(512, 512), (side, side))
+
+
+def constrained(margin: int) -> Job:
+    papers = texsynth.Multiscale(block_size=5, neighborhood_size=11)
+    return partial(texsynth.extend, photograph(2 * margin, 2 * margin), margin, method=papers)
+
+
+def enlargement(pixels: int, method: str | None = None) -> Job:
+    side = math.isqrt(pixels)
+    return partial(
+        texsynth.upscale, photograph(side, side), 2, sources=photograph(200, 200, 1) if method else (), method=method
+    )
+
+
+def colourising(pixels: int) -> Job:
+    side = math.isqrt(pixels)
+    return partial(texsynth.transfer, cv2.cvtColor(photograph(side, side), cv2.COLOR_RGB2GRAY), photograph(500, 500, 1))
+
+
+# Each job, the size at which it is run first so that compiling is not timed, and the sizes that are measured.
+JOBS: dict[str, tuple[Callable[[int], Job], int, tuple[int, ...]]] = {
+    "hole-pixels": (hole, 5000, (100_000, 1_000_000)),
+    "hole-pixels-one-thread": (partial(hole, threads=1), 5000, (1_000_000,)),
+    "specks": (specks, 50, (500, 5000)),
+    "ball-radius": (ball, 10, (20, 43)),
+    "synthesize-side": (texture, 600, (1295, 4096)),
+    "multiscale-margin": (constrained, 40, (250,)),
+    "upscale-pixels": (enlargement, 10_000, (1_200_000, 12_000_000)),
+    "graphcut-pixels": (partial(enlargement, method="graphcut"), 1000, (40_000, 400_000)),
+    "colourise-pixels": (colourising, 10_000, (400_000, 4_000_000)),
+}
+
+
+def measure(name: str, size: int) -> None:
+    prepare, small, _ = JOBS[name]
+    prepare(small)()
+    print(f"{name:24} {size:>10,}  {measured(prepare(size))}", flush=True)
+
+
+if __name__ == "__main__":
+    for name, (_, _, sizes) in JOBS.items():
+        for size in sizes if any(word in name for word in sys.argv[1:] or [""]) else ():
+            in_own_process(measure, name, size)
