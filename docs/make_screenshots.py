@@ -18,7 +18,7 @@ import napari
 
 FOLDER = Path(__file__).parent / "images"
 PLUGIN = "napari-texsynth"
-WINDOW = 1200, 800
+WINDOW = 1200, 830
 
 
 def settle(widget: Any) -> None:
@@ -46,7 +46,7 @@ def inpaint(viewer: napari.Viewer) -> None:
     widget.provenance.arrow.value = True
     run(widget)
     viewer.scene.camera.center, viewer.scene.camera.zoom = (150, 185), 2
-    viewer.cursor.position = (100, 225)
+    viewer.cursor.position = (82, 225)
     settle(widget)
 
 
