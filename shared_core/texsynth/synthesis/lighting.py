@@ -32,14 +32,16 @@ def evenly_lit(sample: Exemplar, run: Run) -> Exemplar:
     solver = np.linalg.pinv(np.einsum("ni,nj->ij", design, design))
     for channel in range(pixels.shape[-1] - has_alpha(sample.layout.channels)):
         run.report(0, "Evening out the light")
-        known, plane = values[:, channel], pixels[..., channel].astype(real)
+        unit = float(np.abs(values[:, channel]).max()) or 1.0  # so that no sum overflows
+        known, plane = values[:, channel] / unit, pixels[..., channel].astype(real)
         light = np.zeros(shape, real)
         for coefficient, term in zip(solver @ np.einsum("ni,n->i", design, known), terms, strict=True):
             light += coefficient * term
         mean = known.mean()
         if known.min() >= 0 and mean > 0:
-            plane /= np.clip(light / mean, 1 / MOST_GAIN, MOST_GAIN)
+            gain, lift = 1 / np.clip(light / mean, 1 / MOST_GAIN, MOST_GAIN), 0
         else:
-            plane -= light - mean
-        pixels[..., channel] = to_dtype(plane, pixels.dtype)
+            gain, lift = 1, (mean - light) * unit
+        with np.errstate(over="ignore"):
+            pixels[..., channel] = to_dtype(plane * gain + lift, pixels.dtype)
     return replace(sample, pixels=pixels)
