@@ -10,6 +10,7 @@ import venv
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from gimp import hosts
@@ -185,7 +186,7 @@ def test_from_a_wheel_in_a_folder_with_spaces_and_accents(tmp_path):
     paths = sysconfig.get_paths("venv", vars={"base": prefix, "platbase": prefix})
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(paths["purelib"])
     # Lend it the dependencies. A folder named in a .pth file has its own .pth files, and so the checkout, ignored.
-    Path(paths["purelib"], "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    Path(paths["purelib"], "dependencies.pth").write_text(str(Path(np.__file__).parents[1]))
     python = shutil.which("python", path=paths["scripts"])
     command = [python, "-c", "import sys; from texsynth.cli.main import main; sys.exit(main())", "gimp"]
     for words in (["install", "--no-compile"], ["check"]):
