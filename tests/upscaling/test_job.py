@@ -128,7 +128,7 @@ def test_independent_channels_do_not_leak(method):
 
 @each_method
 def test_the_seed_decides_and_threads_do_not(method):
-    small, source = resized(texture("blobs", (16, 1600)), 1 / 2), texture("blobs", (180, 180), 1)
+    small, source = resized(texture("blobs", (16, 1600)), 1 / 2), texture("blobs", (215, 215), 1)
     one, three, other = (
         upscale(small, 2, method=method, sources=source, threads=threads, rng=seed).image
         for threads, seed in ((1, 0), (3, 0), (1, 1))

@@ -95,10 +95,7 @@ class Encoding:
             if (given == given[0, 0]).all() and not extra[index].any():
                 result[..., index] = given[0, 0]
                 continue
-            limits = self._bounds(given, index >= self.colours, grids)
-            with np.errstate(over="ignore"):
-                bounds = tuple(np.asarray((limit - low) / span, small.dtype) for limit in limits)
-            large = grids.back_project(grids.enlarge(small) + extra[index], small, bounds)
+            large = grids.back_project(grids.enlarge(small) + extra[index], small, self._bounds(small, index, grids))
             with np.errstate(over="ignore"):
                 result[..., index] = to_dtype(large * span + low, self.dtype)
             if self.dtype.kind == "f" and not np.isfinite(given).all():
@@ -106,15 +103,20 @@ class Encoding:
                 np.copyto(result[..., index], blocks, where=~np.isfinite(blocks))
         return result
 
-    def _bounds(self, given: np.ndarray, is_alpha: bool, grids: Grids) -> tuple:
-        low, high = (0.0, float(opaque(self.dtype))) if is_alpha else self.limits
-        finite = given[np.isfinite(given)] if self.dtype.kind == "f" else given
-        if finite.size:  # the limits of floats are a guess from parts of the image
-            low, high = (low if finite.min() >= low else -np.inf), (high if finite.max() <= high else np.inf)
-        if not ((given == low) | (given == high)).any():
+    def _bounds(self, small: np.ndarray, index: int, grids: Grids) -> tuple:
+        """The least and the greatest value of an enlarged channel, as numbers or per pixel."""
+        real, limits = small.dtype, (0, opaque(self.dtype)) if index >= self.colours else self.limits
+        with np.errstate(over="ignore"):  # rounded as in `encode`, so that a pixel at a limit equals it
+            low, high = (np.array(limits, real) - self.scale.low[index].astype(real)) / self.scale.span[index].astype(
+                real
+            )
+        least, most = small.min(), small.max()
+        # The limits of floats are a guess from parts of the image.
+        low, high = (low if least >= low else real.type(-np.inf)), (high if most <= high else real.type(np.inf))
+        if least > low and most < high:
             return low, high
         # Ringing on blank paper, or in alpha, would show as a ghostly outline.
-        empty, full = (grids.nearest(cv2.erode((given == end).view(np.uint8), _AROUND)) for end in (low, high))
+        empty, full = (grids.nearest(cv2.erode((small == end).view(np.uint8), _AROUND)) for end in (low, high))
         return np.where(full, high, low), np.where(empty, low, high)
 
 

@@ -28,7 +28,7 @@ _OCTANTS = np.array([(_WINDOW * (2 * _X + _Y))[np.argsort(turn)] for turn in tur
 _COMPONENTS = 14
 _EVENING = 0.25  # the weaker components tell more about fine detail than their variance says
 _CONTRAST_WEIGHT, _BRIGHTNESS_WEIGHT, _COLOUR_WEIGHT = 1.5, 4.0, 22.0  # against a patch's shape, whose length is 5
-_CONTRAST_FLOOR = 0.002
+_CONTRAST_FLOOR, _GAIN_FLOOR = 0.002, 0.0007  # added to contrasts before they divide a shape, and one another
 _MOST_GAIN = 2**0.5
 _NEIGHBOURS = 5
 # Averaging patches that disagree cancels detail, the finest most. Part of it is restored.
@@ -192,9 +192,9 @@ def _describe(bands: np.ndarray, pixels: np.ndarray, textured: int) -> _Patches:
     patches = sliding_window_view(padded, (_COMPARED, _COMPARED), axis=(1, 2))[:, y, x].reshape(textured, len(y), -1)
     means = patches @ (_WINDOW / _WINDOW.sum())
     patches = (patches - means[..., None]) * _WINDOW
-    contrast = np.sqrt(np.einsum("bij,bij->ib", patches, patches) / _COMPARED**2) + np.float32(_CONTRAST_FLOOR)
+    contrast = np.sqrt(np.einsum("bij,bij->ib", patches, patches) / _COMPARED**2)
     turn = (patches.sum(axis=0) @ _OCTANTS).argmax(axis=1)
-    overall = np.sqrt(np.square(contrast).sum(axis=1))
+    overall = np.sqrt(np.square(contrast + _CONTRAST_FLOOR).sum(axis=1))
     order = turns(_COMPARED)[turn] + np.arange(len(y))[:, None] * _COMPARED**2
     shapes = np.hstack([band.take(order) for band in patches]) / overall[:, None]
     tone = [
@@ -202,12 +202,12 @@ def _describe(bands: np.ndarray, pixels: np.ndarray, textured: int) -> _Patches:
         *(_BRIGHTNESS_WEIGHT * means[:3]),
         *(_COLOUR_WEIGHT * bands[textured:, y, x]),
     ]
-    return _Patches(shapes, turn, contrast, np.stack(tone, axis=1))
+    return _Patches(shapes, turn, contrast + _GAIN_FLOOR, np.stack(tone, axis=1))
 
 
 def _gains(ratios: np.ndarray) -> np.ndarray:
     """Detail follows a small difference in contrast only halfway, but a far smoother patch is to stay smooth."""
-    return np.minimum(np.minimum(np.sqrt(ratios), 2 * ratios), _MOST_GAIN)
+    return np.minimum(np.minimum(np.sqrt(ratios), _MOST_GAIN * ratios), _MOST_GAIN)
 
 
 @cache
