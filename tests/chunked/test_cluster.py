@@ -1,14 +1,15 @@
 """On a real scheduler on loopback, with two worker processes."""
 
+import itertools
 import logging
 import os
-import time
+from contextlib import suppress
 
 import dask.array as da
 import numpy as np
 import psutil
 import pytest
-from distributed import Client, LocalCluster, futures_of, get_task_stream
+from distributed import Client, LocalCluster, get_task_stream
 
 import texsynth
 from pictures import ball, clouds
@@ -42,25 +43,24 @@ def test_inpainting_survives_the_loss_of_a_worker(cluster, tmp_path):
     image, mask = (clouds((240, 320, 3), 2) * 255).astype(np.uint8), np.zeros((240, 320), bool)
     for centre in np.ndindex(5, 7):
         mask |= ball(mask.shape, 40 * np.array(centre) + 40, 5)
-    expected, gate = texsynth.inpaint(image, mask).image, tmp_path / "open"
+    expected, fatal = texsynth.inpaint(image, mask).image, tmp_path / "14"
 
-    def held_back(chunk, block_id):
-        while block_id[:2] == (2, 3) and not gate.exists():
-            time.sleep(0.02)
+    def read(chunk):
+        """The worker that makes the 14th of the job's 24 reads dies on the spot."""
+        for number in itertools.count(1):
+            with suppress(FileExistsError):
+                (tmp_path / str(number)).touch(exist_ok=False)
+                break
+        if number == 14:
+            fatal.write_text(str(os.getpid()))
+            psutil.Process().kill()
         return chunk
 
     with connected(cluster) as client:
-        lazy = da.from_array(image, (80, 80, 3)).map_blocks(held_back, meta=image[:0, :0, :0])
-        result = client.persist(texsynth.inpaint(lazy, da.from_array(mask, 100)).image)
-        futures, deadline = futures_of(result), time.monotonic() + 240
-        while not any(future.done() for future in futures):
-            assert time.monotonic() < deadline
-            time.sleep(0.02)
-        ended = end_a_worker(client)
-        assert not all(future.done() for future in futures)
-        gate.touch()
-        np.testing.assert_array_equal(result.compute(), expected)
-        assert ended not in client.run(os.getpid).values()
+        workers = set(client.run(os.getpid).values())
+        lazy = da.from_array(image, (80, 80, 3)).map_blocks(read, meta=image[:0, :0, :0])
+        np.testing.assert_array_equal(texsynth.inpaint(lazy, da.from_array(mask, 100)).image.compute(), expected)
+    assert int(fatal.read_text()) in workers
 
 
 def test_an_image_that_lives_on_the_workers(cluster):
