@@ -3,13 +3,11 @@
 import logging
 import threading
 
-import numpy as np
-
 import texsynth
 from napari_texsynth.worker import Cancelled, Line
+from texsynth.rehearsal import rehearse
 
 _threads: dict[tuple[str, str], threading.Thread] = {}
-_SIDE = 64  # enough for a pyramid of two levels, so that the kernels between levels are reached
 
 
 def warm_up(job: str, method: str) -> None:
@@ -25,17 +23,9 @@ def warming_up() -> bool:
 
 
 def _rehearse(job: str, method: str) -> None:
-    image = np.random.default_rng(0).integers(0, 256, (_SIDE, _SIDE, 3), np.uint8)
-    half, hole = _SIDE // 2, np.pad(np.ones((_SIDE // 4,) * 2, bool), 3 * _SIDE // 8)
-    arguments = {
-        "synthesize": (image, (_SIDE + half,) * 2),
-        "upscale": (image[:half, :half], 2),
-        "transfer": (image[:half, :half], image),
-    }
     line = Line()
     try:
-        function = getattr(texsynth, job if job in arguments else "inpaint")
-        function(*arguments.get(job, (image, hole)), method=method, threads=1, progress=lambda _: line.check())
+        rehearse(job, method=method, threads=1, progress=lambda _: line.check())
     except Cancelled:
         pass
     except Exception:

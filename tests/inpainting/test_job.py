@@ -116,7 +116,7 @@ def test_only_the_source_mask_is_copied_from(allowed):
 def test_another_image_supplies_what_this_one_lacks(photo, hole):
     other = np.roll(photo, (9, -13), (0, 1))
     result = texsynth.inpaint(photo * ~hole[..., None], hole, sources=[other], blend=False)
-    assert (result.image == photo)[hole].mean() > 0.95
+    assert np.abs(result.copy_map.position[hole] - np.argwhere(hole) - (9, -13)).mean() < 1
     assert (result.copy_map.source[hole] == 1).mean() > 0.95
     np.testing.assert_array_equal(result.copy_map.apply(photo, other), result.image)
 

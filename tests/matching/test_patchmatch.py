@@ -13,8 +13,9 @@ from pictures import ball, clouds
 from texsynth.core.run import Run
 from texsynth.matching import patchmatch_kernels
 from texsynth.matching.atlas import Atlas, Page
+from texsynth.matching.canvas import Canvas
 from texsynth.matching.offsets import shift_costs
-from texsynth.matching.patchmatch import Canvas, Field
+from texsynth.matching.patchmatch import Field
 from texsynth.matching.patchmatch_kernels import Rules
 
 

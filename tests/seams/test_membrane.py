@@ -12,7 +12,7 @@ def test_a_harmonic_function_is_recovered(shape, radius):
     hole = ball(shape, np.array(shape) // 2, radius)
     values = truth * ~hole[..., None]
     stretch_membrane(values, (~hole).astype(np.float32), hole)
-    assert (np.abs(values - truth).max(axis=(0, 1, 2)) < 0.05 * np.ptp(truth[hole], axis=0)).all()
+    assert (np.abs(values - truth).max(axis=(0, 1, 2)) < 0.04 * np.ptp(truth[hole], axis=0)).all()
 
 
 def test_a_wrapping_axis_joins_its_ends():

@@ -4,9 +4,8 @@ import logging
 from typing import NoReturn
 
 from texsynth import TexsynthError, __version__
-from texsynth.catalog import METHODS
+from texsynth.rehearsal import rehearse
 from texsynth_gimp.engine import create, heal, redraw
-from texsynth_gimp.engine.rehearsal import rehearse
 from texsynth_gimp.engine.scene import Message, Receive, Scene, Send
 from texsynth_gimp.plugin.wire import PROTOCOL
 from texsynth_gimp.procedures import PROCEDURES, STALE
@@ -38,7 +37,7 @@ def answer(request: Message, receive: Receive, send: Send) -> None:
         if request["type"] == "run":
             _run(request, receive, send)
         elif request["type"] == "compile":
-            rehearse(request["job"], request["method"])
+            rehearse(request["job"], method=request["method"])
     except TexsynthError as error:
         send({"type": "error", "text": str(error)}, [])
     except MemoryError:
@@ -68,7 +67,7 @@ def _prepare(name: str) -> None:
     """Load the default method's code while the dialog is open."""
     if name in PROCEDURES:
         job = PROCEDURES[name].job
-        rehearse(job, METHODS[job][0].name)
+        rehearse(job)
 
 
 class _Notices(logging.Handler):

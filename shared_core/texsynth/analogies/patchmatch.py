@@ -18,8 +18,9 @@ from texsynth.core.run import Run
 from texsynth.core.sources import gather
 from texsynth.core.vectors import WIDE
 from texsynth.matching.atlas import Atlas, Page
+from texsynth.matching.canvas import Canvas
 from texsynth.matching.options import PatchMatch
-from texsynth.matching.patchmatch import Canvas, Field
+from texsynth.matching.patchmatch import Field
 from texsynth.matching.patchmatch_kernels import Rules
 from texsynth.seams.membrane import stretch_membrane
 
@@ -129,7 +130,7 @@ def _is_guide(level: Level) -> np.ndarray:
 
 
 def _trust(field: Field) -> np.ndarray:
-    return np.repeat(field.canvas.hole.astype(np.float32)[..., None], field.canvas.grid.count, -1)
+    return np.repeat(field.canvas.hole.astype(np.float32)[..., None], field.canvas.grid.channels, -1)
 
 
 def _rules(leaps: int, loyalty: float = 1.0) -> Rules:

@@ -76,7 +76,7 @@ class CopyMap:
         position = np.zeros((*self.shape, dims), np.int32)
         if self._frame.kept_at is not None:
             for axis, index in enumerate(np.indices(self.source_shapes[0], sparse=True)):
-                position[(*self._kept, axis)] = index
+                position[self._kept][..., axis] = index
         listed = np.zeros((self._positions.size, dims), np.int32)
         for number, shape in enumerate(self.source_shapes):
             chosen = self._sources == number

@@ -9,16 +9,17 @@ import numpy as np
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_jit: Any = numba.njit  # its own annotations lack some options, and would hide the function's
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use. The result checks no bounds, and each new argument type compiles it again."""
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    return _jit(cache=True, nogil=True, error_model="numpy")(function)
 
 
 def inlined(function: Function) -> Function:
     """A step of a kernel that must cost no call."""
-    return numba.njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, _nrt=False)(function)
+    return _jit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, _nrt=False)(function)
 
 
 @inlined

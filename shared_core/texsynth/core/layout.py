@@ -6,6 +6,7 @@ for a grey one. Any separate planes come before those axes.
 
 import math
 import numbers
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -20,9 +21,15 @@ CHANNELS = Option("channels", str, "auto", "What the channels mean.", choices=("
 _CHANNEL_COUNTS = {"rgb": 3, "rgba": 4, "gray-alpha": 2}
 
 
+def triple(values: Iterable[Any]) -> tuple[Any, Any, Any]:
+    """Exactly three values, as a tuple that type checkers and kernels know the length of."""
+    z, y, x = values
+    return z, y, x
+
+
 def is_lazy(array: Any) -> bool:
     """True for a Dask array, without importing Dask."""
-    return hasattr(array, "__dask_graph__")
+    return type(array).__module__.partition(".")[0] == "dask"
 
 
 def as_array(value: Any, name: str, *, keep_lazy: bool = False) -> np.ndarray:
@@ -87,8 +94,7 @@ class Layout:
 
     def triple(self, values: tuple[Any, ...], flat: Any) -> tuple[Any, Any, Any]:
         """One value per spatial axis as (Z, Y, X), with `flat` for the Z of a flat image."""
-        z, y, x = (flat, *values)[-3:]
-        return z, y, x
+        return triple((flat, *values)[-3:])
 
     def resized(self, spatial_shape: tuple[int, ...]) -> Self:
         """The layout of a like image with another spatial size."""
@@ -165,5 +171,4 @@ def _spacing(spacing: Any, dims: int) -> tuple[float, float, float]:
     sizes = np.asarray(spacing, dtype=object).ravel().tolist()
     if len(sizes) < dims or not all(isinstance(size, numbers.Real) and 0 < float(size) < math.inf for size in sizes):
         raise TexsynthError(f"spacing is {spacing!r}, but must be {dims} sizes above zero, one per spatial axis.")
-    z, y, x = [1.0, *(float(size / min(sizes[-dims:])) for size in sizes[-dims:])][-3:]
-    return z, y, x
+    return triple([1.0, *(float(size / min(sizes[-dims:])) for size in sizes[-dims:])][-3:])

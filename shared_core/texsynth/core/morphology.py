@@ -12,7 +12,7 @@ def bounds(mask: np.ndarray) -> Box:
     for _ in range(mask.ndim):
         filled = np.flatnonzero(mask.any(axis=tuple(range(1, mask.ndim))))
         box.append(slice(int(filled[0]), int(filled[-1]) + 1))
-        mask = mask[box[-1]].any(axis=0)
+        mask = np.asarray(mask[box[-1]].any(axis=0))
     return tuple(box)
 
 

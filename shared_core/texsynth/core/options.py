@@ -118,7 +118,7 @@ class Method:
     max_dims: ClassVar[int] = 2
 
     def __post_init__(self) -> None:
-        for described in describe(type(self)):
+        for described in describe(type(self)):  # type: ignore[arg-type]
             object.__setattr__(self, described.name, described.checked(getattr(self, described.name)))
 
 

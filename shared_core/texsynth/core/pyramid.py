@@ -3,7 +3,7 @@
 import numpy as np
 
 from texsynth.core.kernels import kernel
-from texsynth.core.layout import Triple
+from texsynth.core.layout import Triple, triple
 from texsynth.core.run import Run
 from texsynth.core.vectors import NARROW, load_narrow, narrow, store
 
@@ -15,8 +15,7 @@ def halving(shape: tuple[int, ...], spacing: tuple[float, ...], least: int = 1) 
     """The factors to the next level. An axis waits while its voxels are the thicker, and stops at `least` pixels."""
     able = [side >= 2 * least for side in shape]
     finest = min((size for size, can in zip(spacing, able, strict=True) if can), default=0)
-    z, y, x = (2 if can and size < 1.5 * finest else 1 for size, can in zip(spacing, able, strict=True))
-    return z, y, x
+    return triple(2 if can and size < 1.5 * finest else 1 for size, can in zip(spacing, able, strict=True))
 
 
 def halved(
@@ -41,11 +40,10 @@ def any_in_block(mask: np.ndarray, factors: Triple) -> np.ndarray:
     """A mask at the next level: true where any of a coarse pixel's fine pixels is."""
     for axis, factor in enumerate(factors):
         if factor == 2:
-            mask = np.moveaxis(mask, axis, 0)
-            even = mask[::2].copy(order="K")
-            even[: len(mask) // 2] |= mask[1::2]
-            mask = np.moveaxis(even, 0, axis)
-    return np.ascontiguousarray(mask)
+            before = (slice(None),) * axis
+            mask, odd = mask[*before, ::2].copy(), mask[*before, 1::2]
+            mask[*before, : odd.shape[axis]] |= odd
+    return mask
 
 
 def wider(spacing: tuple[float, ...], factors: Triple) -> tuple[float, float, float]:

@@ -1,11 +1,14 @@
-"""The size of a patch along each axis."""
+"""Sizes along each axis of a (Z, Y, X) array whose voxels need not be cubes."""
 
 from texsynth.core.layout import Triple
 
 
+def finest(shape: tuple[int, ...], spacing: tuple[float, ...]) -> float:
+    """The voxel's shortest side; a flat array has no depth."""
+    return min(spacing if shape[0] > 1 else spacing[1:])
+
+
 def round_radii(radius: int, shape: tuple[int, ...], spacing: tuple[float, ...]) -> Triple:
-    """Radii that are about equal in space, however thick the slices of a (Z, Y, X) array; a flat one has no depth."""
-    deep = shape[0] > 1
-    finest = min(spacing if deep else spacing[1:])
-    z, y, x = (max(round(radius * finest / size), 1) for size in spacing)
-    return z if deep else 0, y, x
+    """A patch's radii, about equal in space however thick the slices."""
+    z, y, x = (max(round(radius * finest(shape, spacing) / size), 1) for size in spacing)
+    return z if shape[0] > 1 else 0, y, x

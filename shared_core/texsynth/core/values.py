@@ -51,7 +51,7 @@ def to_dtype(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
 
 def sample_values(pixels: np.ndarray, where: np.ndarray, count: int = _SCALE_SAMPLES) -> np.ndarray:
     """About `count` evenly spread pixels from where the map is true, as `(N, C)` float64."""
-    stride = max(np.count_nonzero(where) // count, 1) | 1  # odd, so as not to lock on to a pattern's phase
+    stride = int(np.count_nonzero(where)) // count | 1  # odd, so as not to lock on to a pattern's phase
     places = np.flatnonzero(where.ravel()[::stride]) * stride
     if not places.size:
         places = np.flatnonzero(where)[::stride]

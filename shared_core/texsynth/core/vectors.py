@@ -9,10 +9,13 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import extending, types
+from numba.extending import models, overload, register_model
 
 WIDE, NARROW = 16, 4  # lanes: four pixels of a patch's row, and one pixel's group of channels
+
+Vector = Any  # for annotations; the type exists only in compiled code
+intrinsic: Any = extending.intrinsic  # callers leave out the first argument, which its annotations do not say
 
 _FLOAT, _INDEX = ir.FloatType(), ir.IntType(32)
 

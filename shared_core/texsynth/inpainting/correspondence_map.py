@@ -11,7 +11,7 @@ from texsynth.core.morphology import distance_to
 from texsynth.core.run import Run
 from texsynth.core.vectors import WIDE, load_wide, store, total, wide
 from texsynth.matching.atlas import Atlas
-from texsynth.matching.patchmatch import Canvas
+from texsynth.matching.canvas import Canvas
 
 NEAR = 4  # half of a pruned codebook lies within this many neighbourhoods beyond the hole's nearest rim
 _WORK = 20_000_000  # vectors compared between two chances to cancel
@@ -89,7 +89,7 @@ class CorrespondenceMap:
         depth = distance_to(known, spacing)[hole] if known.any() else np.zeros(len(canvas.pixels))
         depth /= min(spacing if radii[0] else spacing[1:])
         order = np.argsort(np.ceil(depth), kind="stable")
-        homes = np.ravel_multi_index(tuple(np.array(np.nonzero(hole)) + sheets.pages[0, :3, None]), sheets.shape)
+        homes = np.ravel_multi_index(tuple(np.array(np.nonzero(hole)) + sheets.corners[0, :, None]), sheets.shape)
         reaches = depth.astype(np.int64) + NEAR * (2 * max(radii) + 1)
         self._visits = np.ascontiguousarray(np.column_stack([canvas.pixels, homes, reaches])[order])
         self._distances = np.zeros((self.known.size, 2), np.float32)
@@ -111,7 +111,7 @@ class CorrespondenceMap:
         """Continue a coarser level's map, wherever that leads to an acceptable pixel."""
         page, index = coarser.enlarged(np.nonzero(self._hole), factors)
         sheets = self.atlas.sheets
-        targets = np.ravel_multi_index(tuple(index + sheets.pages[page, :3].T), sheets.shape, mode="clip")
+        targets = np.ravel_multi_index(tuple(index + sheets.corners[page].T), sheets.shape, mode="clip")
         self.targets = np.where(sheets.valid[targets], targets, self.targets)
 
     def enlarged(self, pixels: tuple[np.ndarray, ...], scale: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
@@ -121,7 +121,7 @@ class CorrespondenceMap:
         on_canvas = np.ravel_multi_index(tuple(above - np.array(self.canvas.grid.corner)[:, None]), self.canvas.shape)
         index = np.array(np.unravel_index(self._state.target[on_canvas], sheets.shape))
         page = sheets.page_of_row[index[1]]
-        return page, (index - sheets.pages[page, :3].T) * factors + rest
+        return page, (index - sheets.corners[page].T) * factors + rest
 
     def match_guess(self, window: np.ndarray, terms: Terms, rng: np.random.Generator, run: Run) -> None:
         """Take the map from a guess at the hole's content, by matching its neighbourhoods (section 4's footnote)."""

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from texsynth.inpainting.windows import LANDMARK_CELL, Hole, find_holes, landmar
 
 GROW = Option("grow", int, 0, "Widen the mask by this many pixels first.", low=0, high=1000)
 BLEND = Option("blend", bool, True, "Blend copies; otherwise each filled pixel is exactly one source pixel.")
-MAX_WINDOW = 500_000_000  # pixels; the kernels index with 32 bits, and need room for margins and a mirror image
+MAX_WINDOW = 500_000_000  # pixels; the kernels index with 32 bits, and need room for margins
 _BYTES_PER_PIXEL = 40, 150  # of a window, and more for each pixel of its hole's box
 SMALL_HOLE = 2000  # pixels; below this, threads do better on a hole each than on one together
 _DISTANT_REACH = 256  # the least that is read around a distant part of the source mask
@@ -91,10 +91,15 @@ def plan(masked: np.ndarray, allowed: np.ndarray | None, terms: Terms) -> list[S
     for plane in np.ndindex(terms.axes.planes):
         if holes is None or not same_in_all_planes:
             holes = find_holes(masked[plane], grow=terms.grow, spacing=terms.axes.spacing, wraps=terms.wraps)
-        marks = cache(lambda plane=plane: landmarks(allowed[plane]))
+        marks = cache(partial(landmarks, None if allowed is None else allowed[plane]))
         for hole in holes:
             distant = [] if allowed is None else _distant_source(hole, allowed[plane], marks)
-            if allowed is not None and not distant and not len(marks()) and not terms.sources:
+            if (
+                allowed is not None
+                and not terms.sources
+                and not allowed[plane][hole.context].any()
+                and not len(marks())
+            ):
                 raise TexsynthError(
                     "source_mask is empty, so there is nothing to copy from. Paint it, or leave it out."
                 )
@@ -104,7 +109,7 @@ def plan(masked: np.ndarray, allowed: np.ndarray | None, terms: Terms) -> list[S
 
 
 def crops(site: Site, pixels: np.ndarray, masked: np.ndarray, allowed: np.ndarray | None) -> list[Crop]:
-    places = [(*site.plane, *box) for box in site.reads]
+    places: list[Any] = [(*site.plane, *box) for box in site.reads]
     return [Crop(pixels[place], masked[place], None if allowed is None else allowed[place]) for place in places]
 
 

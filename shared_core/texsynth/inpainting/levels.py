@@ -1,25 +1,27 @@
 """A hole and its sources at each scale, from full size up to where the hole is a few pixels across."""
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
 import cv2
 import numpy as np
 
-from texsynth.core.layout import Triple
+from texsynth.core.layout import Triple, triple
 from texsynth.core.morphology import bounds, distance_to, erode, widened
 from texsynth.core.pyramid import any_in_block, halved, halving, wider
+from texsynth.core.radii import finest, round_radii
 from texsynth.core.run import Run
 from texsynth.core.values import OUTLIER_SPANS, Scale
 from texsynth.inpainting.task import Task
 from texsynth.matching.atlas import Atlas, Page
+from texsynth.matching.canvas import Canvas
 from texsynth.matching.features import Palette, per_feature
-from texsynth.matching.patchmatch import Canvas
 from texsynth.seams.membrane import stretch_membrane
 
 # Pixels from rim to middle at the coarsest level, by the number of axes. In a picture one patch then bridges the
 # hole; a volume that small would hold too few patches to choose from.
-TOP_THICKNESS = {2: 2.5, 3: 8.0}
+TOP_THICKNESS = {2: 2.0, 3: 8.0}
 DENSE_THICKNESS = 14  # where the hole is thicker than this, a patch at every other pixel is enough
 CLEAN = 0.7  # the share of a coarse pixel that must be allowed for it to be copied
 FEWEST_PATCHES = 30
@@ -30,17 +32,21 @@ VOLUME_ROUGHNESS = 0.25  # its weight in a volume, which has too few patches to 
 class Level:
     """One scale. The costly parts are built on first use, so that several threads can share the building."""
 
-    features: np.ndarray  # of the window: the mean of what is known under each pixel
     share: np.ndarray  # how much of each pixel is known
     hole: np.ndarray
-    pages: list[Page]
+    pages: list[Page]  # the window first
     spacing: tuple[float, float, float]  # in full-size pixels
     wraps: tuple[bool, bool, bool]
     factors: Triple  # to the finer level
     thickness: float  # in this level's pixels
     radii: Triple
     porous: bool = False  # no whole patch is known, so patches may hold gaps
-    sparse: bool = False
+    sparse: bool = False  # patches lie on every other pixel
+
+    @property
+    def features(self) -> np.ndarray:
+        """The window's: the mean of what is known under each pixel."""
+        return self.pages[0].features
 
     @property
     def dims(self) -> int:
@@ -48,10 +54,6 @@ class Level:
 
     @cached_property
     def atlas(self) -> Atlas:
-        if self.porous:
-            for page in self.pages:
-                known = self.share > 0 if page.located else page.allowed
-                stretch_membrane(page.features, known.astype(np.float32), ~known, self.spacing)
         return Atlas(self.pages, self.radii, porous=self.porous)
 
     @cached_property
@@ -64,13 +66,13 @@ class Stage:
 
     def __init__(self, level: Level) -> None:
         count = level.features.shape[-1]
-        z, y, x = (2 if level.sparse and radius > 1 else 1 for radius in level.radii)
-        self.canvas = canvas = Canvas(level.hole, level.radii, (z, y, x), count, level.wraps)
+        strides = triple(2 if level.sparse and radius > 1 else 1 for radius in level.radii)
+        self.canvas = canvas = Canvas(level.hole, level.radii, strides, count, level.wraps)
         self.base, self.share = canvas.cut(level.features), canvas.cut(level.share)
         self.unknown = (1 - self.share) * canvas.cut(level.hole)
         self.keep = per_feature(self.share, count)
         known = self.share > 0.5
-        depth = distance_to(known, _relative(level.spacing, known.shape)) if known.any() else self.share
+        depth = distance_to(known, level.spacing) / finest(known.shape, level.spacing) if known.any() else self.share
         self.depth = canvas.at_cells(depth)[canvas.cells]  # of each patch's centre in the hole
 
     def trust(self, made_up: float) -> np.ndarray:
@@ -83,49 +85,51 @@ class Stage:
 
 def pyramid(task: Task, palette: Palette, radius: int, run: Run) -> list[Level]:
     """The levels, the finest first."""
-    readable = task.readable
-    cool = [
-        _without_hot_pixels(e.pixels, known, palette.scale) for e, known in zip(task.exemplars, readable, strict=True)
-    ]
-    if any((e.allowed & known).any() for e, known in zip(task.exemplars, cool, strict=True)):
-        readable = cool
+    readable = _readable(task, palette.scale)
     features = [palette.features(e.pixels, known, run) for e, known in zip(task.exemplars, readable, strict=True)]
+    shares = [mask.astype(np.float32) for mask in readable]
     # The window is weighed twice where a source mask sets what may be copied apart from what is known.
     restricted = not np.array_equal(task.known, task.exemplars[0].allowed)
-    shares = [mask.astype(np.float32) for mask in readable]
     allowed = shares[0] * task.exemplars[0].allowed if restricted else shares[0]
     hole, spacing, factors = task.hole, task.layout.spacing, (1, 1, 1)
     thickness = _thickness(hole, spacing)
     levels: list[Level] = []
     while True:
-        pages = [Page(f, share > CLEAN) for f, share in zip(features[1:], shares[1:], strict=True)]
-        pages.insert(0, Page(features[0], allowed > CLEAN, located=True))
-        radii = _fitting_radii(pages, radius, spacing, hole.shape, shrink=not levels)
-        if radii is None and levels:
+        pages = [Page(f, share > CLEAN) for f, share in zip(features, [allowed, *shares[1:]], strict=True)]
+        choices = [_radii(tried, spacing, hole.shape) for tried in ([radius] if levels else [radius, min(radius, 2)])]
+        fitting = next((radii for radii in choices if _holds_enough(pages, radii)), None)
+        if levels and not fitting:
             break
-        across = thickness / _finest(spacing, hole.shape)
-        smallest = _radii(min(radius, 2), spacing, hole.shape)
-        levels.append(
-            Level(
-                features[0], shares[0], hole, pages, spacing, task.wraps, factors, across, radii or smallest, not radii
-            )
-        )
+        across = thickness / finest(hole.shape, spacing)
+        level = Level(shares[0], hole, pages, spacing, task.wraps, factors, across, fitting or choices[-1], not fitting)
+        levels.append(level)
         factors = halving(hole.shape, spacing, least=3)
-        if across <= TOP_THICKNESS[task.layout.spatial_dims] or not radii or factors == (1, 1, 1):
+        if across <= TOP_THICKNESS[level.dims] or level.porous or factors == (1, 1, 1):
             break
         coarser = [halved(f, share, factors, run) for f, share in zip(features, shares, strict=True)]
         allowed = halved(features[0], allowed, factors, run)[1] if restricted else coarser[0][1]
         features, shares = [pair[0] for pair in coarser], [pair[1] for pair in coarser]
         hole, spacing = any_in_block(hole, factors), wider(spacing, factors)
-    for level in levels[:-1]:
-        level.sparse = level is levels[0] or level.thickness > DENSE_THICKNESS
-    levels[-1].sparse = levels[-1].thickness > DENSE_THICKNESS and not levels[-1].porous
-    builders = [lambda level=level, part=part: getattr(level, part) for level in levels for part in ("atlas", "stage")]
-    if not levels[0].porous:  # which fills in the features that its stage reads
-        run.map(lambda build: build(), builders)
-    else:
-        builders[0]()
+    for level in levels:
+        refines = level is levels[0] and len(levels) > 1
+        level.sparse = not level.porous and (refines or level.thickness > DENSE_THICKNESS)
+    if levels[0].porous:
+        _fill_gaps(levels[0])
+    run.map(lambda part: getattr(*part), itertools.product(levels, ("stage", "atlas")))
     return levels
+
+
+def _fill_gaps(level: Level) -> None:
+    for page, known in zip(level.pages, [level.share > 0, *(page.allowed for page in level.pages[1:])], strict=True):
+        stretch_membrane(page.features, known.astype(np.float32), ~known, level.spacing)
+
+
+def _readable(task: Task, scale: Scale) -> list[np.ndarray]:
+    pairs = zip(task.exemplars, task.readable, strict=True)
+    cool = [_without_hot_pixels(exemplar.pixels, known, scale) for exemplar, known in pairs]
+    return (
+        cool if any((e.allowed & known).any() for e, known in zip(task.exemplars, cool, strict=True)) else task.readable
+    )
 
 
 def _without_hot_pixels(pixels: np.ndarray, known: np.ndarray, scale: Scale) -> np.ndarray:
@@ -148,27 +152,12 @@ def _thickness(hole: np.ndarray, spacing: tuple[float, ...]) -> float:
     return max(hole.shape) / 2 if inside.all() else float(distance_to(~inside, spacing).max())
 
 
-def _finest(spacing: tuple[float, ...], shape: tuple[int, ...]) -> float:
-    return min(spacing if shape[0] > 1 else spacing[1:])
-
-
-def _relative(spacing: tuple[float, ...], shape: tuple[int, ...]) -> tuple[float, ...]:
-    return tuple(size / _finest(spacing, shape) for size in spacing)
-
-
 def _radii(radius: int, spacing: tuple[float, ...], shape: tuple[int, ...]) -> Triple:
-    """A patch that is about as wide along each axis, and no deeper than the stack."""
-    z, y, x = (max(round(radius / size), 1) for size in _relative(spacing, shape))
+    """A round patch that is no deeper than the stack."""
+    z, y, x = round_radii(radius, shape, spacing)
     return min(z, (shape[0] - 1) // 2), y, x
 
 
-def _fitting_radii(
-    pages: list[Page], radius: int, spacing: tuple[float, ...], shape: tuple[int, ...], *, shrink: bool
-) -> Triple | None:
-    """The radii of a patch of which the sources hold enough; one of 5 pixels is tried too if `shrink`."""
-    allowed = sum(np.count_nonzero(page.allowed) for page in pages)
-    for tried in (radius, 2) if shrink and radius > 2 else (radius,):
-        radii = _radii(tried, spacing, shape)
-        if sum(np.count_nonzero(erode(page.allowed, radii)) for page in pages) >= max(FEWEST_PATCHES, allowed / 50):
-            return radii
-    return None
+def _holds_enough(pages: list[Page], radii: Triple) -> bool:
+    whole = sum(np.count_nonzero(erode(page.allowed, radii)) for page in pages)
+    return bool(whole >= max(FEWEST_PATCHES, sum(np.count_nonzero(page.allowed) for page in pages) / 50))

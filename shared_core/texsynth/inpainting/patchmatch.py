@@ -12,6 +12,7 @@ from functools import partial
 
 import numpy as np
 
+from texsynth.core.layout import triple
 from texsynth.core.morphology import distance_to
 from texsynth.core.run import Run
 from texsynth.core.values import sample_values
@@ -48,13 +49,13 @@ EFFORTS = {
 RADIUS = {2: 3, 3: 2}  # of a patch, by the number of axes
 TRUST = 0.15  # a made-up pixel's weight in a match, beside a known one's
 FIRST_TRUST = 0.03  # while the hole holds only a smooth guess
-FORGIVEN = 0.85  # of a difference in brightness and colour, which is then taken off the patch; it handles lighting
-NEARNESS = 0.8  # a match from a hole's width away costs this share more
-LOYALTY = 1.08  # breaking with the neighbours' matches must gain this factor
+FORGIVEN = 0.96  # of a difference in brightness and colour, which is then taken off the patch; it handles lighting
+NEARNESS = 1.2  # a match from a hole's width away costs this share more
+LOYALTY = 1.04  # breaking with the neighbours' matches must gain this factor
 SHIFT_POWER = 0.5  # how strongly a shift that suits the surroundings is preferred
-SHIFT_FLOOR = 0.1  # of the median shift's cost, added to all so that the smallest shifts do not take over
-FALLOFF = 0.5  # octaves by which a vote fades with each pixel into the hole, so that the rim leads
-COST_POWER = {2: 1.5, 3: 0.5}  # how strongly a well-matched patch outvotes others, by the number of axes
+SHIFT_FLOOR = 0.05  # of the median shift's cost, added to all so that the smallest shifts do not take over
+FALLOFF = 0.35  # octaves by which a vote fades with each pixel into the hole, so that the rim leads
+COST_POWER = 0.6  # how strongly a well-matched patch outvotes others; much more lets single patches spread
 THICK = 10  # pixels; a thinner hole has no layout to choose, so it needs neither tries nor shifts
 TOLL = 1.3  # the factor on a match in another image: what a good one nearby pays
 MERGE_SWEEPS = 2
@@ -127,9 +128,7 @@ class _Plan:
         cells = self.level.stage.canvas.cells
         costs = field.matches.cost[cells]
         weights = np.zeros(len(field.matches.cost), np.float32)
-        weights[cells] = (
-            self._fading * (costs / np.float32(costs.mean() + 1e-20) + np.float32(0.05)) ** -COST_POWER[self.level.dims]
-        )
+        weights[cells] = self._fading * (costs / np.float32(costs.mean() + 1e-20) + np.float32(0.05)) ** -COST_POWER
         self.level.stage.canvas.echo(weights, "cells")
         return weights
 
@@ -155,11 +154,11 @@ def _plans(levels: list[Level], effort: Effort, forgiven: float) -> list[_Plan]:
         if first:
             leaps, hops, sweeps = effort.leaps[-1] + 2, effort.hops[-1], effort.first_sweeps // (1 if number else 2)
         if len(level.pages) > 1 or level.dims == 3:  # there is more to search
-            leaps, sweeps = 3 * leaps + 1, sweeps + (1 if level.dims == 3 else 4)
-        z, y, x = (int(1.5 * width / s + 3 * r) * (r > 0) for s, r in zip(level.spacing, level.radii, strict=True))
-        scale = np.divide(level.spacing, learnt.spacing).tolist()
+            leaps, sweeps = 3 * leaps + 1, sweeps + 1
+        reach = triple(int(1.5 * width / s + 3 * r) * (r > 0) for s, r in zip(level.spacing, level.radii, strict=True))
+        scale = triple(np.divide(level.spacing, learnt.spacing).tolist())
         nearness = NEARNESS / width * straight * level.spacing
-        rules = Rules(lanes, nearness, LOYALTY, (z, y, x), leaps, hops, shifts, (scale[0], scale[1], scale[2]), TOLL)
+        rules = Rules(lanes, nearness, LOYALTY, reach, leaps, hops, True, shifts, scale, TOLL)
         plans.append(_Plan(level, rules, sweeps))
     return plans
 

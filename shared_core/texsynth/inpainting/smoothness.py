@@ -42,10 +42,10 @@ class Spline:
         box = widened(bounds(level.hole), (6, 6, 6), level.hole.shape)
         known, step = level.share[box] > 0.999, max(round(level.thickness / 4), 1)
         curving, sloping = _signs(level.features[box][..., 0], known, dilate(level.hole[box], (4, 4, 4)), step)
-        share = MOST_SHARE * max(np.interp(curving, CURVING, (0, 1)), np.interp(sloping, SLOPING, (0, 1)))
+        share = MOST_SHARE * float(max(np.interp(curving, CURVING, (0, 1)), np.interp(sloping, SLOPING, (0, 1))))
         if levels[0].dims == 3 or levels[0].porous:
             share = max(share, LEAST_SHARE)
-        return cls(levels[: number + 1], box, float(share), curving**3) if share and known.any() else None
+        return cls(levels[: number + 1], box, share, curving**3) if share and known.any() else None
 
     def bend(self, values: np.ndarray, known: np.ndarray, free: np.ndarray) -> None:
         """Fill in values at the spline's level."""

@@ -18,7 +18,7 @@ from texsynth.core.morphology import Box, bounds, dilate, widened
 
 GAP = 6  # holes with fewer known pixels between them share patches, so they are filled together
 # A window's margin in pixels, by the number of axes: the least, and the part that grows with the hole's width.
-_MARGINS = {2: (24, 1.0), 3: (14, 0.7)}
+_MARGINS = {2: (24, 1.1), 3: (14, 0.7)}
 _BLOCKS = {2: (1, 2048, 2048), 3: (64, 256, 256)}
 _LARGEST_BLOCK = 1 << 25  # pixels; labelling takes seven bytes for each
 LANDMARK_CELL = 32

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from texsynth.core.layout import Triple
-from texsynth.core.morphology import erode
+from texsynth.core.morphology import erode, widened
 from texsynth.core.vectors import WIDE
 
 _MOST_SPOTS = 50_000
@@ -18,8 +18,6 @@ class Page:
 
     features: np.ndarray  # (Z, Y, X, F)
     allowed: np.ndarray
-    mirrored: bool = False  # left and right are swapped
-    located: bool = False  # it is the picture that is being filled, so that near and far have a meaning
 
 
 class Sheets(NamedTuple):
@@ -30,8 +28,7 @@ class Sheets(NamedTuple):
     spots: np.ndarray  # a spread of such centres
     shape: Triple
     page_of_row: np.ndarray
-    pages: np.ndarray  # rows of: the atlas's z, y and x of the page's pixel 0, the direction of x, and `located`
-    located: int  # how many pages are; they come first
+    corners: np.ndarray  # (pages, 3): where each page's first pixel lies
     porous: bool  # patches may hold pixels that are not allowed
 
 
@@ -47,18 +44,14 @@ class Atlas:
         shape = (int(padded[:, 0].max()), int(tops[-1]) + 1, int(padded[:, 2].max()))  # a vector overruns a patch's row
         count = pages[0].features.shape[-1]
         features, valid = np.zeros((*shape, count), np.float32), np.zeros(shape, bool)
-        table = np.empty((len(pages), 5), np.int64)
-        for number, page in enumerate(pages):
-            way = -1 if page.mirrored else 1
-            corner = radii[0], radii[1] + tops[number], radii[2]
+        corners = np.array([(radii[0], radii[1] + top, radii[2]) for top in tops[:-1]], np.int64)
+        for page, corner in zip(pages, corners, strict=True):
             box = tuple(slice(at, at + side) for at, side in zip(corner, page.allowed.shape, strict=True))
             if porous:
-                rimmed = tuple(slice(side.start - rim, side.stop + rim) for side, rim in zip(box, radii, strict=True))
-                features[rimmed] = np.pad(page.features[:, :, ::way], [(rim, rim) for rim in (*radii, 0)], "edge")
+                features[widened(box, radii, shape)] = np.pad(page.features, [(r, r) for r in (*radii, 0)], "edge")
             else:
-                _pixels(features)[box] = _pixels(page.features)[:, :, ::way]
-            valid[box] = (page.allowed if porous else erode(page.allowed, radii))[:, :, ::way]
-            table[number] = (*corner[:2], box[2].stop - 1 if page.mirrored else corner[2], way, page.located)
+                features[box] = page.features
+            valid[box] = page.allowed if porous else erode(page.allowed, radii)
         self.patch_count = int(np.count_nonzero(valid))
         stride = (self.patch_count // _MOST_SPOTS) | 1
         spots = np.flatnonzero(valid.ravel()[::stride]) * stride
@@ -68,8 +61,7 @@ class Atlas:
             spots if spots.size else np.flatnonzero(valid),
             shape,
             np.repeat(np.arange(len(pages)), padded[:, 1]),
-            table,
-            sum(page.located for page in pages),
+            corners,
             porous,
         )
         self.features = features.reshape(-1, count)
@@ -79,9 +71,9 @@ class Atlas:
         """The page of each index, and its flat position in that page's source."""
         z, y, x = np.unravel_index(indices, self.sheets.shape)
         page = self.sheets.page_of_row[y]
-        corner_z, corner_y, corner_x, way = (column[page] for column in self.sheets.pages.T[:4])
+        corner_z, corner_y, corner_x = (column[page] for column in self.sheets.corners.T)
         rows, columns = self._shapes[:, 1][page], self._shapes[:, 2][page]
-        return page, ((z - corner_z) * rows + y - corner_y) * columns + (x - corner_x) * way
+        return page, ((z - corner_z) * rows + y - corner_y) * columns + x - corner_x
 
 
 def row_vectors(shape: Triple, radii: Triple, count: int) -> np.ndarray:
@@ -89,8 +81,3 @@ def row_vectors(shape: Triple, radii: Triple, count: int) -> np.ndarray:
     depth, rows, columns = radii
     starts = np.arange(-depth, depth + 1)[:, None] * shape[1] + np.arange(-rows, rows + 1)
     return (((starts * shape[2] - columns) * count)[..., None] + np.arange(0, (2 * columns + 1) * count, WIDE)).ravel()
-
-
-def _pixels(features: np.ndarray) -> np.ndarray:
-    """A view with one item per pixel, which NumPy reverses many times faster."""
-    return features.view(f"V{features.shape[-1] * features.itemsize}")[..., 0]

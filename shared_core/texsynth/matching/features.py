@@ -16,8 +16,8 @@ from texsynth.core.run import Run
 from texsynth.core.values import LUMA, OUTLIER_SPANS, Scale, working_float
 from texsynth.core.vectors import NARROW, WIDE, load_narrow, narrow, store
 
-CHROMA_WEIGHT = 0.7  # of blue and red less luma, beside luma's 1
-ROUGHNESS_WEIGHT = 3.0  # of the mean step between neighbours; less loses grain, more bends lines
+CHROMA_WEIGHT = 1.2  # of blue and red less luma, beside luma's 1
+ROUGHNESS_WEIGHT = 2.5  # of the mean step between neighbours; less loses grain, more bends lines
 ROUGHNESS_WINDOW = 7
 _BAND = 1 << 16  # pixels that a thread takes at a time
 

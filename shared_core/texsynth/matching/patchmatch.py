@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from texsynth.core.layout import Triple
-from texsynth.core.morphology import bounds, box_shape, dilate, widened
 from texsynth.core.run import Run
 from texsynth.core.vectors import WIDE
 from texsynth.matching import patchmatch_kernels as kernels
-from texsynth.matching.atlas import Atlas, row_vectors
-from texsynth.matching.patchmatch_kernels import Grid, Matches, Rules
+from texsynth.matching.atlas import Atlas
+from texsynth.matching.canvas import Canvas
+from texsynth.matching.patchmatch_kernels import Matches, Rules
 
 _CELLS_PER_PIECE = 1500  # about half a millisecond: enough to be worth handing to a thread
 _MOST_PIECES = 64
@@ -27,75 +27,6 @@ class Scrutiny(NamedTuple):
     source: np.ndarray  # the heaviest vote's index in the atlas
     cell: np.ndarray  # the cell that cast it
     slopes: np.ndarray  # (N, 2): how steep the votes are on average, and how steep their average is
-
-
-class Canvas:
-    """The part of a picture that is being made, with a rim for the patches that overlap it.
-
-    Pixels beyond the picture count for nothing, unless an axis wraps: there the rim repeats the far side.
-    """
-
-    def __init__(
-        self, hole: np.ndarray, radii: Triple, strides: Triple, count: int, wraps: tuple[bool, ...] = (False,) * 3
-    ) -> None:
-        self.box = widened(bounds(hole), tuple(2 * radius for radius in radii), hole.shape)
-        self.box = tuple(slice(0, n) if w else s for s, n, w in zip(self.box, hole.shape, wraps, strict=True))
-        self.wraps = wraps
-        # A lattice can only wrap if a whole number of cells fits.
-        z, y, x = (1 if w and n % s else s for s, n, w in zip(strides, hole.shape, wraps, strict=True))
-        strides = z, y, x
-        # A whole number of cells, and one at least, so that every patch has a neighbouring cell on each side.
-        self._rims = [s * -(-(r + 1) // s) if r else 0 for r, s in zip(radii, strides, strict=True)]
-        self.inner = tuple(slice(rim, rim + n) for rim, n in zip(self._rims, box_shape(self.box), strict=True))
-        z, y, x = (
-            side + 2 * rim + s - 1 for side, rim, s in zip(box_shape(self.box), self._rims, strides, strict=True)
-        )
-        self.shape = (z, y, x)
-        self.inside = inside = np.zeros(self.shape, bool)
-        inside[self.inner] = True
-        around = self.cut(hole)
-        self.hole = around & inside
-        self.pixels = np.flatnonzero(self.hole)
-        self._lattice = tuple(slice(None, None, stride) for stride in strides)
-        centres = (dilate(around, radii) & inside)[self._lattice]
-        self.cells = np.flatnonzero(centres)
-        z, y, x = (side.start - rim for side, rim in zip(self.box, self._rims, strict=True))
-        self.grid = Grid(self.shape, (z, y, x), centres.shape, strides, radii, count)
-        self.vectors = row_vectors(self.shape, radii, count)
-        self._echoes: dict[str, tuple[np.ndarray, np.ndarray]] = {}
-        if any(wraps):
-            numbers = np.arange(inside.size).reshape(self.shape)
-            twins = self._wrapped(numbers)
-            echoes = np.flatnonzero(around & ~inside)
-            self._echoes["pixels"] = echoes, twins.ravel()[echoes]
-            twins = self.at_cells(twins)
-            echoes = np.flatnonzero(twins != self.at_cells(numbers))
-            self._echoes["cells"] = echoes, np.searchsorted(self.at_cells(numbers), twins[echoes])
-
-    def cut(self, array: np.ndarray) -> np.ndarray:
-        """A picture-sized array's values over the canvas, with zeros beyond the picture."""
-        cut = np.zeros((*self.shape, *array.shape[3:]), array.dtype)
-        cut[self.inner] = array[self.box]
-        return self._wrapped(cut)
-
-    def _wrapped(self, array: np.ndarray) -> np.ndarray:
-        for axis in np.flatnonzero(self.wraps):
-            inner = self.inner[axis]
-            array = array.take(
-                (np.arange(self.shape[axis]) - inner.start) % (inner.stop - inner.start) + inner.start, axis
-            )
-        return array
-
-    def echo(self, values: np.ndarray, of: str = "pixels") -> None:
-        """Along axes that wrap, bring the rim up to date: in (Z, Y, X, C) values "of pixels", or flat ones "of cells"."""
-        if self._echoes:
-            copies, originals = self._echoes[of]
-            flat = values.reshape(-1, values.shape[-1]) if of == "pixels" else values
-            flat[copies] = flat[originals]
-
-    def at_cells(self, array: np.ndarray) -> np.ndarray:
-        """A canvas-sized map's values on the lattice, flat."""
-        return np.ascontiguousarray(array[self._lattice]).ravel()
 
 
 class Field:
@@ -128,7 +59,7 @@ class Field:
         """One sweep of PatchMatch. `trust` weighs each feature of each of the canvas's pixels."""
         atlas, canvas = self.atlas, self.canvas
         before = self.matches.source.copy() if self._pieces > 1 else self.matches.source
-        lanes = _lanes(canvas.grid.radii, canvas.grid.count, spread)
+        lanes = _lanes(canvas.grid.radii, canvas.grid.channels, spread)
         shared = atlas.sheets, atlas.vectors, canvas.grid, canvas.vectors, lanes, self.features, trust
 
         def improve(piece: slice) -> None:

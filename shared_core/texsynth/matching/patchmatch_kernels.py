@@ -6,7 +6,7 @@ import numpy as np
 
 from texsynth.core.kernels import inlined, kernel, scramble, unravel
 from texsynth.core.layout import Triple
-from texsynth.core.vectors import NARROW, WIDE, folded, load_narrow, load_wide, narrow, store, total, wide
+from texsynth.core.vectors import NARROW, WIDE, Vector, folded, load_narrow, load_wide, narrow, store, total, wide
 from texsynth.matching.atlas import Sheets
 
 _FIRST_THREE = np.array([1, 1, 1, 0], np.float32)
@@ -16,11 +16,11 @@ class Grid(NamedTuple):
     """A canvas as the kernels take it. Patches are centred on a lattice, and flat indices count its cells."""
 
     shape: Triple  # of the canvas, in pixels
-    corner: Triple  # of the canvas, in the located pages
+    corner: Triple  # of the canvas, in the picture that it is a part of
     cells: Triple  # the lattice's shape
     strides: Triple  # pixels per cell
     radii: Triple
-    count: int  # features per pixel
+    channels: int  # features per pixel
 
 
 class Matches(NamedTuple):
@@ -40,13 +40,14 @@ class Rules(NamedTuple):
     reach: Triple  # how far the leaps from a patch's own place go
     leaps: int  # tries far from the current match
     hops: int  # tries around it, at ranges that double from one pixel
+    at_home: bool = False  # the first page is the picture that is being filled, so near and far have a meaning
     shifts: np.ndarray = np.ones((1, 1, 1), np.float32)  # a factor of 1 or more on the cost, centred on no shift
     shift_scale: tuple[float, float, float] = (0.0, 0.0, 0.0)  # that table's entries per pixel
-    toll: float = 1.0  # the factor on the cost in a page that is not located
+    toll: float = 1.0  # the factor on the cost in any other page
 
 
 @inlined
-def _per_channel(vector, count: int):  # type: ignore[no-untyped-def]
+def _per_channel(vector: Vector, count: int) -> Vector:
     """Add up the pixels of a vector, so that each lane holds its channel's sum."""
     if count < WIDE:
         vector = folded(vector, 8)
@@ -83,10 +84,10 @@ def search(
     seed: int,
 ) -> None:
     """Improve the matches of some cells, in order. Other cells are read from `before`, so threads cannot race."""
-    count, vectors = grid.count, len(source_vectors)
+    count, vectors = grid.channels, len(source_vectors)
     patch, weights = np.empty(vectors * WIDE, np.float32), np.empty(vectors * WIDE, np.float32)
     best_bias = np.zeros(WIDE, np.float32)
-    sources, valid, pages, found = atlas.features, atlas.valid, atlas.pages, matches.source
+    sources, valid, found = atlas.features, atlas.valid, matches.source
     shifts, slab, line = rules.shifts, atlas.shape[1] * atlas.shape[2], atlas.shape[2]
     cell_steps = (grid.cells[1] * grid.cells[2], grid.cells[2], 1)
     source_steps = (grid.strides[0] * slab, grid.strides[1] * line, grid.strides[2])
@@ -98,7 +99,9 @@ def search(
         z, y, x = unravel(cell, grid.cells)
         z, y, x = z * grid.strides[0], y * grid.strides[1], x * grid.strides[2]
         centre = ((z * grid.shape[1] + y) * grid.shape[2] + x) * count
-        z, y, x = z + grid.corner[0], y + grid.corner[1], x + grid.corner[2]
+        z += grid.corner[0] + atlas.corners[0, 0]  # from here on, the patch's own place in the first page
+        y += grid.corner[1] + atlas.corners[0, 1]
+        x += grid.corner[2] + atlas.corners[0, 2]
 
         mass = wide(1e-12)
         for k in range(vectors):
@@ -127,11 +130,11 @@ def search(
                     reach = 1 << (first_hop + rules.hops - 1 - attempt)
                     candidate = best + _within(bits, reach) + _within(bits >> 16, reach) * line
                     candidate += _within(bits >> 32, reach * deep) * slab
-                elif attempt < first_hop and atlas.located and (bits >> 56) & 3:
-                    page, shrink = (((bits >> 48) & 0xFF) * atlas.located) >> 8, (bits >> 58) & 1
-                    candidate = (pages[page, 0] + z + _within(bits >> 32, rules.reach[0] >> shrink)) * slab
-                    candidate += (pages[page, 1] + y + _within(bits >> 16, rules.reach[1] >> shrink)) * line
-                    candidate += pages[page, 2] + pages[page, 3] * x + _within(bits, rules.reach[2] >> shrink)
+                elif attempt < first_hop and rules.at_home and (bits >> 56) & 3:
+                    shrink = (bits >> 58) & 1
+                    candidate = (z + _within(bits >> 32, rules.reach[0] >> shrink)) * slab
+                    candidate += (y + _within(bits >> 16, rules.reach[1] >> shrink)) * line
+                    candidate += x + _within(bits, rules.reach[2] >> shrink)
                 else:
                     candidate = atlas.spots[((bits & 0xFFFFFFFF) * len(atlas.spots)) >> 32]
             if candidate < 0 or candidate >= len(valid) or candidate == best or not valid[candidate]:
@@ -147,17 +150,14 @@ def search(
                 squares += weighted * difference
             sums = _per_channel(sums, count)
             bias = sums * forgiven
-            cost = max(total(squares - bias * sums) * per_pixel, np.float32(0))
+            cost = np.maximum(total(squares - bias * sums) * per_pixel, np.float32(0))
             score = (cost + 1e-9) * handicap
             if score >= best_score:
                 continue
 
             at_z, at_y, at_x = unravel(candidate, atlas.shape)
-            page = atlas.page_of_row[at_y]
-            if pages[page, 4]:
-                by_z, by_y = at_z - pages[page, 0] - z, at_y - pages[page, 1] - y
-                by_x = (at_x - pages[page, 2]) * pages[page, 3] - x
-                near = rules.nearness
+            if rules.at_home and atlas.page_of_row[at_y] == 0:
+                by_z, by_y, by_x, near = at_z - z, at_y - y, at_x - x, rules.nearness
                 score *= 1 + np.sqrt((by_z * near[0]) ** 2 + (by_y * near[1]) ** 2 + (by_x * near[2]) ** 2)
                 score *= shifts[
                     _entry(by_z * rules.shift_scale[0], shifts.shape[0]),
@@ -187,7 +187,7 @@ def vote(
     into: np.ndarray,
 ) -> None:
     """Set pixels to the weighted mean of the patches that cover them, but for the share of `base` that they keep."""
-    count, sources, found, bias = grid.count, atlas.features, matches.source, matches.bias
+    count, sources, found, bias = grid.channels, atlas.features, matches.source, matches.bias
     for pixel in pixels:
         z, y, x = unravel(pixel, grid.shape)
         for group in range(0, count, NARROW):
@@ -223,7 +223,7 @@ def scrutinise(
 
     The two slopes are equal where the votes agree. They are those of the first three features, within a slice.
     """
-    count, sources, line = grid.count, atlas.features, atlas.shape[2]
+    count, sources, line = grid.channels, atlas.features, atlas.shape[2]
     colour = load_narrow(_FIRST_THREE, 0)
     for entry, pixel in enumerate(pixels):
         z, y, x = unravel(pixel, grid.shape)
@@ -291,15 +291,17 @@ def hand_down(
             continue
         z, y, x = unravel(coarse.source[above], coarse_atlas.shape)
         page = coarse_atlas.page_of_row[y]
-        old, new, way = coarse_atlas.pages, atlas.pages, atlas.pages[page, 3]
+        old, new = coarse_atlas.corners, atlas.corners
         z = new[page, 0] + (z - old[page, 0]) * factors[0] + rest_z
         y = new[page, 1] + (y - old[page, 1]) * factors[1] + rest_y
-        x = new[page, 2] + (x - old[page, 2]) * factors[2] + rest_x - (factors[2] - 1 if way < 0 else 0)
+        x = new[page, 2] + (x - old[page, 2]) * factors[2] + rest_x
         source = (z * atlas.shape[1] + y) * atlas.shape[2] + x
         if 0 <= source < len(atlas.valid) and atlas.valid[source]:
             matches.source[cell], matches.cost[cell] = source, coarse.cost[above]
-            for group in range(0, grid.count, NARROW):
-                store(matches.bias, cell * grid.count + group, load_narrow(coarse.bias, above * grid.count + group))
+            for group in range(0, grid.channels, NARROW):
+                store(
+                    matches.bias, cell * grid.channels + group, load_narrow(coarse.bias, above * grid.channels + group)
+                )
 
 
 @inlined

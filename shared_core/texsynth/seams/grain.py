@@ -52,5 +52,5 @@ def _sharpen(
                     mass += tap
                     wanted += slopes[at, 0]
                     got += slopes[at, 1]
-            gain = min(strength * (wanted / got - 1), most)
+            gain = np.minimum(strength * (wanted / got - 1), most)
             store(into, entry * count + group, own + narrow(gain / mass) * above_blur)

@@ -6,13 +6,14 @@ from texsynth.core.kernels import inlined, kernel, unravel
 from texsynth.core.layout import Triple
 from texsynth.core.morphology import dilate
 from texsynth.core.pyramid import any_in_block, halved, halving, wider
-from texsynth.core.vectors import NARROW, load_narrow, narrow, store
+from texsynth.core.radii import finest
+from texsynth.core.vectors import NARROW, Vector, load_narrow, narrow, store
 
 Spacing = tuple[float, float, float]
 Wraps = tuple[bool, bool, bool]
 
-_STEPS = 8  # at full size, where the coarser levels have settled all that is wider than a few pixels
-_MOST_STEPS = 64
+_STEPS = 6  # at full size, where the coarser levels have settled all that is wider than a few pixels
+_MOST_STEPS = 48
 
 
 def stretch_membrane(
@@ -29,11 +30,12 @@ def stretch_membrane(
     `known` is a float32 map of zeros and ones. Pixels that are neither known nor free are ignored.
     """
     places, factors = np.flatnonzero(free), halving(known.shape, spacing)
-    if not len(places) or factors == (1, 1, 1):
+    if not len(places):
+        return
+    if factors == (1, 1, 1):  # nothing at all is known
         values[free] = 0
         return
-    coarse, share = halved(values, known, factors)
-    pinned = share > 0
+    coarse, pinned = halved(values, known, factors)[0], any_in_block(known > 0, factors)
     loose, more = any_in_block(free, factors) & ~pinned, min(2 * steps, _MOST_STEPS)
     stretch_membrane(coarse, pinned.astype(np.float32), loose, wider(spacing, factors), wraps, more)
     _start_from(coarse, factors, places, values)
@@ -54,8 +56,7 @@ def bend_plate(
 
 
 def _pull(spacing: Spacing, like: np.ndarray) -> np.ndarray:
-    finest = min(spacing if len(like) > 1 else spacing[1:])
-    return np.array([(finest / size) ** 2 for size in spacing], np.float32)
+    return np.array([(finest(like.shape, spacing) / size) ** 2 for size in spacing], np.float32)
 
 
 @kernel
@@ -127,7 +128,9 @@ def _solve(
 
 
 @inlined
-def _laplacian(surface, at: int, width: int, links: np.ndarray, entry: int, pull: np.ndarray, first: int):  # type: ignore[no-untyped-def]
+def _laplacian(
+    surface: np.ndarray, at: int, width: int, links: np.ndarray, entry: int, pull: np.ndarray, first: int
+) -> Vector:
     own, summed = load_narrow(surface, at), narrow(0)
     for link in range(first, 6):
         summed += narrow(pull[link >> 1]) * (own - load_narrow(surface, at + links[entry, link] * width))

@@ -11,7 +11,8 @@ from texsynth.core.morphology import Box, box_shape, dilate, within
 from texsynth.core.run import Run
 from texsynth.core.vectors import NARROW, WIDE
 from texsynth.matching.atlas import Atlas, Page
-from texsynth.matching.patchmatch import Canvas, Field
+from texsynth.matching.canvas import Canvas
+from texsynth.matching.patchmatch import Field
 from texsynth.matching.patchmatch_kernels import Rules
 from texsynth.upscaling.clippings import Clipping
 from texsynth.upscaling.resampling import Grids

@@ -1,0 +1,23 @@
+"""Running a method on a scrap of noise, so that its kernels are compiled, or loaded, before a user waits for them."""
+
+from typing import Unpack
+
+import numpy as np
+
+from texsynth import api
+
+_SIDE = 64  # enough for a pyramid of two levels, so that the kernels between levels are reached
+
+
+def rehearse(job: str, **common: Unpack[api.Common]) -> None:
+    image = np.random.default_rng(0).integers(0, 256, (_SIDE, _SIDE, 3), np.uint8)
+    small, hole = image[: _SIDE // 2, : _SIDE // 2], np.pad(np.ones((_SIDE // 4,) * 2, bool), 3 * _SIDE // 8)
+    if job == "synthesize":
+        api.synthesize(image, (_SIDE * 3 // 2,) * 2, **common)
+    elif job == "upscale":
+        api.upscale(small, 2, **common)
+        api.upscale(small, 2, sources=image, **common)
+    elif job == "transfer":
+        api.transfer(small, image, **common)
+    else:
+        api.inpaint(image, hole, **common)
