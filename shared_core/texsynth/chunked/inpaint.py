@@ -19,8 +19,10 @@ from texsynth.core.options import Method
 from texsynth.core.result import Outcome
 from texsynth.core.run import Run
 from texsynth.core.sources import Source
-from texsynth.inpainting.job import SMALL_HOLE, checked_terms, copy_map, plan, total_energy
+from texsynth.inpainting.job import checked_terms, copy_map, plan, total_energy
 from texsynth.inpainting.repair import Crop, Repair, Site, Terms, repair
+
+_LARGE_HOLE = 20_000  # pixels; such a task may be the last one running, so it brings threads of its own
 
 
 def inpaint(
@@ -38,7 +40,7 @@ def inpaint(
 ) -> Outcome:
     image = _sized(image, "The image")
     mask, source_mask = _sized(mask, "The mask"), _sized(source_mask, "source_mask")
-    terms = checked_terms(axes, method, image.dtype, sources, grow, tileable, blend)
+    terms = checked_terms(axes, method, run, image.dtype, sources, grow, tileable, blend)
     masked = _Watched.over(axes, mask, "The mask", run)
     allowed = None if source_mask is None else _Watched.over(axes, source_mask, "source_mask", run)
     sites = plan(masked, allowed, terms)  # type: ignore[arg-type]
@@ -54,7 +56,7 @@ def inpaint(
         reads += [
             read_mask(array, site, box) for array in (mask, source_mask) if array is not None for box in site.reads
         ]
-        threads = run.threads if site.hole.size >= SMALL_HOLE else 1
+        threads = run.threads if site.hole.size >= _LARGE_HOLE else 1
         repairs.append(tasks.add(partial(_repair, site, run.quality, run.seed, threads), shared, *reads))
         run.report(0)
 

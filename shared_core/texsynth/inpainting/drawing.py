@@ -14,7 +14,7 @@ from texsynth.seams.grain import restore_grain
 from texsynth.seams.membrane import stretch_membrane
 
 # In the last vote a picture's patch counts less towards its rim, which blurs less; by the number of axes.
-SPREAD = {2: 0.3, 3: 0.0}
+SPREAD = {2: 0.4, 3: 0.0}
 _PIECE = 1 << 15
 
 

@@ -25,7 +25,8 @@ GROW = Option("grow", int, 0, "Widen the mask by this many pixels first.", low=0
 BLEND = Option("blend", bool, True, "Blend copies; otherwise each filled pixel is exactly one source pixel.")
 MAX_WINDOW = 500_000_000  # pixels; the kernels index with 32 bits, and need room for margins
 _BYTES_PER_PIXEL = 40, 150  # of a window, and more for each pixel of its hole's box
-SMALL_HOLE = 2000  # pixels; below this, threads do better on a hole each than on one together
+_OVERHEAD = 200  # what starting on a site costs, in filled pixels
+_FAST_REACH = 0.5  # of a window's usual margin
 _DISTANT_REACH = 256  # the least that is read around a distant part of the source mask
 
 
@@ -42,7 +43,7 @@ def inpaint(
     tileable: Any,
     blend: bool,
 ) -> Outcome:
-    terms = checked_terms(axes, method, image.dtype, sources, grow, tileable, blend)
+    terms = checked_terms(axes, method, run, image.dtype, sources, grow, tileable, blend)
     pixels, masked = axes.pixels(image), axes.map(mask, "The mask")
     allowed = None if source_mask is None else axes.map(source_mask, "source_mask")
     sites = plan(masked, allowed, terms)
@@ -67,7 +68,8 @@ def inpaint(
         return done
 
     run.show(preview)
-    repairs = _each_site(sites, mend, run)
+    # In turn: a large hole uses all threads itself, and small ones would only fight over the interpreter's lock.
+    repairs = [mend(site, part) for site, part in zip(sites, _shares(sites, run), strict=True)]
     return Outcome(
         output,
         synthetic=lambda: _spread(repairs, axes, lambda _: True, bool),
@@ -78,10 +80,18 @@ def inpaint(
 
 
 def checked_terms(
-    axes: Layout, method: Method, dtype: np.dtype, sources: list[Source], grow: int, tileable: Any, blend: bool
+    axes: Layout,
+    method: Method,
+    run: Run,
+    dtype: np.dtype,
+    sources: list[Source],
+    grow: int,
+    tileable: Any,
+    blend: bool,
 ) -> Terms:
     others = [exemplar.like(dtype, axes) for exemplar in exemplars(sources, axes)]
-    return Terms(axes, method, others, GROW.checked(grow), axes.wraps(tileable), BLEND.checked(blend))
+    reach = _FAST_REACH if run.quality == "fast" else 1.0
+    return Terms(axes, method, others, GROW.checked(grow), axes.wraps(tileable), BLEND.checked(blend), reach)
 
 
 def plan(masked: np.ndarray, allowed: np.ndarray | None, terms: Terms) -> list[Site]:
@@ -90,7 +100,9 @@ def plan(masked: np.ndarray, allowed: np.ndarray | None, terms: Terms) -> list[S
     same_in_all_planes = not any(getattr(masked, "strides", (1,))[: len(terms.axes.planes)])
     for plane in np.ndindex(terms.axes.planes):
         if holes is None or not same_in_all_planes:
-            holes = find_holes(masked[plane], grow=terms.grow, spacing=terms.axes.spacing, wraps=terms.wraps)
+            holes = find_holes(
+                masked[plane], grow=terms.grow, spacing=terms.axes.spacing, wraps=terms.wraps, reach=terms.reach
+            )
         marks = cache(partial(landmarks, None if allowed is None else allowed[plane]))
         for hole in holes:
             distant = [] if allowed is None else _distant_source(hole, allowed[plane], marks)
@@ -158,14 +170,10 @@ def _require_room(site: Site, terms: Terms) -> None:
     require_memory(min(groups, 4) * (_BYTES_PER_PIXEL[0] * seen + _BYTES_PER_PIXEL[1] * spanned), what, advice)
 
 
-def _each_site(sites: list[Site], mend: Callable[[Site, Run], Repair], run: Run) -> list[Repair]:
-    """Small holes side by side, then the large ones in turn, each on all threads."""
-    small = [site for site in sites if site.hole.size < SMALL_HOLE]
-    large = [site for site in sites if site.hole.size >= SMALL_HOLE]
-    work = np.cumsum([0, sum(site.hole.size + 100 for site in small), *(site.hole.size for site in large)])
-    parts = [run.part(start, stop) for start, stop in itertools.pairwise((work / max(work[-1], 1)).tolist())]
-    repairs = parts[0].map(lambda site: mend(site, parts[0]), small, "Filling" if small else None)
-    return repairs + [mend(site, part) for site, part in zip(large, parts[1:], strict=True)]
+def _shares(sites: list[Site], run: Run) -> list[Run]:
+    """Each site's part of the progress."""
+    work = np.cumsum([0, *(site.hole.size + _OVERHEAD for site in sites)])
+    return [run.part(start, stop) for start, stop in itertools.pairwise((work / max(work[-1], 1)).tolist())]
 
 
 def _spread(repairs: list[Repair], axes: Layout, values: Callable[[Repair], Any], dtype: type) -> np.ndarray:

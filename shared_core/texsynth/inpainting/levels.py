@@ -23,6 +23,8 @@ from texsynth.seams.membrane import stretch_membrane
 # hole; a volume that small would hold too few patches to choose from.
 TOP_THICKNESS = {2: 2.0, 3: 8.0}
 DENSE_THICKNESS = 14  # where the hole is thicker than this, a patch at every other pixel is enough
+SPECK = 80  # pixels; a hole this small needs no pyramid
+WORTH_THREADS = 100_000  # pixels in the window
 CLEAN = 0.7  # the share of a coarse pixel that must be allowed for it to be copied
 FEWEST_PATCHES = 30
 VOLUME_ROUGHNESS = 0.25  # its weight in a volume, which has too few patches to be choosy
@@ -92,7 +94,7 @@ def pyramid(task: Task, palette: Palette, radius: int, run: Run) -> list[Level]:
     restricted = not np.array_equal(task.known, task.exemplars[0].allowed)
     allowed = shares[0] * task.exemplars[0].allowed if restricted else shares[0]
     hole, spacing, factors = task.hole, task.layout.spacing, (1, 1, 1)
-    thickness = _thickness(hole, spacing)
+    thickness, is_speck = _thickness(hole, spacing), np.count_nonzero(hole) <= SPECK
     levels: list[Level] = []
     while True:
         pages = [Page(f, share > CLEAN) for f, share in zip(features, [allowed, *shares[1:]], strict=True)]
@@ -104,7 +106,7 @@ def pyramid(task: Task, palette: Palette, radius: int, run: Run) -> list[Level]:
         level = Level(shares[0], hole, pages, spacing, task.wraps, factors, across, fitting or choices[-1], not fitting)
         levels.append(level)
         factors = halving(hole.shape, spacing, least=3)
-        if across <= TOP_THICKNESS[level.dims] or level.porous or factors == (1, 1, 1):
+        if across <= TOP_THICKNESS[level.dims] or is_speck or level.porous or factors == (1, 1, 1):
             break
         coarser = [halved(f, share, factors, run) for f, share in zip(features, shares, strict=True)]
         allowed = halved(features[0], allowed, factors, run)[1] if restricted else coarser[0][1]
@@ -115,7 +117,10 @@ def pyramid(task: Task, palette: Palette, radius: int, run: Run) -> list[Level]:
         level.sparse = not level.porous and (refines or level.thickness > DENSE_THICKNESS)
     if levels[0].porous:
         _fill_gaps(levels[0])
-    run.map(lambda part: getattr(*part), itertools.product(levels, ("stage", "atlas")))
+    if task.hole.size > WORTH_THREADS:
+        run.map(lambda part: getattr(*part), itertools.product(levels, ("stage", "atlas")))
+    for level in levels:
+        level.pages = level.atlas.pages  # lets go of the first copies
     return levels
 
 

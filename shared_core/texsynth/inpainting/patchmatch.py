@@ -32,6 +32,7 @@ from texsynth.seams.membrane import stretch_membrane
 class Effort:
     """How hard a hole is worked on. Tuples run from full size to coarser levels; the last entry serves the rest."""
 
+    radius: int  # of a patch in a flat picture
     tries: int  # separate fills at the coarse levels
     tried_thickness: float  # they go down to the level where the hole is at most this thick
     first_sweeps: int  # at the coarsest level
@@ -42,11 +43,11 @@ class Effort:
 
 
 EFFORTS = {
-    "fast": Effort(1, 5, 6, (1, 2, 3, 4), (0, 1, 2, 3), (1, 2, 3), 8),
-    "balanced": Effort(4, 5, 10, (2, 3, 5, 6), (1, 2, 3, 4), (2, 3, 4), 16),
-    "best": Effort(12, 12, 14, (4, 6, 8, 10), (2, 4, 6), (3, 4, 5), 24),
+    "fast": Effort(2, 1, 5, 4, (1, 1, 2, 3), (0, 1, 2, 3), (1, 2, 3), 8),
+    "balanced": Effort(3, 4, 5, 10, (3, 4, 5, 6), (1, 2, 3, 4), (2, 3, 4), 16),
+    "best": Effort(3, 24, 28, 14, (6, 8, 8, 10), (2, 4, 6), (3, 4, 5), 32),
 }
-RADIUS = {2: 3, 3: 2}  # of a patch, by the number of axes
+VOLUME_RADIUS = 2
 TRUST = 0.15  # a made-up pixel's weight in a match, beside a known one's
 FIRST_TRUST = 0.03  # while the hole holds only a smooth guess
 FORGIVEN = 0.96  # of a difference in brightness and colour, which is then taken off the patch; it handles lighting
@@ -58,20 +59,22 @@ FALLOFF = 0.35  # octaves by which a vote fades with each pixel into the hole, s
 COST_POWER = 0.6  # how strongly a well-matched patch outvotes others; much more lets single patches spread
 THICK = 10  # pixels; a thinner hole has no layout to choose, so it needs neither tries nor shifts
 TOLL = 1.3  # the factor on a match in another image: what a good one nearby pays
+LEAST_THICKNESS = 10  # nearness treats thinner holes as this thick, or they would repeat their own rim
 MERGE_SWEEPS = 2
 _SAMPLES = 2000
 
 
 def fill(task: Task, options: PatchMatch, run: Run) -> Fill:
     effort = EFFORTS[run.quality]
-    radius = options.patch_size // 2 if options.patch_size else RADIUS[task.layout.spatial_dims]
+    usual = VOLUME_RADIUS if len(task.hole) > 1 else effort.radius
+    radius = options.patch_size // 2 if options.patch_size else usual
     palette = _palette(task)
     run.report(0, "Filling")
     levels = pyramid(task, palette, radius, run)
     plans = _plans(levels, effort, FORGIVEN if task.blend else 0)
     meeting = next((n for n, level in enumerate(levels) if level.thickness <= effort.tried_thickness), len(levels) - 1)
     meeting = max(meeting, min(len(levels) - 1, 1))
-    tries = effort.tries if levels[0].thickness >= THICK and levels[meeting].thickness < 2 * THICK else 1
+    tries = effort.tries if levels[0].thickness >= THICK and levels[meeting].thickness < 3 * THICK else 1
 
     run.report(0.15)
     attempts = run.map(lambda number: _attempt(plans[meeting:], run.random(number), run), range(tries))
@@ -128,7 +131,9 @@ class _Plan:
         cells = self.level.stage.canvas.cells
         costs = field.matches.cost[cells]
         weights = np.zeros(len(field.matches.cost), np.float32)
-        weights[cells] = self._fading * (costs / np.float32(costs.mean() + 1e-20) + np.float32(0.05)) ** -COST_POWER
+        weights[cells] = (
+            self._fading * (costs / np.float32(costs.sum() / len(costs) + 1e-20) + np.float32(0.05)) ** -COST_POWER
+        )
         self.level.stage.canvas.echo(weights, "cells")
         return weights
 
@@ -140,7 +145,7 @@ def _palette(task: Task) -> Palette:
 
 def _plans(levels: list[Level], effort: Effort, forgiven: float) -> list[_Plan]:
     """Step 1, and all else that the search prefers."""
-    width = 2 * max(levels[0].thickness, 6)
+    width = 2 * max(levels[0].thickness, LEAST_THICKNESS)
     lanes = np.zeros(WIDE, np.float32)
     lanes[: levels[0].features.shape[-1] - 1] = forgiven
     learnt = next((level for level in levels if level.thickness <= effort.shift_thickness), levels[-1])

@@ -28,6 +28,7 @@ class Terms:
     grow: int
     wraps: tuple[bool, bool, bool]
     blend: bool
+    reach: float
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,9 +35,17 @@ class Hole:
 
 
 def find_holes(
-    mask: Any, *, grow: int = 0, spacing: tuple[float, ...] | None = None, wraps: tuple[bool, ...] | None = None
+    mask: Any,
+    *,
+    grow: int = 0,
+    spacing: tuple[float, ...] | None = None,
+    wraps: tuple[bool, ...] | None = None,
+    reach: float = 1.0,
 ) -> list[Hole]:
-    """The groups of holes in a 2-D or 3-D array-like mask, which is read block by block."""
+    """The groups of holes in a 2-D or 3-D array-like mask, which is read block by block.
+
+    A `reach` below 1 narrows the margins. Such a window lies inside the usual one, so a front end need not know of it.
+    """
     flat = len(mask.shape) == 2
     shape = (1, *mask.shape)[-3:]
     sizes = np.array((1.0, *(spacing or (1.0,) * len(mask.shape)))[-3:])
@@ -48,9 +56,13 @@ def find_holes(
         return []
     boxes = np.concatenate(pieces)
     boxes[:, :3], boxes[:, 3:6] = np.maximum(boxes[:, :3] - growth, 0), np.minimum(boxes[:, 3:6] + growth, shape)
-    holes = [_hole(row, shape, sizes, growth) for row in _grouped(boxes)]
+    boxes = _grouped(boxes)
     for axis in np.flatnonzero((False, *wraps)[-3:] if wraps else ()):
-        holes = _joined_across(holes, int(axis), shape, sizes, growth)
+        # Holes that come close to a wrapping edge span that axis, so that they see both sides of it.
+        at_edge = (boxes[:, axis] < GAP) | (boxes[:, 3 + axis] > shape[axis] - GAP)
+        boxes[at_edge, axis], boxes[at_edge, 3 + axis] = 0, shape[axis]
+        boxes = _grouped(boxes)
+    holes = [_hole(row, shape, sizes, growth, reach) for row in boxes]
     return [Hole(h.box[1:], h.context[1:], h.window[1:], h.size) for h in holes] if flat else holes
 
 
@@ -112,25 +124,15 @@ def _grouped(boxes: np.ndarray) -> np.ndarray:
         boxes = boxes[boxes[:, 6] > 0]
 
 
-def _hole(row: np.ndarray, shape: tuple[int, ...], spacing: np.ndarray, growth: np.ndarray) -> Hole:
+def _hole(row: np.ndarray, shape: tuple[int, ...], spacing: np.ndarray, growth: np.ndarray, reach: float) -> Hole:
     box = tuple(slice(int(start), int(stop)) for start, stop in zip(row[:3], row[3:6], strict=True))
     dims = 3 if shape[0] > 1 else 2
     least, share = _MARGINS[dims]
     width = (row[6] * math.prod(spacing[-dims:])) ** (1 / dims) + 2 * growth.max()
     # However thick the slices, a few are needed on each side to find a whole patch.
-    margins = tuple(max(math.ceil((least + share * width) / size), 4) for size in spacing)
+    margins = tuple(max(math.ceil((least + reach * share * width) / size), 4) for size in spacing)
     context = widened(box, margins, shape)
     return Hole(box, context, widened(context, tuple(growth.tolist()), shape), int(row[6]))
-
-
-def _joined_across(
-    holes: list[Hole], axis: int, shape: tuple[int, ...], spacing: np.ndarray, growth: np.ndarray
-) -> list[Hole]:
-    """Let the holes that come close to a wrapping edge span that axis, so that they see both sides of it."""
-    rows = np.array([[*(s.start for s in hole.box), *(s.stop for s in hole.box), hole.size] for hole in holes])
-    at_edge = (rows[:, axis] < GAP) | (rows[:, 3 + axis] > shape[axis] - GAP)
-    rows[at_edge, axis], rows[at_edge, 3 + axis] = 0, shape[axis]
-    return [_hole(row, shape, spacing, growth) for row in _grouped(rows)]
 
 
 @kernel

@@ -45,12 +45,14 @@ class Atlas:
         count = pages[0].features.shape[-1]
         features, valid = np.zeros((*shape, count), np.float32), np.zeros(shape, bool)
         corners = np.array([(radii[0], radii[1] + top, radii[2]) for top in tops[:-1]], np.int64)
+        self.pages: list[Page] = []  # the same pages, as views of the atlas
         for page, corner in zip(pages, corners, strict=True):
             box = tuple(slice(at, at + side) for at, side in zip(corner, page.allowed.shape, strict=True))
             if porous:
                 features[widened(box, radii, shape)] = np.pad(page.features, [(r, r) for r in (*radii, 0)], "edge")
             else:
                 features[box] = page.features
+            self.pages.append(Page(features[box], page.allowed))
             valid[box] = page.allowed if porous else erode(page.allowed, radii)
         self.patch_count = int(np.count_nonzero(valid))
         stride = (self.patch_count // _MOST_SPOTS) | 1

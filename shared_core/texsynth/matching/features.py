@@ -60,7 +60,8 @@ class Palette:
         used = basis.shape[1]
         forward, backward = np.zeros((count, feature_count(used)), np.float32), np.zeros((feature_count(used), count))
         forward[:, :used], backward[:used] = basis, inverse * scale.span
-        typical = np.median(samples[:: len(samples) // 15 + 1], axis=0)
+        typical = scale.low + scale.span / 2
+        typical[~varies] = samples[0, ~varies]
         return cls(scale, forward, backward, typical - scale.apply(typical) @ forward @ backward)
 
     def features(self, pixels: np.ndarray, known: np.ndarray, run: Run) -> np.ndarray:

@@ -16,7 +16,7 @@ from texsynth.matching.atlas import Atlas
 from texsynth.matching.canvas import Canvas
 from texsynth.matching.patchmatch_kernels import Matches, Rules
 
-_CELLS_PER_PIECE = 1500  # about half a millisecond: enough to be worth handing to a thread
+_CELLS_PER_PIECE = 1000  # a third of a millisecond: enough to be worth handing to a thread
 _MOST_PIECES = 64
 _LARGEST_PIECE = 3_000_000  # in cells times vectors, so that a job can be cancelled between pieces
 

@@ -14,6 +14,7 @@ Wraps = tuple[bool, bool, bool]
 
 _STEPS = 6  # at full size, where the coarser levels have settled all that is wider than a few pixels
 _MOST_STEPS = 48
+_MANY, _NEAR = 30_000, 10  # among more free pixels than that, only those this near to known ones are solved for
 
 
 def stretch_membrane(
@@ -39,6 +40,8 @@ def stretch_membrane(
     loose, more = any_in_block(free, factors) & ~pinned, min(2 * steps, _MOST_STEPS)
     stretch_membrane(coarse, pinned.astype(np.float32), loose, wider(spacing, factors), wraps, more)
     _start_from(coarse, factors, places, values)
+    if len(places) > _MANY:  # far from what is known, the coarser level's surface is already smooth
+        places = np.flatnonzero(free & dilate(known > 0, (_NEAR * (len(free) > 1), _NEAR, _NEAR)))
     _solve(values, (known > 0) | free, places, len(places), _pull(spacing, free), wraps, 0.0, steps)
 
 
