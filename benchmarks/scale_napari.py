@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any
 
 import cv2
+import napari
 import numpy as np
 import psutil
 from napari.settings import get_settings
 from qtpy.QtWidgets import QApplication
 
-import napari
 from napari_texsynth.warm_up import warming_up
 
 SIDE, STROKES, BRUSH, LENGTH = 4096, 9, 16, 40

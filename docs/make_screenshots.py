@@ -10,11 +10,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import napari
 from napari.settings import get_settings
 from PIL import Image
 from qtpy.QtWidgets import QApplication
-
-import napari
 
 FOLDER = Path(__file__).parent / "images"
 PLUGIN = "napari-texsynth"

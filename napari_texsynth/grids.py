@@ -9,9 +9,8 @@ import numpy as np
 from napari_texsynth.views import Box, View, overlap, whole
 
 if TYPE_CHECKING:
-    from napari.layers import Layer
-
     from napari import Viewer
+    from napari.layers import Layer
 
 THIS_SLICE, EVERY_SLICE, THIS_VOLUME, EVERY_VOLUME = "this slice", "every slice", "the volume", "every volume"
 
