@@ -164,8 +164,10 @@ def test_strength_trades_the_texture_for_the_target():
     assert whole[0] > whole[1] > whole[2]
 
 
-def test_quality_lowers_the_energy():
-    fast, balanced, best = (transfer(PICTURE, TEXTURE, quality=q).energy[-1][-1] for q in ("fast", "balanced", "best"))
+def test_quality_lowers_the_energy(tissue):
+    # Colourising, since elsewhere the energy holds the prices of overused parts, which rise with each sweep.
+    source, target = tissue[0][:128, :128], grey(tissue[1][:128, :128])
+    fast, balanced, best = (transfer(target, source, quality=q).energy[-1][-1] for q in ("fast", "balanced", "best"))
     assert fast > balanced > best
 
 

@@ -21,7 +21,7 @@ SAMPLE = (clouds((64, 64), 1.5) * 255).astype(np.uint8)
 
 @pytest.fixture(scope="module")
 def cluster():
-    quiet = {"dashboard_address": None, "silence_logs": logging.CRITICAL}
+    quiet = {"dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
     with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, host="127.0.0.1", **quiet) as started:
         yield started
 
@@ -101,5 +101,5 @@ def test_the_exhaustive_search_survives_the_loss_of_a_worker(cluster, monkeypatc
 def test_without_workers_the_search_stays_here(monkeypatch):
     monkeypatch.setattr(exhaustive, "REMOTE_BYTES", 0)
     expected = texsynth.synthesize(SAMPLE, (40, 40), method=EXHAUSTIVE).image
-    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as empty, Client(empty):
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as empty, Client(empty):
         np.testing.assert_array_equal(texsynth.synthesize(SAMPLE, (40, 40), method=EXHAUSTIVE).image, expected)

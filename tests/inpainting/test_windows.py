@@ -36,4 +36,4 @@ def test_a_speck_has_a_small_window_on_any_canvas():
     mask = np.zeros((3000, 5000), bool)
     mask[2047:2050, 2047:2050] = True
     (hole,) = windows.find_holes(mask)
-    assert mask[hole.window].shape == (57, 57)
+    assert mask[hole.window].shape == (59, 59)

@@ -105,16 +105,7 @@ def plan(masked: np.ndarray, allowed: np.ndarray | None, terms: Terms) -> list[S
             )
         marks = cache(partial(landmarks, None if allowed is None else allowed[plane]))
         for hole in holes:
-            distant = [] if allowed is None else _distant_source(hole, allowed[plane], marks)
-            if (
-                allowed is not None
-                and not terms.sources
-                and not allowed[plane][hole.context].any()
-                and not len(marks())
-            ):
-                raise TexsynthError(
-                    "source_mask is empty, so there is nothing to copy from. Paint it, or leave it out."
-                )
+            distant = [] if allowed is None else _distant_source(hole, allowed[plane], marks, terms)
             sites.append(Site(plane, hole, (hole.window, *distant)))
             _require_room(sites[-1], terms)
     return sites
@@ -141,11 +132,13 @@ def total_energy(repairs: list[Repair]) -> tuple[tuple[float, ...], ...]:
     return summed_energy(done.energy for done in repairs)
 
 
-def _distant_source(hole: Hole, allowed: np.ndarray, marks: Callable[[], np.ndarray]) -> list[Box]:
+def _distant_source(hole: Hole, allowed: np.ndarray, marks: Callable[[], np.ndarray], terms: Terms) -> list[Box]:
     """Where a source mask leaves little of the window, it points elsewhere: read around its nearest part too."""
     near = np.asarray(allowed[hole.context])
-    if 2 * np.count_nonzero(near) >= near.size - hole.size:
+    if 2 * np.count_nonzero(near) > max(near.size - hole.size, 0):
         return []
+    if not len(marks()) and not terms.sources:
+        raise TexsynthError("source_mask is empty, so there is nothing to copy from. Paint it, or leave it out.")
     starts, stops = np.array([(side.start, side.stop) for side in hole.context]).T
     outside = marks()[((marks() < starts) | (marks() >= stops)).any(axis=1)]
     if not len(outside):
