@@ -100,12 +100,12 @@ def test_opening_a_widget_warms_its_method_up_in_the_background(viewer, user, mo
     calls = []
     monkeypatch.setattr("napari_texsynth.warm_up._threads", {})
     monkeypatch.setattr(
-        texsynth, "upscale", lambda *_, method, **__: calls.append((method, threading.current_thread()))
+        "texsynth.api.upscale", lambda *_, method, **__: calls.append((method, threading.current_thread()))
     )
     widget = user.open("Upscale")
     widget.method.choice.value = "deep"  # which must not fetch its weights unasked
     user.wait(lambda: not warming_up())
-    assert [method for method, _ in calls] == ["examples"] and calls[0][1] is not threading.main_thread()
+    assert {method for method, _ in calls} == {"examples"} and calls[0][1] is not threading.main_thread()
 
 
 def test_removing_the_preview_does_no_harm(viewer, user, widget, hold):

@@ -55,7 +55,7 @@ def inpaint(
     def preview() -> np.ndarray:
         drawn = output.copy(order="K")
         for site, (filled, values) in list(unfinished.items()):
-            axes.pixels(drawn)[site.plane][site.hole.box][filled] = values()
+            _paste(axes.pixels(drawn)[site.plane][site.hole.box], filled, values())
         return drawn
 
     def show(site: Site, filled: np.ndarray, values: Callable[[], np.ndarray]) -> None:
@@ -63,7 +63,7 @@ def inpaint(
 
     def mend(site: Site, part: Run) -> Repair:
         done = repair(site, crops(site, pixels, masked, allowed), terms, part, show)
-        canvas[site.plane][site.hole.box][done.filled] = done.values
+        _paste(canvas[site.plane][site.hole.box], done.filled, done.values)
         unfinished.pop(site, None)
         return done
 
@@ -167,6 +167,11 @@ def _shares(sites: list[Site], run: Run) -> list[Run]:
     """Each site's part of the progress."""
     work = np.cumsum([0, *(site.hole.size + _OVERHEAD for site in sites)])
     return [run.part(start, stop) for start, stop in itertools.pairwise((work / max(work[-1], 1)).tolist())]
+
+
+def _paste(pixels: np.ndarray, where: np.ndarray, values: np.ndarray) -> None:
+    for channel in range(pixels.shape[-1]):  # several times quicker than all channels at once
+        pixels[..., channel][where] = values[:, channel]
 
 
 def _spread(repairs: list[Repair], axes: Layout, values: Callable[[Repair], Any], dtype: type) -> np.ndarray:

@@ -43,7 +43,7 @@ class Effort:
 
 
 EFFORTS = {
-    "fast": Effort(2, 1, 5, 4, (1, 1, 2, 3), (0, 1, 2, 3), (1, 2, 3), 8),
+    "fast": Effort(2, 1, 5, 4, (1, 1, 2, 2), (0, 0, 2, 3), (1, 2, 3), 6),
     "balanced": Effort(3, 4, 5, 10, (3, 4, 5, 6), (1, 2, 3, 4), (2, 3, 4), 16),
     "best": Effort(3, 24, 28, 14, (6, 8, 8, 10), (2, 4, 6), (3, 4, 5), 32),
 }
@@ -60,6 +60,7 @@ COST_POWER = 0.6  # how strongly a well-matched patch outvotes others; much more
 THICK = 10  # pixels; a thinner hole has no layout to choose, so it needs neither tries nor shifts
 TOLL = 1.3  # the factor on a match in another image: what a good one nearby pays
 LEAST_THICKNESS = 10  # nearness treats thinner holes as this thick, or they would repeat their own rim
+HUGE = 150  # pixels; a hole this thick has its detail made up through so many levels that each needs more care
 MERGE_SWEEPS = 2
 _SAMPLES = 2000
 
@@ -158,6 +159,8 @@ def _plans(levels: list[Level], effort: Effort, forgiven: float) -> list[_Plan]:
         leaps, hops, sweeps = (row[min(number, len(row) - 1)] for row in (effort.leaps, effort.hops, effort.sweeps))
         if first:
             leaps, hops, sweeps = effort.leaps[-1] + 2, effort.hops[-1], effort.first_sweeps // (1 if number else 2)
+        if levels[0].thickness >= HUGE:
+            sweeps *= 2
         if len(level.pages) > 1 or level.dims == 3:  # there is more to search
             leaps, sweeps = 3 * leaps + 1, sweeps + 1
         reach = triple(int(1.5 * width / s + 3 * r) * (r > 0) for s, r in zip(level.spacing, level.radii, strict=True))

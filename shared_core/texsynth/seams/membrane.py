@@ -12,8 +12,8 @@ from texsynth.core.vectors import NARROW, Vector, load_narrow, narrow, store
 Spacing = tuple[float, float, float]
 Wraps = tuple[bool, bool, bool]
 
-_STEPS = 6  # at full size, where the coarser levels have settled all that is wider than a few pixels
-_MOST_STEPS = 48
+_STEPS = 4  # at full size, where the coarser levels have settled all that is wider than a few pixels
+_MOST_STEPS = 32
 _MANY, _NEAR = 30_000, 10  # among more free pixels than that, only those this near to known ones are solved for
 
 
