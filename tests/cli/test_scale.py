@@ -8,11 +8,12 @@ import threading
 from contextlib import contextmanager
 from pathlib import Path
 
+import dask
 import numpy as np
 import pytest
 import tifffile
 import zarr
-from distributed import Client, LocalCluster, get_task_stream
+from distributed import Client, LocalCluster, default_client, get_task_stream
 from PIL import Image
 
 import texsynth as engine
@@ -126,6 +127,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bits(texsynth):
         assert np.abs(opened("clean/twin.jpg").astype(int) - engine.inpaint(PHOTO, HOLE).image).mean() < 3
 
 
-def test_an_address_that_is_none_is_one_line(texsynth):
+def test_an_address_that_is_none_is_one_line_and_leaves_dask_local(texsynth):
     (message,) = texsynth("inpaint photo.png --mask mask.png -o out.png --scheduler nonsense://127.0.0.1", status=1)
     assert "Cannot use the scheduler" in message
+    assert dask.config.get("scheduler", None) is None
+    with pytest.raises(ValueError, match="No clients"):
+        default_client()

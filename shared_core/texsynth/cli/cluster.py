@@ -31,6 +31,8 @@ def connected(address: str | None) -> Iterator[Any]:
     with formats.explained(f"Cannot use the scheduler at {address}", damaged=""):
         from distributed import Client
 
+        # A client that fails to connect stays Dask's default, and all later work would wait for it. So try one first.
+        Client(address, timeout=_CONNECT_SECONDS, set_as_default=False).close()
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=True)
     with client:
         if not client.nthreads():
