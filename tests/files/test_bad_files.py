@@ -1,6 +1,9 @@
+import asyncio
+import errno
 import gzip
 import struct
 import sys
+import threading
 import zlib
 from pathlib import Path
 
@@ -8,6 +11,7 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image
+from zarr.storage import LocalStore
 
 from files.samples import ct_slice, texture
 from texsynth import TexsynthError
@@ -110,3 +114,23 @@ def test_a_disk_that_takes_no_more_leaves_the_old_file_and_nothing_else(name):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert str(raised.value) == f"Cannot write {name}: File too large."
     assert {path: path.is_file() and path.read_bytes() for path in Path().rglob("*")} == before
+
+
+@pytest.mark.parametrize("failing", [".zattrs", ".zarray", "0.0.0"])
+def test_a_write_that_outlasts_a_failed_one_does_not_bring_the_draft_back(failing, monkeypatch):
+    picture, stored, late = formats.read(sample("a.zarr")), LocalStore.set, []
+    before = set(Path().iterdir())
+
+    async def store(self, key, value):
+        if key.replace("/", ".").endswith(failing):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        late.append(done := threading.Event())
+        await asyncio.sleep(0.05)
+        await stored(self, key, value)
+        done.set()
+
+    monkeypatch.setattr(LocalStore, "set", store)
+    with pytest.raises(TexsynthError, match="No space left"):
+        formats.write(picture, Path("b.zarr"))
+    assert all(done.wait(30) for done in late)
+    assert set(Path().iterdir()) == before

@@ -1,7 +1,8 @@
 """What the chunked formats share: opening lazily, writing in bounded memory, and pyramids."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
@@ -42,15 +43,21 @@ def lazily(stored: Any, axes: str, grain: Sequence[int], path: Path | None = Non
 
 def store(array: Any, target: Any) -> None:
     """Fill a Zarr array from a NumPy or Dask one."""
+    if is_lazy(array):
+        _store_lazy(array, target)
+    else:
+        target[...] = array
+
+
+@contextmanager
+def settling() -> Iterator[None]:
+    """For all writing with Zarr: when one write fails the others run on, and would bring back a removed draft."""
     from zarr.core.sync import sync
 
     try:
-        if is_lazy(array):
-            _store_lazy(array, target)
-        else:
-            target[...] = array
+        yield
     except BaseException:
-        sync(_writes_in_flight())  # they would bring back the folder that is about to be removed
+        sync(_writes_in_flight())
         raise
 
 

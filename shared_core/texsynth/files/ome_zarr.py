@@ -69,6 +69,7 @@ def check_writable(picture: Picture, path: Path) -> None:
         raise TexsynthError("something that is no Zarr store has this name.")
 
 
+@chunks.settling()
 def write(picture: Picture, draft: Path, name: str) -> None:
     header, stored = (picture.header, picture.stored()) if picture.header else _afresh(picture)
     if header.attributes is None:

@@ -209,6 +209,7 @@ def _afresh(picture: Picture, ome: bool) -> tuple[Any, str, dict[str, Any]]:
     return stored, axes, layout
 
 
+@chunks.settling()
 def _spilled(lazy: Any, folder: Path) -> Any:
     """Computed into a scratch Zarr array, since Dask finishes blocks in any order and TIFF takes tiles in one."""
     import zarr
