@@ -95,20 +95,21 @@ def _places(call: Call, line: Line) -> Iterator[tuple[Box, Box]]:
     mask, allowed, dims = call.arguments["mask"], call.arguments["source_mask"], call.arguments["spatial_dims"]
     for index in np.ndindex(mask.grid[:-dims]):
         plane = between(index, np.add(index, 1))
-        holes = _holes(mask, plane, call.arguments["grow"], call.arguments["spacing"], line)
+        holes = _holes(mask, plane, call, line)
         source = _painted_area(allowed, plane, line) if holes and allowed is not None else []
         for window, box in holes:
             yield plane + around(window, *source), plane + box
 
 
-def _holes(mask: View, plane: Box, grow: int, spacing: Any, line: Line) -> list[tuple[Box, Box]]:
+def _holes(mask: View, plane: Box, call: Call, line: Line) -> list[tuple[Box, Box]]:
     """Search only near the mask's bounds, and more widely if that turns out to have cut a window short."""
     everything, margin = whole(mask.grid[len(plane) :]), _FIRST_MARGIN
     if not (bounds := _bounds(mask, plane)):
         return []
+    terms = {name: call.arguments[name] for name in ("grow", "spacing", "quality")}
     while True:
         area = _widened(bounds, margin, everything)
-        holes = find_holes(_crop(mask, plane, area, line), grow=grow, spacing=spacing)
+        holes = find_holes(_crop(mask, plane, area, line), **terms)
         found = [(_shifted(hole.window, area), _shifted(hole.box, area)) for hole in holes]
         if all(around(_widened(window, 1, everything), area) == area for window, _ in found):
             return found

@@ -146,6 +146,13 @@ def test_onto_a_new_layer_with_a_mask(gimp, merged):
     assert same(image.pixels(), pixels)
 
 
+def test_the_best_quality_reads_its_wider_window(gimp):
+    pixels, hole = photo(shape=(150, 150)), ball((150, 150), (75, 75), 5)
+    image = gimp.open(pixels, selection=selected(hole))
+    image.run("heal-selection", quality="best")
+    assert same(image.pixels(), texsynth.inpaint(pixels, hole, quality="best").image)
+
+
 def test_the_copy_map_is_a_hidden_layer(gimp):
     pixels, hole = photo(shape=(40, 40)), ball((40, 40), (20, 20), 5)
     image = gimp.open(pixels, selection=selected(hole))

@@ -82,17 +82,17 @@ def test_threads_do_not_change_the_bits_and_seeds_do():
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("grow", [0, 3])
-def test_a_crop_that_holds_a_window_gives_the_same_bits(method, grow):
+@pytest.mark.parametrize(("grow", "quality"), [(0, "balanced"), (3, "balanced"), (0, "fast"), (1, "best")])
+def test_a_crop_that_holds_a_window_gives_the_same_bits(method, grow, quality):
     image = (clouds((260, 300), 2) * np.linspace(1, 900, 300)).astype(np.float32)
     mask = ball(image.shape, (120, 150), 12) | ball(image.shape, (100, 190), 6) | ball(image.shape, (255, 5), 8)
-    whole = texsynth.inpaint(image, mask, grow=grow, method=method).image
-    holes = find_holes(mask, grow=grow)
+    whole = texsynth.inpaint(image, mask, grow=grow, method=method, quality=quality).image
+    holes = find_holes(mask, grow=grow, quality=quality)
     assert len(holes) == 3
     for found in holes:
         cropped = image.copy()
         cropped[found.window] = texsynth.inpaint(
-            image[found.window], mask[found.window], grow=grow, method=method
+            image[found.window], mask[found.window], grow=grow, method=method, quality=quality
         ).image
         np.testing.assert_array_equal(cropped[found.box], whole[found.box])
 

@@ -224,6 +224,16 @@ def test_one_flat_mask_serves_a_time_series(viewer, user):
     assert np.array_equal(user.data("a inpainted"), texsynth.inpaint(STACK[:3], mask, spatial_dims=2).image)
 
 
+def test_the_best_quality_reads_its_wider_window(viewer, user):
+    image = (clouds((200, 200)) * 255).astype(np.uint8)
+    hole = ball(image.shape, (100, 100), 8)
+    viewer.add_image(da.from_array(image, 64), name="a")
+    viewer.add_labels(labels(hole), name="mask")
+    user.open("Inpaint").quality.widget.value = "best"
+    user.run()
+    assert np.array_equal(user.data("a inpainted"), texsynth.inpaint(image, hole, quality="best").image)
+
+
 def test_windows_give_what_the_whole_image_gives(viewer, user, monkeypatch):
     monkeypatch.setattr("napari_texsynth.pieces._FIRST_MARGIN", 2)  # so that the search has to widen
     image = (clouds((200, 400)) * 255).astype(np.uint8)

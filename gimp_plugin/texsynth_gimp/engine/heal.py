@@ -25,9 +25,9 @@ class _Mask:
     def __getitem__(self, index: tuple[slice, ...]) -> np.ndarray:
         return self.read(self.frame.part(index))
 
-    def holes(self) -> tuple[list[Box], list[Box]]:
+    def holes(self, scene: Scene) -> tuple[list[Box], list[Box]]:
         """The box of each group of holes, and windows that hold them all and do not overlap."""
-        holes = find_holes(self)
+        holes = find_holes(self, quality=scene.values["quality"])
         return [self.frame.part(hole.box) for hole in holes], apart(self.frame.part(hole.window) for hole in holes)
 
 
@@ -44,7 +44,7 @@ def heal_selection(scene: Scene, target: Picture) -> None:
     seen = scene.visible(target) if merged else target
     scene.area(seen if new_layer else target)
     mask = _Mask(seen.box, lambda box: scene.selection(box) > 0)
-    boxes, windows = mask.holes()
+    boxes, windows = mask.holes(scene)
     if not boxes:
         raise TexsynthError(f"The selection lies outside '{seen.name}'. Select a part of it, or another layer.")
 
@@ -89,7 +89,7 @@ def heal_transparency(scene: Scene, target: Picture) -> None:
             found[part.within(box)] = ~solid(scene.read(target, part)) & (scene.selection(part) > 0)
         return found
 
-    boxes, windows = _Mask(target.box, erased).holes()
+    boxes, windows = _Mask(target.box, erased).holes(scene)
     if not boxes:
         where = " inside the selection" if scene.selected else ""
         raise TexsynthError(f"'{target.name}' has no transparent pixels{where}. Erase what should disappear first.")
@@ -124,7 +124,7 @@ def _marks_in(scene: Scene, marks: Picture, box: Box) -> np.ndarray:
 
 
 def _marked(scene: Scene, marks: Picture, seen: Picture) -> list[Box]:
-    _, windows = _Mask(seen.box, lambda box: _marks_in(scene, marks, box)).holes()
+    _, windows = _Mask(seen.box, lambda box: _marks_in(scene, marks, box)).holes(scene)
     if not windows:
         raise TexsynthError(f"'{marks.name}' marks no part of '{seen.name}'. Paint it white where to copy from.")
     return windows

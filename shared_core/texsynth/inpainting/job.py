@@ -26,7 +26,6 @@ BLEND = Option("blend", bool, True, "Blend copies; otherwise each filled pixel i
 MAX_WINDOW = 500_000_000  # pixels; the kernels index with 32 bits, and need room for margins
 _BYTES_PER_PIXEL = 40, 150  # of a window, and more for each pixel of its hole's box
 _OVERHEAD = 200  # what starting on a site costs, in filled pixels
-_FAST_REACH = 0.5  # of a window's usual margin
 _DISTANT_REACH = 256  # the least that is read around a distant part of the source mask
 
 
@@ -90,8 +89,7 @@ def checked_terms(
     blend: bool,
 ) -> Terms:
     others = [exemplar.like(dtype, axes) for exemplar in exemplars(sources, axes)]
-    reach = _FAST_REACH if run.quality == "fast" else 1.0
-    return Terms(axes, method, others, GROW.checked(grow), axes.wraps(tileable), BLEND.checked(blend), reach)
+    return Terms(axes, method, others, GROW.checked(grow), axes.wraps(tileable), BLEND.checked(blend), run.quality)
 
 
 def plan(masked: np.ndarray, allowed: np.ndarray | None, terms: Terms) -> list[Site]:
@@ -101,7 +99,7 @@ def plan(masked: np.ndarray, allowed: np.ndarray | None, terms: Terms) -> list[S
     for plane in np.ndindex(terms.axes.planes):
         if holes is None or not same_in_all_planes:
             holes = find_holes(
-                masked[plane], grow=terms.grow, spacing=terms.axes.spacing, wraps=terms.wraps, reach=terms.reach
+                masked[plane], grow=terms.grow, spacing=terms.axes.spacing, wraps=terms.wraps, quality=terms.quality
             )
         marks = cache(partial(landmarks, None if allowed is None else allowed[plane]))
         for hole in holes:

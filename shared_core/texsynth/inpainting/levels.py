@@ -3,6 +3,7 @@
 import itertools
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -22,12 +23,18 @@ from texsynth.seams.membrane import stretch_membrane
 # Pixels from rim to middle at the coarsest level, by the number of axes. In a picture one patch then bridges the
 # hole; a volume that small would hold too few patches to choose from.
 TOP_THICKNESS = {2: 2.0, 3: 8.0}
-DENSE_THICKNESS = 14  # where the hole is thicker than this, a patch at every other pixel is enough
 SPECK = 80  # pixels; a hole this small needs no pyramid
 WORTH_THREADS = 100_000  # pixels in the window
 CLEAN = 0.7  # the share of a coarse pixel that must be allowed for it to be copied
 FEWEST_PATCHES = 30
 VOLUME_ROUGHNESS = 0.25  # its weight in a volume, which has too few patches to be choosy
+
+
+class Patches(NamedTuple):
+    """The patches of a level."""
+
+    radius: int
+    dense_thickness: float  # where the hole is thicker than this, a patch at every other pixel is enough
 
 
 @dataclass(eq=False)
@@ -85,8 +92,8 @@ class Stage:
         return trust
 
 
-def pyramid(task: Task, palette: Palette, radius: int, run: Run) -> list[Level]:
-    """The levels, the finest first."""
+def pyramid(task: Task, palette: Palette, fine: Patches, coarse: Patches, run: Run) -> list[Level]:
+    """The levels, the finest first. `fine` is for full size, and `coarse` for the rest."""
     readable = _readable(task, palette.scale)
     features = [palette.features(e.pixels, known, run) for e, known in zip(task.exemplars, readable, strict=True)]
     shares = [mask.astype(np.float32) for mask in readable]
@@ -98,7 +105,8 @@ def pyramid(task: Task, palette: Palette, radius: int, run: Run) -> list[Level]:
     levels: list[Level] = []
     while True:
         pages = [Page(f, share > CLEAN) for f, share in zip(features, [allowed, *shares[1:]], strict=True)]
-        choices = [_radii(tried, spacing, hole.shape) for tried in ([radius] if levels else [radius, min(radius, 2)])]
+        sizes = [coarse.radius, fine.radius] if levels else [fine.radius, min(fine.radius, 2)]
+        choices = [_radii(radius, spacing, hole.shape) for radius in dict.fromkeys(sizes)]
         fitting = next((radii for radii in choices if _holds_enough(pages, radii)), None)
         if levels and not fitting:
             break
@@ -114,7 +122,7 @@ def pyramid(task: Task, palette: Palette, radius: int, run: Run) -> list[Level]:
         hole, spacing = any_in_block(hole, factors), wider(spacing, factors)
     for level in levels:
         refines = level is levels[0] and len(levels) > 1
-        level.sparse = not level.porous and (refines or level.thickness > DENSE_THICKNESS)
+        level.sparse = not level.porous and level.thickness > (fine if refines else coarse).dense_thickness
     if levels[0].porous:
         _fill_gaps(levels[0])
     if task.hole.size > WORTH_THREADS:

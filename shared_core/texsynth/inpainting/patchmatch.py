@@ -18,7 +18,7 @@ from texsynth.core.run import Run
 from texsynth.core.values import sample_values
 from texsynth.core.vectors import WIDE
 from texsynth.inpainting.drawing import draw, sketch
-from texsynth.inpainting.levels import Level, pyramid
+from texsynth.inpainting.levels import Level, Patches, pyramid
 from texsynth.inpainting.task import Fill, Task
 from texsynth.matching.features import Palette
 from texsynth.matching.offsets import shift_costs
@@ -32,7 +32,7 @@ from texsynth.seams.membrane import stretch_membrane
 class Effort:
     """How hard a hole is worked on. Tuples run from full size to coarser levels; the last entry serves the rest."""
 
-    radius: int  # of a patch in a flat picture
+    patches: tuple[Patches, Patches]  # in a flat picture, at full size and at the coarser levels
     tries: int  # separate fills at the coarse levels
     tried_thickness: float  # they go down to the level where the hole is at most this thick
     first_sweeps: int  # at the coarsest level
@@ -40,14 +40,15 @@ class Effort:
     leaps: tuple[int, ...]  # random tries far away, for each patch in a sweep
     hops: tuple[int, ...]  # and around its match
     shift_thickness: float  # shifts are learnt at the level where the hole is at most this thick
+    roughening: float = 0  # a vote is smoother than its patches, so the hole's roughness is matched this share higher
 
 
 EFFORTS = {
-    "fast": Effort(2, 1, 5, 4, (1, 1, 2, 2), (0, 0, 2, 3), (1, 2, 3), 6),
-    "balanced": Effort(3, 4, 5, 10, (3, 4, 5, 6), (1, 2, 3, 4), (2, 3, 4), 16),
-    "best": Effort(3, 24, 28, 14, (6, 8, 8, 10), (2, 4, 6), (3, 4, 5), 32),
+    "fast": Effort((Patches(2, 0), Patches(2, 14)), 1, 5, 4, (1, 1, 2, 2), (0, 0, 2, 3), (1, 2, 3), 6),
+    "balanced": Effort((Patches(3, 0), Patches(3, 14)), 4, 5, 10, (3, 4, 5, 6), (1, 2, 3, 4), (2, 3, 4), 16),
+    "best": Effort((Patches(3, 120), Patches(4, 120)), 12, 28, 14, (6, 8, 8, 10), (6, 12, 20), (4, 6), 32, 0.04),
 }
-VOLUME_RADIUS = 2
+VOLUME_PATCHES = Patches(2, 0), Patches(2, 14)
 TRUST = 0.15  # a made-up pixel's weight in a match, beside a known one's
 FIRST_TRUST = 0.03  # while the hole holds only a smooth guess
 FORGIVEN = 0.96  # of a difference in brightness and colour, which is then taken off the patch; it handles lighting
@@ -67,11 +68,12 @@ _SAMPLES = 2000
 
 def fill(task: Task, options: PatchMatch, run: Run) -> Fill:
     effort = EFFORTS[run.quality]
-    usual = VOLUME_RADIUS if len(task.hole) > 1 else effort.radius
-    radius = options.patch_size // 2 if options.patch_size else usual
+    fine, coarse = VOLUME_PATCHES if len(task.hole) > 1 else effort.patches
+    if options.patch_size:
+        fine, coarse = (patches._replace(radius=options.patch_size // 2) for patches in (fine, coarse))
     palette = _palette(task)
     run.report(0, "Filling")
-    levels = pyramid(task, palette, radius, run)
+    levels = pyramid(task, palette, fine, coarse, run)
     plans = _plans(levels, effort, FORGIVEN if task.blend else 0)
     meeting = next((n for n, level in enumerate(levels) if level.thickness <= effort.tried_thickness), len(levels) - 1)
     meeting = max(meeting, min(len(levels) - 1, 1))
@@ -94,8 +96,9 @@ def fill(task: Task, options: PatchMatch, run: Run) -> Fill:
 class _Plan:
     """How one level is optimised."""
 
-    def __init__(self, level: Level, rules: Rules, sweeps: int) -> None:
+    def __init__(self, level: Level, rules: Rules, sweeps: int, roughening: float) -> None:
         self.level, self.rules, self.sweeps = level, rules, sweeps
+        self._rougher = 1 + roughening * level.stage.unknown if roughening else None
         self._trust = level.stage.trust(TRUST)
         depth = level.stage.depth
         # In a very thick hole the votes fade more slowly, or the innermost would be too small for float32.
@@ -108,8 +111,13 @@ class _Plan:
     def inherit(self, coarse: Field, above: Level, run: Run) -> Field:
         field = self.field()
         field.inherit(coarse, above.factors)
-        field.vote(self.vote_weights(field), 0, run)
+        self.vote(field, run)
         return field
+
+    def vote(self, field: Field, run: Run) -> None:
+        field.vote(self.vote_weights(field), 0, run)
+        if self._rougher is not None:
+            field.features[..., -1] *= self._rougher
 
     def search(self, field: Field, sweep: int, rng: np.random.Generator, run: Run, trust: float = TRUST) -> None:
         weights = self._trust if trust == TRUST else self.level.stage.trust(trust)
@@ -124,7 +132,7 @@ class _Plan:
             self.search(field, sweep, rng, run)
             energies.append(field.energy)
             if not drawn or sweep < sweeps - 1:
-                field.vote(self.vote_weights(field), 0, run)
+                self.vote(field, run)
             run.report((sweep + 1) / sweeps)
         return tuple(energies)
 
@@ -167,7 +175,7 @@ def _plans(levels: list[Level], effort: Effort, forgiven: float) -> list[_Plan]:
         scale = triple(np.divide(level.spacing, learnt.spacing).tolist())
         nearness = NEARNESS / width * straight * level.spacing
         rules = Rules(lanes, nearness, LOYALTY, reach, leaps, hops, True, shifts, scale, TOLL)
-        plans.append(_Plan(level, rules, sweeps))
+        plans.append(_Plan(level, rules, sweeps, effort.roughening))
     return plans
 
 
@@ -197,7 +205,7 @@ def _attempt(plans: list[_Plan], rng: np.random.Generator, run: Run) -> _Attempt
     doubtful = top.sweeps // 2
     for sweep in range(doubtful):
         top.search(field, sweep, rng, run, FIRST_TRUST * (TRUST / FIRST_TRUST) ** (sweep / doubtful))
-        field.vote(top.vote_weights(field), 0, run)
+        top.vote(field, run)
     energy = [top.optimise(field, top.sweeps - doubtful, rng, quiet)]
     for above, plan in itertools.pairwise(plans[::-1]):
         field = plan.inherit(field, above.level, run)

@@ -28,7 +28,7 @@ class Terms:
     grow: int
     wraps: tuple[bool, bool, bool]
     blend: bool
-    reach: float
+    quality: str
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,6 +19,7 @@ from texsynth.core.morphology import Box, bounds, dilate, widened
 GAP = 6  # holes with fewer known pixels between them share patches, so they are filled together
 # A window's margin in pixels, by the number of axes: the least, and the part that grows with the hole's width.
 _MARGINS = {2: (24, 1.1), 3: (14, 0.7)}
+_BEST_EXTRA = 256  # pixels; at the best quality a picture's margin doubles, but grows by no more than this
 _BLOCKS = {2: (1, 2048, 2048), 3: (64, 256, 256)}
 _LARGEST_BLOCK = 1 << 25  # pixels; labelling takes seven bytes for each
 LANDMARK_CELL = 32
@@ -40,12 +41,9 @@ def find_holes(
     grow: int = 0,
     spacing: tuple[float, ...] | None = None,
     wraps: tuple[bool, ...] | None = None,
-    reach: float = 1.0,
+    quality: str = "balanced",
 ) -> list[Hole]:
-    """The groups of holes in a 2-D or 3-D array-like mask, which is read block by block.
-
-    A `reach` below 1 narrows the margins. Such a window lies inside the usual one, so a front end need not know of it.
-    """
+    """The groups of holes in a 2-D or 3-D array-like mask, which is read block by block."""
     flat = len(mask.shape) == 2
     shape = (1, *mask.shape)[-3:]
     sizes = np.array((1.0, *(spacing or (1.0,) * len(mask.shape)))[-3:])
@@ -62,7 +60,7 @@ def find_holes(
         at_edge = (boxes[:, axis] < GAP) | (boxes[:, 3 + axis] > shape[axis] - GAP)
         boxes[at_edge, axis], boxes[at_edge, 3 + axis] = 0, shape[axis]
         boxes = _grouped(boxes)
-    holes = [_hole(row, shape, sizes, growth, reach) for row in boxes]
+    holes = [_hole(row, shape, sizes, growth, quality) for row in boxes]
     return [Hole(h.box[1:], h.context[1:], h.window[1:], h.size) for h in holes] if flat else holes
 
 
@@ -124,13 +122,16 @@ def _grouped(boxes: np.ndarray) -> np.ndarray:
         boxes = boxes[boxes[:, 6] > 0]
 
 
-def _hole(row: np.ndarray, shape: tuple[int, ...], spacing: np.ndarray, growth: np.ndarray, reach: float) -> Hole:
+def _hole(row: np.ndarray, shape: tuple[int, ...], spacing: np.ndarray, growth: np.ndarray, quality: str) -> Hole:
     box = tuple(slice(int(start), int(stop)) for start, stop in zip(row[:3], row[3:6], strict=True))
     dims = 3 if shape[0] > 1 else 2
     least, share = _MARGINS[dims]
     width = (row[6] * math.prod(spacing[-dims:])) ** (1 / dims) + 2 * growth.max()
+    margin = least + share * width * (0.5 if quality == "fast" else 1)
+    if quality == "best" and dims == 2:
+        margin += min(margin, _BEST_EXTRA)
     # However thick the slices, a few are needed on each side to find a whole patch.
-    margins = tuple(max(math.ceil((least + reach * share * width) / size), 4) for size in spacing)
+    margins = tuple(max(math.ceil(margin / size), 4) for size in spacing)
     context = widened(box, margins, shape)
     return Hole(box, context, widened(context, tuple(growth.tolist()), shape), int(row[6]))
 
