@@ -9,12 +9,15 @@ from texsynth.inpainting.levels import Level
 from texsynth.inpainting.smoothness import Spline
 from texsynth.inpainting.task import Fill, Task
 from texsynth.matching.features import Palette
-from texsynth.matching.patchmatch import Field, Scrutiny
+from texsynth.matching.patchmatch import Field
 from texsynth.seams.grain import restore_grain
-from texsynth.seams.membrane import stretch_membrane
+from texsynth.seams.membrane import STEPS, stretch_membrane
 
 # In the last vote a picture's patch counts less towards its rim, which blurs less; by the number of axes.
 SPREAD = {2: 0.4, 3: 0.0}
+# The fast quality saves a fifth of its time on a picture: a narrower vote stands in for restoring the grain, the
+# membrane takes fewer steps, and there is no spline.
+HASTY_SPREAD, HASTY_STEPS = 0.25, 2
 _PIECE = 1 << 15
 
 
@@ -31,8 +34,10 @@ def draw(
 
     So values keep the precision and range of the original.
     """
-    votes = field.scrutinise(weights, SPREAD[levels[0].dims], run)
-    blended = _blended(field, levels, weights, votes, run) if task.blend else None
+    hasty = run.quality == "fast" and levels[0].dims == 2 and not levels[0].porous
+    spread = HASTY_SPREAD if hasty else SPREAD[levels[0].dims]
+    votes = field.scrutinise(weights, spread, run, slopes=task.blend and not hasty)
+    blended = _blended(field, levels, weights, spread, votes.slopes, run, hasty=hasty) if task.blend else None
     count = len(votes.source)
     sources, positions = np.empty(count, np.uint16), np.empty(count, np.int64)
     values = np.empty((count, task.pixels.shape[-1]), task.pixels.dtype)
@@ -58,15 +63,20 @@ def sketch(task: Task, palette: Palette, field: Field, level: Level) -> np.ndarr
     return to_dtype(palette.shifted(palette.origin, features), task.pixels.dtype)
 
 
-def _blended(field: Field, levels: list[Level], weights: np.ndarray, votes: Scrutiny, run: Run) -> np.ndarray:
+def _blended(
+    field: Field, levels: list[Level], weights: np.ndarray, spread: float, slopes: np.ndarray, run: Run, *, hasty: bool
+) -> np.ndarray:
     """The hole's (N, F) features. The patches also vote on the known rim, and what they miss there is spread inward."""
-    level, canvas, spline = levels[0], field.canvas, Spline.around(levels)
+    level, canvas, spline = levels[0], field.canvas, None if hasty else Spline.around(levels)
     stage, bending = level.stage, spline if spline and len(spline.levels) == 1 else None
     near = dilate(stage.unknown > 0, tuple(min(radius, 2 if bending else 1) for radius in level.radii))
     rim = near & canvas.inside & (stage.share > 0)
-    voted = field.poll(np.flatnonzero(canvas.hole | rim), weights, SPREAD[level.dims], run)
+    voted = field.poll(np.flatnonzero(canvas.hole | rim), weights, spread, run)
     canvas.echo(voted)
-    made = restore_grain(voted, (stage.share + stage.unknown) > 0, canvas.pixels, votes.slopes, run)
+    if hasty:
+        made = voted.reshape(-1, voted.shape[-1]).take(canvas.pixels, axis=0)
+    else:
+        made = restore_grain(voted, (stage.share + stage.unknown) > 0, canvas.pixels, slopes, run)
     missed, pinned, free = (
         stage.base[canvas.inner] - voted[canvas.inner],
         rim[canvas.inner],
@@ -75,6 +85,8 @@ def _blended(field: Field, levels: list[Level], weights: np.ndarray, votes: Scru
     if bending:
         bending.bend(missed, pinned, free)
     else:
-        stretch_membrane(missed, pinned.astype(np.float32), free, level.spacing, level.wraps)
+        stretch_membrane(
+            missed, pinned.astype(np.float32), free, level.spacing, level.wraps, HASTY_STEPS if hasty else STEPS
+        )
     made += missed.reshape(-1, missed.shape[-1]).take(np.flatnonzero(free), axis=0)
     return spline.pull(made) if spline else made

@@ -23,6 +23,7 @@ from texsynth.seams.membrane import stretch_membrane
 # Pixels from rim to middle at the coarsest level, by the number of axes. In a picture one patch then bridges the
 # hole; a volume that small would hold too few patches to choose from.
 TOP_THICKNESS = {2: 2.0, 3: 8.0}
+FAST_TOP_THICKNESS = 3.0  # at least, at the fast quality
 SPECK = 80  # pixels; a hole this small needs no pyramid
 WORTH_THREADS = 100_000  # pixels in the window
 CLEAN = 0.7  # the share of a coarse pixel that must be allowed for it to be copied
@@ -114,7 +115,8 @@ def pyramid(task: Task, palette: Palette, fine: Patches, coarse: Patches, run: R
         level = Level(shares[0], hole, pages, spacing, task.wraps, factors, across, fitting or choices[-1], not fitting)
         levels.append(level)
         factors = halving(hole.shape, spacing, least=3)
-        if across <= TOP_THICKNESS[level.dims] or is_speck or level.porous or factors == (1, 1, 1):
+        top = max(TOP_THICKNESS[level.dims], FAST_TOP_THICKNESS if run.quality == "fast" else 0)
+        if across <= top or is_speck or level.porous or factors == (1, 1, 1):
             break
         coarser = [halved(f, share, factors, run) for f, share in zip(features, shares, strict=True)]
         allowed = halved(features[0], allowed, factors, run)[1] if restricted else coarser[0][1]

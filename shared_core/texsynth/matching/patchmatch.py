@@ -79,13 +79,14 @@ class Field:
         self._vote(pixels, weights, spread, np.zeros(voted.shape, np.float32), voted, run)
         return voted
 
-    def scrutinise(self, weights: np.ndarray, spread: float, run: Run) -> Scrutiny:
-        """What lies behind the vote on each pixel of the hole."""
+    def scrutinise(self, weights: np.ndarray, spread: float, run: Run, *, slopes: bool = True) -> Scrutiny:
+        """What lies behind the vote on each pixel of the hole. Without `slopes`, those are left at zero."""
         grid, pixels = self.canvas.grid, self.canvas.pixels
         shared = self.atlas.sheets, grid, self.matches, weights, _taper(grid.radii, spread)
-        strongest, slopes = np.empty((len(pixels), 2), np.int32), np.empty((len(pixels), 2), np.float32)
-        run.map(lambda s: kernels.scrutinise(*shared, pixels[s], strongest[s], slopes[s]), self._split(len(pixels)))
-        return Scrutiny(strongest[:, 0], strongest[:, 1], slopes)
+        strongest, found = np.empty((len(pixels), 2), np.int32), np.empty((len(pixels), 2), np.float32)
+        pieces = self._split(len(pixels))
+        run.map(lambda s: kernels.scrutinise(*shared, slopes, pixels[s], strongest[s], found[s]), pieces)
+        return Scrutiny(strongest[:, 0], strongest[:, 1], found)
 
     def _vote(
         self, pixels: np.ndarray, weights: np.ndarray, spread: float, keep: np.ndarray, into: np.ndarray, run: Run

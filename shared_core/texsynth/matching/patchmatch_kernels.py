@@ -215,6 +215,7 @@ def scrutinise(
     matches: Matches,
     weights: np.ndarray,
     taper: np.ndarray,
+    sloped: bool,
     pixels: np.ndarray,
     strongest: np.ndarray,
     slopes: np.ndarray,
@@ -239,7 +240,7 @@ def scrutinise(
                     weight = weights[row + i] * taper[place - back]
                     if weight > heaviest:
                         heaviest, strongest[entry, 0], strongest[entry, 1] = weight, source, row + i
-                    if x - back < grid.radii[2] and y - j * grid.strides[1] < grid.radii[1]:
+                    if sloped and x - back < grid.radii[2] and y - j * grid.strides[1] < grid.radii[1]:
                         value = load_narrow(sources, source * count)
                         right = (load_narrow(sources, (source + 1) * count) - value) * colour
                         below = (load_narrow(sources, (source + line) * count) - value) * colour

@@ -12,7 +12,7 @@ from texsynth.core.vectors import NARROW, Vector, load_narrow, narrow, store
 Spacing = tuple[float, float, float]
 Wraps = tuple[bool, bool, bool]
 
-_STEPS = 4  # at full size, where the coarser levels have settled all that is wider than a few pixels
+STEPS = 4  # at full size, where the coarser levels have settled all that is wider than a few pixels
 _MOST_STEPS = 32
 _MANY, _NEAR = 30_000, 10  # among more free pixels than that, only those this near to known ones are solved for
 
@@ -23,7 +23,7 @@ def stretch_membrane(
     free: np.ndarray,
     spacing: Spacing = (1.0, 1.0, 1.0),
     wraps: Wraps = (False, False, False),
-    steps: int = _STEPS,
+    steps: int = STEPS,
 ) -> None:
     """Set the free pixels of (Z, Y, X, 4n) float32 values to the harmonic interpolation of the known ones.
 
