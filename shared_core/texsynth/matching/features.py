@@ -118,14 +118,18 @@ def _steps(features: np.ndarray, known: np.ndarray, z: int, first: int, last: in
     steps = np.zeros((last - first, columns, 2), np.float32)
     for y in range(first, last):
         below = min(y + 1, features.shape[1] - 1)
+        row, next_row, seen, next_seen = features[z, y], features[z, below], known[z, y], known[z, below]
         for x in range(columns):
-            right = min(x + 1, columns - 1)
+            right = np.uint64(min(x + 1, columns - 1))  # unsigned, so that indexing does not look for a negative
             across = down = np.float32(0)
-            for channel in range(count - 1):
-                across += abs(features[z, y, right, channel] - features[z, y, x, channel])
-                down += abs(features[z, below, x, channel] - features[z, y, x, channel])
-            has_right = np.float32(known[z, y, x] & known[z, y, right] & (right > x))
-            has_below = np.float32(known[z, y, x] & known[z, below, x] & (below > y))
+            for channel in range(3):  # there are always three, and a fixed loop is unrolled
+                across += abs(row[right, channel] - row[x, channel])
+                down += abs(next_row[x, channel] - row[x, channel])
+            for channel in range(3, count - 1):
+                across += abs(row[right, channel] - row[x, channel])
+                down += abs(next_row[x, channel] - row[x, channel])
+            has_right = np.float32(seen[x] & seen[right] & (x + 1 < columns))
+            has_below = np.float32(seen[x] & next_seen[x] & (below > y))
             steps[y - first, x, 0] = across * has_right + down * has_below
             steps[y - first, x, 1] = has_right + has_below
     return steps
