@@ -12,6 +12,7 @@ import dask.array as da
 import numpy as np
 
 from texsynth.chunked.regions import Key, Tasks
+from texsynth.core.energy import summed_energy
 from texsynth.core.errors import TexsynthError
 from texsynth.core.layout import Layout, is_lazy
 from texsynth.core.morphology import Box
@@ -19,7 +20,7 @@ from texsynth.core.options import Method
 from texsynth.core.result import Outcome
 from texsynth.core.run import Run
 from texsynth.core.sources import Source
-from texsynth.inpainting.job import checked_terms, copy_map, plan, total_energy
+from texsynth.inpainting.job import checked_terms, copy_map, plan
 from texsynth.inpainting.repair import Crop, Repair, Site, Terms, repair
 
 _LARGE_HOLE = 20_000  # pixels; such a task may be the last one running, so it brings threads of its own
@@ -82,7 +83,7 @@ def inpaint(
         synthetic=synthetic,
         copy_map=lambda: copy_map(done(), terms),
         error=lambda: pasted("error", blank(np.float32), flat, repairs, partial(_paste, flat, "error")),
-        energy=lambda: total_energy(done()),
+        energy=lambda: summed_energy(repair.energy for repair in done()),
     )
 
 

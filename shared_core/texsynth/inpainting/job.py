@@ -74,7 +74,7 @@ def inpaint(
         synthetic=lambda: _spread(repairs, axes, lambda _: True, bool),
         copy_map=lambda: copy_map(repairs, terms),
         error=lambda: _spread(repairs, axes, lambda done: done.error, np.float32),
-        energy=lambda: total_energy(repairs),
+        energy=lambda: summed_energy(done.energy for done in repairs),
     )
 
 
@@ -124,10 +124,6 @@ def copy_map(repairs: list[Repair], terms: Terms) -> CopyMap:
         np.concatenate(none + [done.positions for done in repairs]),
         np.concatenate(none + targets),
     )
-
-
-def total_energy(repairs: list[Repair]) -> tuple[tuple[float, ...], ...]:
-    return summed_energy(done.energy for done in repairs)
 
 
 def _distant_source(hole: Hole, allowed: np.ndarray, marks: Callable[[], np.ndarray], terms: Terms) -> list[Box]:

@@ -46,7 +46,7 @@ class Effort:
 EFFORTS = {
     "fast": Effort((Patches(2, 0), Patches(2, 14)), 1, 5, 4, (1, 1, 2, 2), (0, 0, 2, 3), (1, 2, 3), 6),
     "balanced": Effort((Patches(3, 0), Patches(3, 14)), 4, 5, 10, (3, 4, 5, 6), (1, 2, 3, 4), (2, 3, 4), 16),
-    "best": Effort((Patches(3, 120), Patches(4, 120)), 12, 28, 14, (6, 8, 8, 10), (6, 12, 20), (4, 6), 32, 0.04),
+    "best": Effort((Patches(3, 120), Patches(4, 120)), 12, 28, 14, (6, 8, 8, 10), (6, 12, 20), (4, 6), 32, 0.08),
 }
 VOLUME_PATCHES = Patches(2, 0), Patches(2, 14)
 TRUST = 0.15  # a made-up pixel's weight in a match, beside a known one's
