@@ -48,6 +48,15 @@ def test_a_line_is_continued(slope):
     assert (bright & line)[mask].sum() / (bright | line)[mask].sum() > 0.85
 
 
+@pytest.mark.parametrize("quality", ["fast", "balanced", "best"])
+def test_a_striking_object_beside_the_hole_is_not_cloned_into_it(quality):
+    rocket = data.rocket()
+    y, x = np.indices(rocket.shape[:2])
+    towers = (y > 112) & (np.minimum(abs(x - 197), abs(x - 446)) < 8 + y / 14)
+    sky = fill(rocket, towers, quality=quality)[towers & (y < 350)]
+    assert (sky[:, 0] > 120).mean() < 0.001  # the dusk is blue, and the rocket is white
+
+
 @pytest.mark.parametrize("shape", ["round", "scratch"])
 def test_noise_keeps_its_strength(shape):
     image = np.random.default_rng(1).normal(1000, 50, (160, 160)).astype(np.uint16)

@@ -40,22 +40,25 @@ class Effort:
     leaps: tuple[int, ...]  # random tries far away, for each patch in a sweep
     hops: tuple[int, ...]  # and around its match
     shift_thickness: float  # shifts are learnt at the level where the hole is at most this thick
+    intrusion: float = 0  # the weight of what a shift brings into the hole, beside its misfit around it
     roughening: float = 0  # a vote is smoother than its patches, so the hole's roughness is matched this share higher
 
 
 EFFORTS = {
     "fast": Effort((Patches(2, 0), Patches(2, 14)), 1, 5, 4, (1, 1, 2, 2), (0, 0, 2, 3), (1, 2, 3), 6),
-    "balanced": Effort((Patches(3, 0), Patches(3, 14)), 4, 5, 10, (3, 4, 5, 6), (1, 2, 3, 4), (2, 3, 4), 16),
-    "best": Effort((Patches(3, 120), Patches(4, 120)), 12, 28, 14, (6, 8, 8, 10), (6, 12, 20), (4, 6), 32, 0.08),
+    "balanced": Effort((Patches(3, 0), Patches(3, 14)), 4, 5, 10, (3, 4, 5, 6), (1, 2, 3, 4), (2, 3, 4), 16, 3),
+    "best": Effort((Patches(3, 120), Patches(4, 120)), 12, 28, 14, (6, 8, 8, 10), (6, 12, 20), (4, 6), 32, 3, 0.08),
 }
 VOLUME_PATCHES = Patches(2, 0), Patches(2, 14)
 TRUST = 0.15  # a made-up pixel's weight in a match, beside a known one's
 FIRST_TRUST = 0.03  # while the hole holds only a smooth guess
+SEEN = 0.2  # the share of a coarse pixel that must be known for the smooth guess to start from it
 FORGIVEN = 0.96  # of a difference in brightness and colour, which is then taken off the patch; it handles lighting
 NEARNESS = 1.2  # a match from a hole's width away costs this share more
 LOYALTY = 1.04  # breaking with the neighbours' matches must gain this factor
 SHIFT_POWER = 0.5  # how strongly a shift that suits the surroundings is preferred
 SHIFT_FLOOR = 0.05  # of the median shift's cost, added to all so that the smallest shifts do not take over
+QUIET_SHIFTS = 0.05  # the share of shifts that count as no intrusion; even the right texture is unlike a membrane
 FALLOFF = 0.35  # octaves by which a vote fades with each pixel into the hole, so that the rim leads
 COST_POWER = 0.6  # how strongly a well-matched patch outvotes others; much more lets single patches spread
 THICK = 10  # pixels; a thinner hole has no layout to choose, so it needs neither tries nor shifts
@@ -160,7 +163,8 @@ def _plans(levels: list[Level], effort: Effort, forgiven: float) -> list[_Plan]:
     learnt = next((level for level in levels if level.thickness <= effort.shift_thickness), levels[-1])
     # A patch that continues across a wrapping edge comes from a whole side away, which must not count against it.
     straight = ~np.array(levels[0].wraps)
-    shifts = _shift_tolls(learnt) if levels[0].thickness >= THICK and straight.all() else np.ones((1, 1, 1), np.float32)
+    learns = levels[0].thickness >= THICK and straight.all() and learnt.share.any()
+    shifts = _shift_tolls(learnt, effort.intrusion) if learns else np.ones((1, 1, 1), np.float32)
     plans = []
     for number, level in enumerate(levels):
         first = level is levels[-1]
@@ -179,16 +183,27 @@ def _plans(levels: list[Level], effort: Effort, forgiven: float) -> list[_Plan]:
     return plans
 
 
-def _shift_tolls(level: Level) -> np.ndarray:
+def _shift_tolls(level: Level, intrusion: float) -> np.ndarray:
     """For each shift, the factor on the cost of a match that lies so far from its patch."""
-    if not level.share.any():
-        return np.ones((1, 1, 1), np.float32)
     reach = np.float32(level.thickness * min(level.spacing[1:]))
     costs = shift_costs(
         level.features, level.share, level.share * np.exp(-distance_to(level.hole, level.spacing) / reach)
     )
     costs += SHIFT_FLOOR * np.median(costs[::2, ::2, ::2]) + 1e-9
+    if intrusion:
+        costs += intrusion * _intrusions(level)
     return np.ascontiguousarray((costs / costs.min()) ** SHIFT_POWER, np.float32)
+
+
+def _intrusions(level: Level) -> np.ndarray:
+    """For each shift, how much more it brings into the hole that is unlike the rim than the quietest shifts do.
+
+    A shift that drops a striking object into the hole hides it from the surroundings, and so seems to suit them best.
+    """
+    expected, seen = level.features.copy(), level.share > SEEN
+    stretch_membrane(expected, seen.astype(np.float32), level.hole & ~seen, level.spacing)
+    surprise = shift_costs(expected, level.share, level.hole.astype(np.float32))
+    return (surprise - np.quantile(surprise[::2, ::2, ::2], QUIET_SHIFTS)).clip(0)
 
 
 _Attempt = tuple[Field, list[tuple[float, ...]]]
@@ -198,7 +213,7 @@ def _attempt(plans: list[_Plan], rng: np.random.Generator, run: Run) -> _Attempt
     """One fill, from a smooth guess at the coarsest of these levels down to the first."""
     top, quiet = plans[-1], run.part(0.15, 0.15)
     field, stage = top.field(), top.level.stage
-    seen = stage.share > 0.2
+    seen = stage.share > SEEN
     stretch_membrane(field.features, seen.astype(np.float32), (stage.unknown > 0) & ~seen, top.level.spacing)
     for sweep in range(2):
         top.search(field, sweep, rng, run, FIRST_TRUST)
