@@ -19,7 +19,7 @@ from texsynth.core.morphology import Box, bounds, dilate, widened
 GAP = 6  # holes with fewer known pixels between them share patches, so they are filled together
 # A window's margin in pixels, by the number of axes: the least, and the part that grows with the hole's width.
 _MARGINS = {2: (24, 1.1), 3: (14, 0.7)}
-_FAST_SHARE = 0.3  # of that second part, at the fast quality
+_FAST_SHARE = 0.5  # of that second part, at the fast quality
 _BEST_EXTRA = 256  # pixels; at the best quality a picture's margin doubles, but grows by no more than this
 _BLOCKS = {2: (1, 2048, 2048), 3: (64, 256, 256)}
 _LARGEST_BLOCK = 1 << 25  # pixels; labelling takes seven bytes for each
