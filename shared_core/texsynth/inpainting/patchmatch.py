@@ -62,6 +62,7 @@ QUIET_SHIFTS = 0.05  # the share of shifts that count as no intrusion; even the 
 FALLOFF = 0.35  # octaves by which a vote fades with each pixel into the hole, so that the rim leads
 COST_POWER = 0.6  # how strongly a well-matched patch outvotes others; much more lets single patches spread
 THICK = 10  # pixels; a thinner hole has no layout to choose, so it needs neither tries nor shifts
+ROOMY = 16  # pixels; a thinner hole has little room for an intruder, and a long one is dear to check
 TOLL = 1.3  # the factor on a match in another image: what a good one nearby pays
 LEAST_THICKNESS = 10  # nearness treats thinner holes as this thick, or they would repeat their own rim
 HUGE = 150  # pixels; a hole this thick has its detail made up through so many levels that each needs more care
@@ -164,7 +165,8 @@ def _plans(levels: list[Level], effort: Effort, forgiven: float) -> list[_Plan]:
     # A patch that continues across a wrapping edge comes from a whole side away, which must not count against it.
     straight = ~np.array(levels[0].wraps)
     learns = levels[0].thickness >= THICK and straight.all() and learnt.share.any()
-    shifts = _shift_tolls(learnt, effort.intrusion) if learns else np.ones((1, 1, 1), np.float32)
+    intrusion = effort.intrusion if levels[0].thickness > ROOMY else 0
+    shifts = _shift_tolls(learnt, intrusion) if learns else np.ones((1, 1, 1), np.float32)
     plans = []
     for number, level in enumerate(levels):
         first = level is levels[-1]
