@@ -1,4 +1,4 @@
-"""How long Heal Selection takes on a 50-megapixel photograph in real GIMP 3. The bar for one speck is 2 s.
+"""How long Heal Selection takes on a 50-megapixel photograph in real GIMP 3.
 
 The time runs from GIMP's call of the procedure to its return, as for Repeat Last: it includes starting the plug-in and
 the engine. Usage: python benchmarks/scale_gimp.py [MEGAPIXELS]    (after .ci/gimp-setup)

@@ -1,4 +1,4 @@
-"""How long a live stroke takes to show on a 4096×4096 image, and how long Cancel takes. The bars are 0.3 s and 1 s.
+"""How long a live stroke takes to show on a 4096×4096 image, and how long Cancel takes.
 
 Usage: python benchmarks/scale_napari.py    (under `xvfb-run` if there is no screen)
 """
