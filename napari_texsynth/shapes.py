@@ -37,7 +37,7 @@ class _Shape:
         else:
             cv2.fillPoly(canvas, outline, (1,), shift=_FRACTION_BITS)
         others = [axis for axis in range(len(self.box)) if axis not in self.plane]
-        return np.broadcast_to(np.expand_dims(canvas.view(bool), others), extent(self.box))
+        return np.broadcast_to(np.expand_dims(canvas.view(bool), tuple(others)), extent(self.box))
 
 
 def drawn(layer: "Shapes", matrix: np.ndarray, grid: tuple[int, ...]) -> View:

@@ -187,7 +187,7 @@ def _error(field: Field, level: Level) -> np.ndarray:
 
 def _sketch(task: Task, field: Field, factors: list[Triple]) -> np.ndarray:
     """The result so far: the middle of each patch, copied at full size."""
-    grid, shape, scale = field.canvas.grid, task.target.shape[:3], np.prod(factors, axis=0)
+    grid, shape, scale = field.canvas.grid, task.target.shape[:3], tuple(np.prod(factors, axis=0).tolist())
     page, flat = field.atlas.locate(field.matches.source.reshape(grid.cells)[_cells_over(field, shape, scale)].clip(0))
     positions = np.zeros(shape, np.int64)
     for number, source in enumerate(task.exemplars):

@@ -112,7 +112,7 @@ def _old_exif(chunks: list[Chunk]) -> bytes:
     return b""
 
 
-def _encoded(picture: Picture, name: str) -> bytes | bytearray:
+def _encoded(picture: Picture, name: str) -> bytes | bytearray | memoryview:
     pixels, palette = picture.pixels, picture.palette
     if pixels.dtype == bool:
         image = Image.fromarray(pixels)

@@ -26,7 +26,7 @@ class Structure:
     def of(cls, tone: np.ndarray, allowed: np.ndarray) -> Self:
         """From one (Z, Y, X) channel."""
         shape = np.array(tone.shape)
-        factor = max(round((tone.size / MEASURED_PIXELS) ** (1 / max((shape > 1).sum(), 1))), 1)
+        factor = max(round((tone.size / MEASURED_PIXELS) ** (1 / max(int((shape > 1).sum()), 1))), 1)
         reduction = np.minimum(factor, np.maximum(shape // 16, 1))
         weight = block_sums(allowed, tuple(reduction))
         sums = block_sums(np.where(allowed, tone, 0), tuple(reduction))

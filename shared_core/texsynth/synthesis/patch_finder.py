@@ -81,7 +81,7 @@ class PatchFinder:
         known = canvas >= 0
         seen = known[self.coarse]
         distances = self._distances(
-            self._blurred.take(canvas[self.coarse], axis=0), seen / np.float32(max(seen.sum(), 1))
+            self._blurred.take(canvas[self.coarse], axis=0), seen / np.float32(max(int(seen.sum()), 1))
         )
         astray = np.broadcast_to(bias.added, distances.shape)
         astray = astray - astray[self._open].min()
