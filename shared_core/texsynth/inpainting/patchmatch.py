@@ -202,10 +202,18 @@ def _intrusions(level: Level) -> np.ndarray:
 
     A shift that drops a striking object into the hole hides it from the surroundings, and so seems to suit them best.
     """
-    expected, seen = level.features.copy(), level.share > SEEN
-    stretch_membrane(expected, seen.astype(np.float32), level.hole & ~seen, level.spacing)
+    expected = level.features.copy()
+    _guess_smoothly(expected, level.share, level.hole, level.spacing)
     surprise = shift_costs(expected, level.share, level.hole.astype(np.float32))
     return (surprise - np.quantile(surprise[::2, ::2, ::2], QUIET_SHIFTS)).clip(0)
+
+
+def _guess_smoothly(
+    features: np.ndarray, share: np.ndarray, hole: np.ndarray, spacing: tuple[float, float, float]
+) -> None:
+    """Fill the hole in place with a membrane from the pixels that are known well enough."""
+    seen = share > SEEN
+    stretch_membrane(features, seen.astype(np.float32), hole & ~seen, spacing)
 
 
 _Attempt = tuple[Field, list[tuple[float, ...]]]
@@ -215,8 +223,7 @@ def _attempt(plans: list[_Plan], rng: np.random.Generator, run: Run) -> _Attempt
     """One fill, from a smooth guess at the coarsest of these levels down to the first."""
     top, quiet = plans[-1], run.part(0.15, 0.15)
     field, stage = top.field(), top.level.stage
-    seen = stage.share > SEEN
-    stretch_membrane(field.features, seen.astype(np.float32), (stage.unknown > 0) & ~seen, top.level.spacing)
+    _guess_smoothly(field.features, stage.share, stage.unknown > 0, top.level.spacing)
     for sweep in range(2):
         top.search(field, sweep, rng, run, FIRST_TRUST)
     doubtful = top.sweeps // 2
