@@ -33,6 +33,11 @@ def per_feature(weights: np.ndarray, count: int) -> np.ndarray:
     return cv2.merge([weights.reshape(-1, weights.shape[-1])] * count).reshape(*weights.shape, count)
 
 
+def as_items(features: np.ndarray) -> np.ndarray:
+    """A flat view with each pixel's features as one item, which NumPy scatters several times quicker."""
+    return features.reshape(-1).view((np.void, features.shape[-1] * features.itemsize))
+
+
 @dataclass(frozen=True, eq=False)
 class FeatureTransform:
     """The linear map from a picture's channels to features, and back."""

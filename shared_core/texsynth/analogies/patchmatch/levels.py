@@ -7,11 +7,11 @@ The target has a guide alone.
 import math
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 
 from texsynth.analogies.task import TransferTask
 from texsynth.core.axes import Triple
+from texsynth.core.blur import gaussian, weighted_blur
 from texsynth.core.morphology import erode
 from texsynth.core.pca import principal_components, scatter_matrix
 from texsynth.core.pyramid import halved, halving, wider
@@ -93,9 +93,8 @@ def blurred(values: np.ndarray, width: float, weight: np.ndarray | None = None) 
     if not width:
         return values
     if weight is not None and not weight.all():
-        weight = weight.astype(np.float32)[..., None]
-        return blurred(values * weight, width) / (blurred(weight, width) + np.float32(1e-6))
-    return np.stack([cv2.GaussianBlur(plane, (0, 0), width) for plane in values]).reshape(values.shape)
+        return np.stack([weighted_blur(*plane, gaussian(width)) for plane in zip(values, weight, strict=True)])
+    return np.stack([gaussian(width)(plane) for plane in values]).reshape(values.shape)
 
 
 def _principal_axes(pictures: list[np.ndarray], task: TransferTask) -> tuple[np.ndarray, float]:

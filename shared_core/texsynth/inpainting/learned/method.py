@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 
+from texsynth.core.blur import gaussian, weighted_blur
 from texsynth.core.morphology import distance_to
 from texsynth.core.run import Run
 from texsynth.inpainting.learned import weights
@@ -27,7 +28,7 @@ def fill(task: InpaintTask, options: Learned, run: Run) -> Fill:
         run = run.part(0.6, 1)
         if proposed and _structure(proposed) >= LEAST_STRUCTURE:
             layout = _as_layout(proposed, task.hole[0], layout)
-    return completion.finish(completion.coarse_fill(layout, run), run)
+    return completion.fill(layout, run)
 
 
 def _structure(proposed: Guess) -> float:
@@ -35,29 +36,21 @@ def _structure(proposed: Guess) -> float:
     level = proposed.level
     hole, known, size = level.hole[0], level.share[0] > 0.99, DETAIL * level.thickness
     around = known & (distance_to(level.hole)[0] < level.thickness)
-    inside, outside = (
-        np.square(_blurred(proposed.features, part, size / 4) - _blurred(proposed.features, part, size))[
-            part, :-1
-        ].sum()
-        / max(part.sum(), 1)
-        for part in (hole, around)
-    )
-    return float(np.sqrt(inside / (outside + 1e-12)))
+
+    def energy(part: np.ndarray) -> float:
+        fine, broad = (weighted_blur(proposed.features, part, gaussian(width)) for width in (size / 4, size))
+        return np.square(fine - broad)[part, :-1].sum() / max(part.sum(), 1)
+
+    return float(np.sqrt(energy(hole) / (energy(around) + 1e-12)))
 
 
 def _as_layout(proposed: Guess, hole: np.ndarray, painted: LayoutFeatures | None) -> LayoutFeatures:
     """The guess at full size, under whatever the user has painted."""
     level, features = proposed.level, proposed.features
-    shading = _blurred(features, level.hole[0], DETAIL * level.thickness)
+    shading = weighted_blur(features, level.hole[0], gaussian(DETAIL * level.thickness))
     features = features + np.float32(SHARPENING) * (features - shading) * level.hole[0, ..., None]
     large = cv2.resize(features, None, None, level.spacing[2], level.spacing[1], cv2.INTER_LINEAR)
     values = large[: hole.shape[0], : hole.shape[1]][hole]
     if painted:
         values += painted[1][:, None] * (painted[0] - values)
     return values, np.ones(len(values), np.float32)
-
-
-def _blurred(features: np.ndarray, where: np.ndarray, width: float) -> np.ndarray:
-    weight = where.astype(np.float32)
-    summed = cv2.GaussianBlur(features * weight[..., None], (0, 0), width)
-    return summed / (cv2.GaussianBlur(weight, (0, 0), width)[..., None] + np.float32(1e-6))

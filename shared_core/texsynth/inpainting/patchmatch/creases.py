@@ -5,19 +5,22 @@ So in each band of a Laplacian pyramid, a smooth fill gets no more contrast than
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import cv2
 import numpy as np
 
+from texsynth.core.blur import gaussian, weighted_blur
 from texsynth.core.boxes import bounds, widened
 from texsynth.core.morphology import distance_to
 from texsynth.core.pyramid import halved
 from texsynth.inpainting.patchmatch.levels import HoleLevel
+from texsynth.matching.features import as_items
 
 FIRST_LEVEL = 2  # finer bands hold the grain
 LEAST_THICKNESS = 5  # pixels; coarser bands hold the fill's layout
 SMOOTH = 0.004  # a band's amplitude, in features, at which half of an excess is left as texture
-_WINDOW = (3, 3)
+_window_mean = partial(cv2.blur, ksize=(3, 3))
 
 
 def smooth_creases(made: np.ndarray, origins: np.ndarray, levels: list[HoleLevel]) -> None:
@@ -29,8 +32,7 @@ def smooth_creases(made: np.ndarray, origins: np.ndarray, levels: list[HoleLevel
     box = (slice(0, 1), *(slice(side.start * scale, side.stop * scale) for side in coarse[1:]))
     hole, filled = levels[0].hole[box], levels[0].features[box].copy()
     places, weight = np.flatnonzero(hole), levels[0].share[box] + hole
-    pixel = (np.void, made.shape[1] * made.itemsize)  # NumPy scatters whole items several times quicker
-    filled.reshape(-1).view(pixel)[places] = made.reshape(-1).view(pixel)
+    as_items(filled)[places] = as_items(made)
     origin_map = np.full(hole.shape[1:], -1, np.int64)
     origin_map.flat[places] = origins
     excesses = []
@@ -56,22 +58,18 @@ def _excess(
     sampled = origins[::step, ::step]
     rows, columns = np.divmod(sampled.clip(0), finest.hole.shape[2])
     offered = _energy(_band(level.features[0], level.share[0]))[rows // step, columns // step]
-    copied = (sampled >= 0).astype(np.float32)[..., None]
-    offered = cv2.blur(offered * copied, _WINDOW) / (cv2.blur(copied, _WINDOW)[..., None] + np.float32(1e-6))
+    offered = weighted_blur(offered, sampled >= 0, _window_mean)
     smooth = np.float32(SMOOTH**2) / (np.float32(SMOOTH**2) + offered[..., :-1].sum(axis=-1, keepdims=True))
-    return band * (1 - np.sqrt(offered.clip(0) / (_energy(band) + np.float32(1e-20)))).clip(0) * smooth * copied
+    beyond = (1 - np.sqrt(offered.clip(0) / (_energy(band) + np.float32(1e-20)))).clip(0)
+    return band * beyond * smooth * (sampled >= 0)[..., None]
 
 
 def _band(features: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    def blurred(values: np.ndarray) -> np.ndarray:
-        return cv2.GaussianBlur(values, (7, 7), 1.4)
-
-    mean = blurred(features * weight[..., None]) / (blurred(weight) + np.float32(1e-6))[..., None]
-    return (features - mean) * (weight > 0)[..., None]
+    return (features - weighted_blur(features, weight, gaussian(1.4, taps=7))) * (weight > 0)[..., None]
 
 
 def _energy(band: np.ndarray) -> np.ndarray:
-    return cv2.blur(band * band, _WINDOW).clip(0)
+    return _window_mean(band * band).clip(0)
 
 
 def _doubled(values: np.ndarray, shape: Sequence[int]) -> np.ndarray:

@@ -17,10 +17,8 @@ from texsynth.matching.features import ROUGHNESS_WINDOW, roughness
 from texsynth.seams.poisson import harmonic_fill
 
 PULL = 0.7  # the share of the difference that is taken off after each vote
-BROAD = (
-    12.0,
-    50.0,
-)  # the hole's thickness in pixels up to which a layout holds in full, and from which only its edges do
+# The hole's thickness in pixels up to which a layout holds in full, and from which only its edges do.
+BROAD = 12.0, 50.0
 HALO = 6  # blurs by which a stroke's hold is spread, to about four pixels of each level
 EDGE = 0.05  # a step between neighbouring pixels of a layout, in features, that counts as half an edge
 
@@ -39,10 +37,18 @@ class LevelGuide:
         steps = np.square(self.features[..., -1])
         return steps / (steps + np.float32(EDGE**2))
 
+    def impose(self, features: np.ndarray) -> None:
+        """Put the layout into a first guess, in place."""
+        _move(features, self.weight * (self.features - features))
+
     def pull(self, features: np.ndarray) -> None:
-        change = self.weight * np.float32(1 if self.painted else PULL) * _blurred(self.features - features)
-        change[..., -1].clip(0, out=change[..., -1])  # a layout's edges are rough, but it knows nothing of grain
-        features += change
+        """Move a fill's broad shapes towards the layout's, in place."""
+        _move(features, self.weight * np.float32(1 if self.painted else PULL) * _blurred(self.features - features))
+
+
+def _move(features: np.ndarray, change: np.ndarray) -> None:
+    change[..., -1].clip(0, out=change[..., -1])  # a layout's edges are rough, but it knows nothing of grain
+    features += change
 
 
 def guide_pyramid(

@@ -7,7 +7,7 @@ there is a trace of it.
 
 import numpy as np
 
-from texsynth.inpainting.patchmatch.levels import HoleLevel
+from texsynth.inpainting.patchmatch.levels import HoleLevel, first_no_thicker
 
 FEATURES = 0, -1  # the brightness and the roughness
 # The share of the variance that lies between parts of the window, at which matching counts in full, and not at all.
@@ -25,7 +25,7 @@ def histogram_share(levels: list[HoleLevel]) -> float:
     finest = levels[0]
     if any(wraps and finest.hole.take(0, axis).all() for axis, wraps in enumerate(finest.wraps)):
         return 1.0
-    level = next((level for level in levels if level.thickness <= _THICKNESS), levels[-1])
+    level = levels[first_no_thicker(levels, _THICKNESS)]
     places = np.nonzero(level.pages[0].allowed)
     if len(places[0]) < 4 * _PARTS**3 or len(level.pages) > 1:
         return 0.0

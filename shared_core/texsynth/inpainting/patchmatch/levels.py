@@ -134,6 +134,11 @@ def pyramid(
     return levels
 
 
+def first_no_thicker(levels: list[HoleLevel], thickness: float) -> int:
+    """The number of the finest level at which the hole is at most so many pixels thick, or else of the coarsest."""
+    return next((number for number, level in enumerate(levels) if level.thickness <= thickness), len(levels) - 1)
+
+
 def _fill_gaps(level: HoleLevel) -> None:
     for page, known in zip(level.pages, [level.share > 0, *(page.allowed for page in level.pages[1:])], strict=True):
         harmonic_fill(page.features, known.astype(np.float32), ~known, level.spacing)

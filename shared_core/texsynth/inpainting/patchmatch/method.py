@@ -8,7 +8,6 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -19,7 +18,7 @@ from texsynth.core.values import sample_values
 from texsynth.inpainting.patchmatch.effort import EFFORTS, VOLUME_PATCHES
 from texsynth.inpainting.patchmatch.guide import LevelGuide, guide_pyramid
 from texsynth.inpainting.patchmatch.histograms import histogram_share
-from texsynth.inpainting.patchmatch.levels import HoleLevel, pyramid
+from texsynth.inpainting.patchmatch.levels import HoleLevel, first_no_thicker, pyramid
 from texsynth.inpainting.patchmatch.optimiser import LevelOptimiser
 from texsynth.inpainting.patchmatch.preferences import THICK, Preferences
 from texsynth.inpainting.patchmatch.reconstruction import preview_values, reconstruct
@@ -46,24 +45,11 @@ _Restart = tuple[NearestNeighborField, list[tuple[float, ...]]]
 
 def fill(task: InpaintTask, options: PatchMatch, run: Run) -> Fill:
     completion = Completion(task, options, run)
-    return completion.finish(completion.coarse_fill(completion.painted_layout(), run), run)
-
-
-@dataclass(eq=False)
-class CoarseFill:
-    """The state after step 2."""
-
-    first: int  # its level
-    warps: list[Warp]
-    guides: list[LevelGuide | None]
-    optimiser: LevelOptimiser
-    field: NearestNeighborField
-    energy: list[tuple[float, ...]]
-    rng: np.random.Generator
+    return completion.fill(completion.painted_layout(), run)
 
 
 class Completion:
-    """One hole's levels and preferences, from which several coarse fills can be made and one finished."""
+    """One hole's levels and preferences, which a method may look at before it chooses a layout to fill it by."""
 
     def __init__(self, task: InpaintTask, options: PatchMatch, run: Run) -> None:
         """Step 1."""
@@ -94,8 +80,7 @@ class Completion:
         ]
         list((run.map if task.hole.size > WORTH_THREADS else map)(lambda step: step(), steps))
         self._histogram_share = histogram_share(levels) if levels[0].thickness >= THICK or any(task.wraps) else 0
-        thin = (number for number, level in enumerate(levels) if level.thickness <= effort.restart_thickness)
-        self._merge_level = max(next(thin, len(levels) - 1), min(len(levels) - 1, 1))
+        self._painted = task.layout is not None
 
     def painted_layout(self) -> LayoutFeatures | None:
         layout, transform = self._task.layout, self._transform
@@ -103,35 +88,23 @@ class Completion:
             return None
         return np.einsum("nc,cf->nf", transform.scale.apply(layout.values), transform.forward), layout.weight
 
-    def coarse_fill(self, layout: LayoutFeatures | None, run: Run) -> CoarseFill:
-        """Step 2."""
-        levels, first, last = self.levels, self._merge_level, len(self.levels) - 1
-        if layout and layout[1].mean() > 0.9:  # coarser levels would only choose what the layout says already
-            last = next((number for number, level in enumerate(levels) if level.thickness <= GUIDED_START), last)
-            first = min(first, last)
-        painted = self._task.layout is not None
+    def fill(self, layout: LayoutFeatures | None, run: Run) -> Fill:
+        """Steps 2 to 4."""
+        task, levels = self._task, self.levels
         guides: list[LevelGuide | None] = [None] * len(levels)
         if layout:
-            guides = guide_pyramid(levels, *layout, run, painted=painted)
-        warps = self._similar + (turns(levels[0].hole) if painted and self._may_warp else [])
-        optimisers = [
-            self._optimiser(number, warps, first_boxes(warps, levels[number]), guides[number])
-            for number in range(first, last + 1)
-        ]
-        restarts = self._effort.restarts if levels[0].thickness >= THICK and levels[first].thickness < 3 * THICK else 1
-        if restarts > 1 and levels[0].thickness >= LARGE and not layout:
-            restarts = max(restarts, MANY_RESTARTS)
+            guides = guide_pyramid(levels, *layout, run, painted=self._painted)
+        warps = self._similar + (turns(levels[0].hole) if self._painted and self._may_warp else [])
+        coarse = self._coarse_levels(layout)
+        optimisers = [self._optimiser(n, warps, first_boxes(warps, levels[n]), guides[n]) for n in coarse]
+        restarts = self._restarts(levels[coarse.start], guided=bool(layout))
         run.report(0.15, "Filling")
         quiet = run.part(0.15, 0.15)
         candidates = run.map(lambda number: _restart(optimisers, run.random(number), quiet), range(restarts))
-        rng = run.random(restarts)
-        return CoarseFill(first, warps, guides, optimisers[0], *_consensus(candidates, optimisers[0], rng, run), rng)
+        optimiser, rng = optimisers[0], run.random(restarts)
+        field, energy = _consensus(candidates, optimiser, rng, run)
 
-    def finish(self, coarse: CoarseFill, run: Run) -> Fill:
-        """Steps 3 and 4."""
-        task, levels, warps = self._task, self.levels, coarse.warps
-        optimiser, field, energy = coarse.optimiser, coarse.field, coarse.energy
-        numbers = range(coarse.first - 1, -1, -1)
+        numbers = range(coarse.start - 1, -1, -1)
         work = np.cumsum([0, *(self._preferences.sweeps(n) * len(levels[n].target.canvas.cells) for n in numbers)])
         spans = itertools.pairwise((0.25 + 0.6 * work / max(work[-1], 1)).tolist())
         for number, span in zip(numbers, spans, strict=True):
@@ -142,33 +115,34 @@ class Completion:
                 if above.thickness < PRUNING_THICKNESS
                 else used_boxes(len(warps), field, above, levels[number])
             )
-            optimiser = self._optimiser(number, warps, boxes, coarse.guides[number])
+            optimiser = self._optimiser(number, warps, boxes, guides[number])
             field = optimiser.upsample_from(field, above, run)
-            energy.append(optimiser.optimise(field, optimiser.sweeps, coarse.rng, run.part(*span), drawn=number == 0))
+            energy.append(optimiser.optimise(field, optimiser.sweeps, rng, run.part(*span), drawn=number == 0))
         task.show(partial(preview_values, task, self._transform, field, levels[0]))
-        return reconstruct(
-            task,
-            self._transform,
-            field,
-            levels,
-            warps,
-            coarse.guides[0],
-            optimiser.vote_weights(field),
-            tuple(energy),
-            run,
-        )
+        weights = optimiser.vote_weights(field)
+        return reconstruct(task, self._transform, field, levels, warps, guides[0], weights, tuple(energy), run)
+
+    def _coarse_levels(self, layout: LayoutFeatures | None) -> range:
+        """The numbers of those that each restart goes through."""
+        last = len(self.levels) - 1
+        if layout and layout[1].mean() > 0.9:  # coarser levels would only choose what the layout says already
+            last = first_no_thicker(self.levels, GUIDED_START)
+        return range(min(max(first_no_thicker(self.levels, self._effort.restart_thickness), 1), last), last + 1)
+
+    def _restarts(self, merged: HoleLevel, *, guided: bool) -> int:
+        thickness, restarts = self.levels[0].thickness, self._effort.restarts
+        if thickness < THICK or merged.thickness >= 3 * THICK:
+            return 1
+        return max(restarts, MANY_RESTARTS) if restarts > 1 and thickness >= LARGE and not guided else restarts
 
     def _optimiser(
         self, number: int, warps: list[Warp], boxes: list[Box | None], guide: LevelGuide | None
     ) -> LevelOptimiser:
-        level, painted = self.levels[number], self._task.layout is not None
+        level = self.levels[number]
         atlas = level.atlas([warped_page(warp, level, box) for warp, box in zip(warps, boxes, strict=True)])
         held = min(float(guide.weight.sum() / level.target.unknown.sum()) * 2, 1) if guide else 0
-        compensation = (
-            MEAN_COMPENSATION + held * (GUIDED_COMPENSATION - MEAN_COMPENSATION)
-            if self._task.blend and not painted
-            else 0
-        )
+        compensates = self._task.blend and not self._painted
+        compensation = MEAN_COMPENSATION + held * (GUIDED_COMPENSATION - MEAN_COMPENSATION) if compensates else 0
         return LevelOptimiser(
             level,
             atlas,

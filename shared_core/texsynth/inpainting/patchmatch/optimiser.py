@@ -44,9 +44,7 @@ class LevelOptimiser:
         field, target = self._field(), self.level.target
         guess_smoothly(field.features, target.share, target.unknown > 0, self.level.spacing)
         if self._guide:
-            change = self._guide.weight * (self._guide.features - field.features)
-            change[..., -1].clip(0, out=change[..., -1])
-            field.features += change
+            self._guide.impose(field.features)
         doubtful = self.sweeps // 2
         for sweep in range(2):
             self.search(field, sweep, rng, run, FIRST_CONFIDENCE)

@@ -6,7 +6,7 @@ from texsynth.core.axes import triple
 from texsynth.core.morphology import distance_to
 from texsynth.core.vectors import WIDE
 from texsynth.inpainting.patchmatch.effort import InpaintEffort
-from texsynth.inpainting.patchmatch.levels import HoleLevel
+from texsynth.inpainting.patchmatch.levels import HoleLevel, first_no_thicker
 from texsynth.inpainting.patchmatch.warps import Warp
 from texsynth.matching.patchmatch.kernels import SearchParams
 from texsynth.matching.patchmatch.offsets import offset_costs
@@ -31,7 +31,7 @@ class Preferences:
 
     def __init__(self, levels: list[HoleLevel], effort: InpaintEffort) -> None:
         self._levels, self._effort = levels, effort
-        self._learnt = learnt = next((one for one in levels if one.thickness <= effort.offset_thickness), levels[-1])
+        self._learnt = learnt = levels[first_no_thicker(levels, effort.offset_thickness)]
         learns = levels[0].thickness >= THICK and not any(levels[0].wraps) and learnt.share.any()
         intrusion = effort.intrusion if levels[0].thickness > INTRUSION_THICKNESS else 0
         self._offset_penalties = _offset_penalties(learnt, intrusion) if learns else np.ones((1, 1, 1), np.float32)

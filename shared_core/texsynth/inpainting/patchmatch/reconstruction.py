@@ -10,11 +10,11 @@ from texsynth.core.run import Run
 from texsynth.core.values import to_dtype
 from texsynth.inpainting.patchmatch.creases import smooth_creases
 from texsynth.inpainting.patchmatch.guide import LevelGuide
-from texsynth.inpainting.patchmatch.levels import HoleLevel
+from texsynth.inpainting.patchmatch.levels import HoleLevel, first_no_thicker
 from texsynth.inpainting.patchmatch.spline import THICKEST, Spline
 from texsynth.inpainting.patchmatch.warps import Warp, unwarped
 from texsynth.inpainting.task import Fill, InpaintTask
-from texsynth.matching.features import FeatureTransform
+from texsynth.matching.features import FeatureTransform, as_items
 from texsynth.matching.patchmatch.field import NearestNeighborField
 from texsynth.matching.patchmatch.kernels import Votes
 from texsynth.seams.gradient_domain import TOLERANCE, integrate_gradients
@@ -116,7 +116,7 @@ def _blended(
     level = levels[0]
     canvas, target, count = field.canvas, level.target, votes.values.shape[1]
     voted = field.features.copy()
-    _rows(voted)[asked] = _rows(votes.values)
+    as_items(voted)[asked] = as_items(votes.values)
     canvas.wrap_around(voted)
     if fast:
         made = votes.values.take(inside, axis=0)
@@ -163,7 +163,7 @@ def _blended(
 
 def _along_strata(levels: list[HoleLevel]) -> tuple[float, float, float]:
     """A spacing that is wider across a picture's strata, so that a misfit spreads along them, as under a horizon."""
-    level = next((level for level in levels if level.thickness <= STRATA_THICKNESS), levels[-1])
+    level = levels[first_no_thicker(levels, STRATA_THICKNESS)]
     box = widened(bounds(level.hole), (0, 6, 6), level.hole.shape)
     features, known = level.features[box][..., :-1], level.share[box] > 0.99
     pairs = known[:, :-1, :-1] & known[:, 1:, :-1] & known[:, :-1, 1:]
@@ -185,8 +185,3 @@ def _conductance(roughness: np.ndarray, calm: float) -> np.ndarray:
     """Low along edges and in texture, where a misfit does not show, so that none bleeds into smooth areas."""
     knee = np.float32(CALM * calm + 1e-3)
     return np.square(knee / (knee + roughness)) + np.float32(LEAST_CONDUCTANCE)
-
-
-def _rows(features: np.ndarray) -> np.ndarray:
-    """Each pixel's features as one item, which NumPy scatters several times quicker."""
-    return features.reshape(-1).view((np.void, features.shape[-1] * features.itemsize))

@@ -9,12 +9,14 @@ They stand for a façade that recedes, an outline that curves, or a mirror symme
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import cv2
 import numpy as np
 
+from texsynth.core.blur import weighted_blur
 from texsynth.core.morphology import distance_to
-from texsynth.inpainting.patchmatch.levels import HoleLevel
+from texsynth.inpainting.patchmatch.levels import HoleLevel, first_no_thicker
 from texsynth.matching.registration import PointSet, refine, template_matches
 
 SEARCH_THICKNESS = 20  # pixels; the search runs at the first level where the hole is no thicker
@@ -98,7 +100,7 @@ class _Surroundings:
 
 def find_similarities(levels: list[HoleLevel]) -> list[Similarity]:
     """The best first; none where nothing fits."""
-    number = next((n for n, level in enumerate(levels) if level.thickness <= SEARCH_THICKNESS), len(levels) - 1)
+    number = first_no_thicker(levels, SEARCH_THICKNESS)
     level = levels[number]
     if not (level.share > 0.9).any():
         return []
@@ -217,5 +219,5 @@ def _normalised(matrices: np.ndarray) -> np.ndarray:
 def _without_shading(picture: np.ndarray, share: np.ndarray, radius: float) -> np.ndarray:
     """Any map along the strata would explain the shading."""
     size = (2 * int(1.5 * radius) + 3,) * 2
-    mean = cv2.blur(picture * share[..., None], size) / (cv2.blur(share, size) + np.float32(1e-6))[..., None]
+    mean = weighted_blur(picture, share, partial(cv2.blur, ksize=size))
     return (picture - np.float32(SHADING_REMOVED) * mean) * (share > 0.5)[..., None]

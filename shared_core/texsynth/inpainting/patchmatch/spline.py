@@ -14,7 +14,7 @@ from texsynth.core.blas import one_blas_thread
 from texsynth.core.boxes import Box, bounds, widened
 from texsynth.core.morphology import dilate, distance_to
 from texsynth.core.pyramid import halved
-from texsynth.inpainting.patchmatch.levels import HoleLevel
+from texsynth.inpainting.patchmatch.levels import HoleLevel, first_no_thicker
 from texsynth.seams.poisson import spline_fill
 
 THICKEST = 8  # pixels; the spline is found at the first level where the hole is no thicker
@@ -43,10 +43,10 @@ class Spline:
     def around(cls, levels: list[HoleLevel]) -> Self | None:
         """None if a spline would not help."""
         thickest = THICKEST_REDUCED if levels[0].dims == 2 and levels[0].thickness > THICKEST_REDUCED else THICKEST
-        number = next((n for n, level in enumerate(levels) if level.thickness <= thickest), None)
-        if number is None or any(levels[0].wraps):
-            return None
+        number = first_no_thicker(levels, thickest)
         level = levels[number]
+        if level.thickness > thickest or any(level.wraps):
+            return None
         box = widened(bounds(level.hole), (6, 6, 6), level.hole.shape)
         known, step = level.share[box] > 0.999, max(round(level.thickness / 4), 1)
         curving, sloping = _signs(level.features[box][..., 0], known, dilate(level.hole[box], (4, 4, 4)), step)

@@ -14,10 +14,8 @@ from torch.nn import functional
 
 from texsynth.core.errors import TexsynthError
 
-_MEAN, _DEVIATION = (
-    (0.485, 0.456, 0.406),
-    (0.229, 0.224, 0.225),
-)  # of ImageNet, by which these networks expect it scaled
+# ImageNet's, by which these networks expect a picture to be scaled.
+_MEAN, _DEVIATION = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)
 _NORM_EPSILON = 1e-5
 _RESNET_STAGES = 2  # deeper ones see structure that the small image already fixes
 _VGG_BLOCKS = ((0, 2), (5, 7), (10, 12, 14, 16), (19, 21, 23, 25), (28, 30, 32, 34))
