@@ -86,11 +86,12 @@ def watching(watch: Watch, threads: int | None) -> Iterator[None]:
 
         chunks.compute_here(stored, lambda fraction: watch.report(fraction, "Chunks"), threads)
 
-    token = chunks.computing.set(compute)
+    token, limit = chunks.computing.set(compute), chunks.thread_limit.set(threads)
     try:
         yield
     finally:
         chunks.computing.reset(token)
+        chunks.thread_limit.reset(limit)
 
 
 def _wait(futures: list[Any], watch: Watch) -> None:

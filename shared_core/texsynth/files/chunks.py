@@ -38,6 +38,7 @@ def compute_here(stored: Any, report: progress.Listener | None = None, threads: 
 
 # How this thread computes what it writes. The command line sets it, to use a cluster or fewer threads.
 computing: ContextVar[Callable[[Any], object]] = ContextVar("computing", default=compute_here)
+thread_limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)  # for compressing
 
 
 def lazily(stored: Any, axes: str, grain: Sequence[int], path: Path | None = None) -> Any:

@@ -13,7 +13,8 @@ import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from texsynth.core.errors import TexsynthError
-from texsynth.files import foreign, progress
+from texsynth.core.run import Run
+from texsynth.files import chunks, foreign, progress
 from texsynth.files.picture import check_claim
 
 _LOSSLESS = {COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA", "ZSTD")}
@@ -161,7 +162,10 @@ def write(writer: tifffile.TiffWriter, stored: Any, axes: str, arguments: dict[s
         return
     y = axes.index("Y")
     parts = _tiles(stored, y, *arguments["tile"]) if arguments.get("tile") else _planes(stored, y)
-    writer.write(parts, shape=stored.shape, dtype=stored.dtype, buffersize=_BUFFER_BYTES, **arguments)
+    threads = Run(threads=chunks.thread_limit.get()).threads  # tifffile would take half of the cores
+    writer.write(
+        parts, shape=stored.shape, dtype=stored.dtype, buffersize=_BUFFER_BYTES, maxworkers=threads, **arguments
+    )
 
 
 def _planes(stored: Any, y: int) -> Iterator[np.ndarray]:
