@@ -276,6 +276,12 @@ def test_a_dim_picture_uses_the_whole_range_of_a_bright_texture(stored):
     assert np.corrcoef(made.ravel(), dim.ravel())[0, 1] > 0.6
 
 
+def test_a_dim_grey_picture_does_not_hide_in_a_textures_deep_shadows():
+    shade = np.where(clouds((80, 80), 2.5) < 0.5, 50, 240) * (0.5 + clouds((80, 80), 1, 1) / 2)
+    made = transfer((25 + 25 * PICTURE).astype(np.uint8), (shade[..., None] * (1, 0.9, 0.7)).astype(np.uint8)).image
+    assert np.percentile(grey(made), 97) > 140
+
+
 def test_a_source_that_is_its_own_guide_keeps_the_targets_tones():
     dim = (60 + 50 * PICTURE).astype(np.uint8)
     assert rms(transfer(dim, Source(TEXTURE, guide=TEXTURE)).image, dim) < 8

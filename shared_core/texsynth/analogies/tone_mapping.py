@@ -35,7 +35,8 @@ def tones_fit(target: np.ndarray, source: np.ndarray) -> bool:
     """Whether the source has enough of the target's tones to reproduce them, by (N, 1) samples of both."""
     darkest, low, high, brightest = np.percentile(source, (0.5, *_TYPICAL, 99.5))
     outside = np.mean((target < darkest) | (target > brightest))
-    return bool(low <= np.median(target) <= high and outside <= _MOST_OUTSIDE)
+    is_dim = np.percentile(target, TARGET_RANGE[1]) < (low + high) / 2  # it would get only the texture's shadows
+    return bool(low <= np.median(target) <= high and outside <= _MOST_OUTSIDE and not is_dim)
 
 
 def _matched(target: np.ndarray, source: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
