@@ -28,7 +28,8 @@ lint: .venv/with-tests
 
 # PyTorch is left out: its old releases come as gigabytes of GPU libraries.
 LOWEST := .venv-lowest
-LOWEST_TESTS := tests/test_smoke.py tests/files tests/core/test_kernel_cache.py tests/napari/test_plugin.py
+LOWEST_TESTS := tests/test_smoke.py tests/files tests/core/test_kernel_cache.py \
+	tests/napari/test_plugin.py tests/napari/test_files.py
 lowest: .venv/pyvenv.cfg system-packages
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)

@@ -33,7 +33,8 @@ def own_settings(tmp_path_factory):
 
     settings._SETTINGS = None
     own = settings.get_settings(path=tmp_path_factory.mktemp("napari") / "settings.yaml")
-    own.experimental.triangulation_backend = "pure_python"  # the default spends longer compiling than all tests take
+    if hasattr(own.experimental, "triangulation_backend"):  # whose default spends longer compiling than all tests take
+        own.experimental.triangulation_backend = "pure_python"
 
 
 @pytest.fixture(scope="session")

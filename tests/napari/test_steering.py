@@ -78,7 +78,8 @@ def test_a_layout_is_painted_in_the_images_colours(viewer, user):
     layout = painted_layout(strokes.data, {label: color[0] for label, color in colors.items()})
     result = user.data("a inpainted")
     assert np.array_equal(result, texsynth.inpaint(image, hole, layout=layout).image)
-    assert not np.array_equal(result, texsynth.inpaint(image, hole).image)
+    prolonged = np.s_[47:50, 70:81]
+    assert result[prolonged].min() > 200 and texsynth.inpaint(image, hole).image[prolonged].mean() < 160
     assert np.array_equal(user.pasted().image, result)
 
 
