@@ -3,6 +3,7 @@
 import importlib
 import logging
 import os
+import subprocess
 import sys
 import time
 
@@ -140,3 +141,11 @@ def test_entries_that_nothing_uses_are_removed(installed):
         os.utime(folder / name, (time.time() - days * 24 * 3600,) * 2)
     installed.run()
     assert {path.name for path in folder.iterdir() if "compute" not in path.name} == {"recent.kernel", "not ours.txt"}
+
+
+def test_a_fill_from_the_cache_loads_neither_the_compiler_nor_scipys_algebra():
+    """Each would add more to a command, or to a first preview in GIMP, than a small fill takes."""
+    code = "import sys, texsynth.host; texsynth.host.precompile('inpaint'); print(*sys.modules)"
+    for _ in range(2):  # the first may compile
+        loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert not {"numba.np.linalg", "scipy.linalg", "scipy.ndimage", "scipy.sparse"} & set(loaded)

@@ -20,6 +20,7 @@ import numba
 import numpy as np
 import platformdirs
 from numba.core import caching, compiler, config, serialize, sigutils
+from numba.core.runtime import rtsys
 
 from texsynth.core.atomic import scratch
 from texsynth.core.fingerprint import fingerprint
@@ -52,7 +53,8 @@ class KernelCache(caching.NullCache):
         return cache_folder()
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        # Numba's own cache loads its whole compiler here, which takes longer than a small job. Code needs only this.
+        rtsys.initialize(target_context)
         path = self._entry(sig, target_context.codegen())
         try:
             stored = path.read_bytes() if path else b""

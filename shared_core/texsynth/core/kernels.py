@@ -44,6 +44,16 @@ def unravel(index: int, shape: tuple[int, int, int]) -> tuple[Any, Any, Any]:
     return np.int64(z), np.int64(line) - np.int64(z) * shape[1], index - np.int64(line) * shape[2]
 
 
+@inlined
+def argmin(values: np.ndarray) -> int:
+    """A kernel that calls NumPy's reductions makes Numba import SciPy's linear algebra, which delays every start."""
+    best, least = 0, np.inf
+    for index, value in enumerate(values.flat):
+        if value < least:
+            best, least = index, value
+    return best
+
+
 class _CompilingNotice(event.Listener):
     """Explains the first run's pause. Numba fires this only when its cache has no answer."""
 

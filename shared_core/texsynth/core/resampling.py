@@ -1,11 +1,13 @@
 """Separable resampling of 2-D channels of floats, by sparse matrices with Pillow's filters."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import cache
 
 import cv2
 import numpy as np
-from scipy import sparse
+import scipy  # which loads a subpackage on first use, so that a fill does not wait for it
 
 GAUSSIAN_SIGMA = 0.5  # in small pixels
 _REACH = 3  # no filter is wider than this many pixels of the coarser grid, to each side
@@ -25,7 +27,9 @@ _FILTERS: dict[str, Callable[[np.ndarray, float], np.ndarray]] = {
 }
 
 
-def weights(kind: str, given: int, wanted: int, step: float | None = None, start: float = 0.0) -> sparse.csr_array:
+def weights(
+    kind: str, given: int, wanted: int, step: float | None = None, start: float = 0.0
+) -> scipy.sparse.csr_array:
     """The matrix that resamples `given` pixels to `wanted` ones, each `step` wide, the first beginning at `start`.
 
     As in Pillow, a filter widens when it reduces, and is renormalised where it overhangs the border.
@@ -38,10 +42,10 @@ def weights(kind: str, given: int, wanted: int, step: float | None = None, start
     taps = _FILTERS[kind]((columns + 0.5 - centres) / stretch, 1 / stretch) * ((columns >= 0) & (columns < given))
     taps /= taps.sum(axis=1, keepdims=True)
     rows, used = np.nonzero(np.abs(taps) > 1e-12)
-    return sparse.csr_array((taps[rows, used], (rows, columns[rows, used])), (wanted, given))
+    return scipy.sparse.csr_array((taps[rows, used], (rows, columns[rows, used])), (wanted, given))
 
 
-def separable(down: sparse.csr_array, across: sparse.csr_array, channel: np.ndarray) -> np.ndarray:
+def separable(down: scipy.sparse.csr_array, across: scipy.sparse.csr_array, channel: np.ndarray) -> np.ndarray:
     """One matrix applied to the columns and one to the rows."""
     down, across = down.astype(channel.dtype), across.astype(channel.dtype)
     if down.shape[0] < down.shape[1]:  # transpose while the picture is small

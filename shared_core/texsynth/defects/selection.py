@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
-from scipy import ndimage
+import scipy  # which loads a subpackage on first use, so that a fill does not wait for it
 
 from texsynth.core.axes import Axes
 from texsynth.core.boxes import Box, around, between, bounds, box_shape, corner, shifted, tiled, whole, widened, within
@@ -93,7 +93,7 @@ def select_connected(
         inner = within(box, tile)
         fresh = seed & passed[key][inner] & ~reached[key][inner]
         if fresh.any():
-            labels, _ = ndimage.label(passed[key], np.ones((3, 3, 3)))
+            labels, _ = scipy.ndimage.label(passed[key], np.ones((3, 3, 3)))
             flooded = np.isin(labels, np.unique(labels[inner][fresh]))
             reached[key] |= flooded
             seeds += _spilled(flooded, tile, axes.extent)
@@ -109,7 +109,7 @@ def _spilled(flooded: np.ndarray, tile: Box, extent: tuple[int, ...]) -> Iterato
         if box != tile and widened(box, (0, 0, 0), extent) == box:
             face = flooded[tuple((slice(0, 1), slice(None), slice(-1, None))[d] for d in direction)]
             if face.any():
-                yield box, ndimage.maximum_filter(face, 3)
+                yield box, scipy.ndimage.maximum_filter(face, 3)
 
 
 def _color_space(samples: np.ndarray, dtype: np.dtype, channels: str) -> Callable[[np.ndarray], np.ndarray]:

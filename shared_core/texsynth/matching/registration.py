@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from texsynth.core.kernels import inlined, kernel
+from texsynth.core.kernels import argmin, inlined, kernel
 from texsynth.core.vectors import NARROW, load_narrow, narrow, store, total
 
 _TEMPLATE_RADIUS = 2  # in steps: a template has 5×5 samples
@@ -57,7 +57,7 @@ def template_matches(
     found, at_x, at_y = np.empty((count, 2), np.int64), x, y
     for number in range(count):
         costs[max(at_y - apart, 0) : at_y + apart + 1, max(at_x - apart, 0) : at_x + apart + 1] = np.inf
-        at_y, at_x = divmod(costs.argmin(), columns)
+        at_y, at_x = divmod(argmin(costs), columns)
         found[number, 0], found[number, 1] = at_x, at_y
     return found
 

@@ -153,7 +153,10 @@ def _coarsen(
                 links[block, link] = other
                 weights[block, link] += weight
     for row in range(len(places)):  # rounding must not leave an equation without a solution
-        diagonal[row] = max(diagonal[row], weights[row].sum() * 1.00001 + _LEAK)
+        linked = np.float32(0)
+        for weight in weights[row]:
+            linked += weight
+        diagonal[row] = max(diagonal[row], linked * 1.00001 + _LEAK)
     return _System(places, links, weights, diagonal.astype(np.float32)), parent
 
 

@@ -3,12 +3,14 @@
 Everything here is separable, and works on single 2-D channels of floats.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import sparse
+import scipy  # which loads a subpackage on first use, so that a fill does not wait for it
 
 from texsynth.core.resampling import separable, weights
 
@@ -35,14 +37,14 @@ class AxisGrids(NamedTuple):
         """Where each large pixel's centre lies, in small pixels from the small run's beginning."""
         return np.maximum(np.arange(self.large) + 0.5 - self.start, 0) / self.factor
 
-    def from_multiple(self, multiple: int) -> sparse.csr_array:
+    def from_multiple(self, multiple: int) -> scipy.sparse.csr_array:
         """The matrix that takes a whole multiple of the small run to the large one."""
         step, start = multiple / self.factor, -self.start * multiple / self.factor
         return weights("lanczos", self.small * multiple, self.large, step, start)
 
 
 @lru_cache(maxsize=64)
-def _operators(axis: AxisGrids, reduction: str) -> tuple[sparse.csr_array, sparse.csr_array]:
+def _operators(axis: AxisGrids, reduction: str) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
     """Reducing and enlarging."""
     small, large, factor, start = axis
     return weights(reduction, large, small, factor, start), weights(
@@ -51,7 +53,7 @@ def _operators(axis: AxisGrids, reduction: str) -> tuple[sparse.csr_array, spars
 
 
 @lru_cache(maxsize=64)
-def _inverse_filter(axis: AxisGrids, reduction: str) -> sparse.csr_array:
+def _inverse_filter(axis: AxisGrids, reduction: str) -> scipy.sparse.csr_array:
     """The filter on the small grid that undoes the blur of enlarging and then reducing. Its cost suits tiles."""
     reduce, enlarge = _operators(axis, reduction)
     blur = reduce @ enlarge
@@ -62,8 +64,8 @@ def _inverse_filter(axis: AxisGrids, reduction: str) -> sparse.csr_array:
     return _banded(inverse.toarray())
 
 
-def _banded(matrix: np.ndarray) -> sparse.csr_array:
-    return sparse.csr_array(np.triu(np.tril(matrix * (np.abs(matrix) > 1e-7), _INVERSE_REACH), -_INVERSE_REACH))
+def _banded(matrix: np.ndarray) -> scipy.sparse.csr_array:
+    return scipy.sparse.csr_array(np.triu(np.tril(matrix * (np.abs(matrix) > 1e-7), _INVERSE_REACH), -_INVERSE_REACH))
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ class GridPair:
         return self.down.large, self.across.large
 
     @property
-    def reducers(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+    def reducers(self) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
         """The reduction's matrices, for columns and for rows."""
         return _operators(self.down, self.reduction)[0], _operators(self.across, self.reduction)[0]
 
