@@ -36,7 +36,7 @@ from {package} import {module}
 def contents(profile: Profile, python: str = sys.executable) -> dict[str, bytes]:
     """Each file by its path in our folder. The script comes last: GIMP looks again when that has changed."""
     old = profile.version < (3, 0)
-    module, other = ("gimp2", "gimp3") if old else ("gimp3", "gimp2")
+    module, other = ("gimp2", "gimp3") if old else ("gimp3_launch", "gimp2")
     code = {
         f"{_PACKAGE}/{file.name}": file.read_bytes()
         for file in sorted(files("texsynth_gimp.plugin").iterdir(), key=lambda file: file.name)

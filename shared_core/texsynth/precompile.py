@@ -23,7 +23,7 @@ def precompile(job: str, **common: Unpack[api.Common]) -> None:
     elif job == "transfer":
         api.transfer(small, image, **common)
     else:
-        hole[2, 2] = True  # a bad pixel beside the speck, since each has kernels of its own
-        api.inpaint(image, hole, **common)
         if not isinstance(choose(common.get("method"), METHODS[job], job), Learned):  # which would download
             api.inpaint(image, np.pad(np.ones((_SIDE // 2,) * 2, bool), _SIDE // 4), **common)
+        hole[2, 2] = True  # a bad pixel beside the speck, since each has kernels of its own
+        api.inpaint(image, hole, **common)

@@ -49,6 +49,12 @@ def grown(mask):
     return ndimage.distance_transform_edt(~mask) <= 2
 
 
+def is_idle(*processes):
+    before = sum(sum(process.cpu_times()[:2]) for process in processes)
+    time.sleep(1)
+    return sum(sum(process.cpu_times()[:2]) for process in processes) < before + 0.02
+
+
 def wait_for_preview(desktop, pixels):
     """Until the dialog shows exactly these pixels."""
 
@@ -133,8 +139,8 @@ def test_deselecting_during_a_run_keeps_the_result(desktop):
     image = desktop.gimp.open(pixels, selection=selected(HOLE), show=True)
     desktop.gimp.send("run", **image.request("heal-selection"))
     (engine,) = until(lambda: engines(desktop.gimp))
-    until(lambda: engine.num_threads() > 1)  # by now it has been sent the request
     engine.suspend()
+    until(lambda: is_idle(engine.parent(), psutil.Process(desktop.gimp.process.pid)))  # so the request has been sent
     desktop.press(MAIN, "ctrl+shift+a")
     desktop.xdotool("sleep", 0.5)
     engine.resume()

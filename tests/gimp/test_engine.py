@@ -245,7 +245,8 @@ def test_the_plug_in_of_the_first_release_is_told_to_install_again():
     sent, connection = [], remote_image.Connection(None, lambda message, _: sent.append(message))
     answer({"type": "prepare", "procedure": "texsynth-heal-selection", "protocol": 1}, [], connection)
     answer({"type": "run", "procedure": "texsynth-uncrop", "values": {}, "scene": {}, "protocol": 1}, [], connection)
-    assert [message["type"] for message in sent] == ["error"] and "texsynth gimp install" in sent[0]["text"]
+    (reply,) = (message for message in sent if message["type"] != "progress")
+    assert reply["type"] == "error" and "texsynth gimp install" in reply["text"]
 
 
 @given(arrays(np.uint8, (12, 14), elements=st.sampled_from([0, 0, 0, 90, 255])), st.integers(0, 5), st.integers(1, 13))

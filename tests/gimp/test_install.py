@@ -136,6 +136,17 @@ def test_check_names_the_fault_and_installing_again_mends_it(tmp_path, texsynth_
     assert texsynth_gimp("check", "--into", profile.plug_ins)[0] == 0
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="Elsewhere GIMP brings its own Python.")
+def test_check_names_a_python_that_comes_first_on_the_path(tmp_path, texsynth_gimp, monkeypatch):
+    profile = Profile.at(tmp_path / "3.2/plug-ins")
+    installation.write(profile)
+    (tmp_path / "3.2/pluginrc").write_text("(file-png)")
+    venv.create(tmp_path / "activated")
+    monkeypatch.setenv("PATH", str(tmp_path / "activated/bin"), prepend=os.pathsep)
+    status, said = texsynth_gimp("check", "--into", profile.plug_ins)
+    assert status == 1 and f"{tmp_path}/activated/bin/python3 comes first on PATH" in said
+
+
 def test_check_sees_that_real_gimp_has_loaded_it(gimp3, texsynth_gimp):
     status, said = texsynth_gimp("check", "--into", gimp3.profile.plug_ins)
     assert status == 0 and "GIMP shows it in Filters > Texture Synthesis" in said

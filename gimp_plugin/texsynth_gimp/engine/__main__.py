@@ -5,6 +5,7 @@ import os
 import queue
 import sys
 import threading
+from functools import partial
 from typing import Any, BinaryIO
 
 from texsynth_gimp.plugin import wire
@@ -27,7 +28,7 @@ def main() -> None:
     from texsynth_gimp.engine.serve import serve
 
     try:
-        serve(Connection(inbox.get, lambda message, blocks: wire.send(outgoing, message, blocks), cancelled.is_set))
+        serve(Connection(inbox.get, partial(wire.send, outgoing), cancelled.is_set, lambda: not inbox.empty()))
     except BaseException:
         sys.excepthook(*sys.exc_info())
     finally:

@@ -7,7 +7,18 @@ from typing import Any
 import numpy as np
 
 from texsynth import Source, TexsynthError
-from texsynth.host import METHODS, Box, WindowedResult, around, box_shape, inpaint_by_windows, opaque, overlap, within
+from texsynth.host import (
+    METHODS,
+    Box,
+    NoSourceError,
+    WindowedResult,
+    around,
+    box_shape,
+    inpaint_by_windows,
+    opaque,
+    overlap,
+    within,
+)
 from texsynth.host.compositing import is_opaque, is_shown, opaque_source
 from texsynth.host.regions import (
     BoxReader,
@@ -106,13 +117,11 @@ def heal_transparency(image: RemoteImage, target: Drawable) -> None:
 def _inpaint(image: RemoteImage, pixels: BoxReader, mask: BoxReader, **arguments: Any) -> WindowedResult:
     try:
         return inpaint_by_windows(pixels, mask, **arguments, **image.keywords(pixels))
-    except TexsynthError as error:
-        if "source_mask" not in str(error):
-            raise
-    raise TexsynthError(
-        "Near a part of what is to be filled, there is nothing to copy: all is selected, transparent or ruled out. "
-        "Select less, or sample from farther around."
-    )
+    except NoSourceError:
+        raise TexsynthError(
+            "Near a part of what is to be filled, there is nothing to copy: all is selected, transparent or ruled out. "
+            "Select less, or sample from farther around."
+        ) from None
 
 
 def _holes(image: RemoteImage, placement: Placement) -> BoxReader:

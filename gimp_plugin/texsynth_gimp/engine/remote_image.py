@@ -35,6 +35,7 @@ class Connection:
     receive: Callable[[], tuple[Message, list[bytes]]]
     send: Callable[[Message, Sequence[bytes]], None]
     is_cancelled: Callable[[], bool] = lambda: False
+    has_message: Callable[[], bool] = lambda: False
 
 
 class RemoteImage:

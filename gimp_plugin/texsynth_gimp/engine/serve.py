@@ -2,9 +2,11 @@
 
 import logging
 import traceback
+from collections.abc import Callable
+from contextlib import suppress
 from typing import NoReturn
 
-from texsynth import TexsynthError, __version__
+from texsynth import Progress, TexsynthError, __version__
 from texsynth.host import pending_download, precompile
 from texsynth_gimp.arguments import STALE
 from texsynth_gimp.engine import create, dust, heal, redraw
@@ -32,7 +34,7 @@ def serve(connection: Connection) -> NoReturn:
 def answer(request: Message, blocks: list[bytes], connection: Connection) -> None:
     """End with "done", "ended" or "error", but for "prepare", which nobody waits for."""
     if request["type"] == "prepare":
-        _prepare(request["procedure"])
+        _prepare(request["procedure"], connection)
         return
     reply = {"type": "done", "version": __version__}
     try:
@@ -62,28 +64,40 @@ def _run(request: Message, blocks: list[bytes], connection: Connection) -> None:
         raise TexsynthError(f"{procedure.label} works on one layer, but {len(image.drawables)} are selected.")
     if request["only_check"] and procedure.job and (size := pending_download(image.values["method"])):
         image.warn(f"This method needs a model. OK first downloads it, once: {size / 1e6:.0f} MB.")
-    notices, logger = _Notices(image), logging.getLogger("texsynth")
-    logger.addHandler(notices)
-    logger.setLevel(logging.INFO)
-    try:
+    with _Notices(image.announce):
         for drawable in image.each(image.drawables):
             _ACTIONS[procedure.name](image, drawable)
-    finally:
-        logger.removeHandler(notices)
 
 
-def _prepare(name: str) -> None:
-    """Load the default method's code while the dialog is open."""
-    if name in PROCEDURES and (job := PROCEDURES[name].job):
-        precompile(job)
+def _prepare(name: str, connection: Connection) -> None:
+    """Load the default method's code. The plug-in reads any notice as the first progress of its next run."""
+    if name not in PROCEDURES or not (job := PROCEDURES[name].job):
+        return
+
+    def give_way(_: Progress) -> None:
+        if PROCEDURES[name].previewed and connection.has_message():  # a preview loads the rest as it needs it
+            raise RunEnded
+
+    def announce(stage: str) -> None:
+        connection.send({"type": "progress", "fraction": 0, "stage": stage}, [])
+
+    with _Notices(announce), suppress(RunEnded):
+        precompile(job, threads=1, progress=give_way)  # GIMP is busy too, with the dialog
 
 
 class _Notices(logging.Handler):
-    """Shows why the engine pauses, as when it compiles or downloads, in GIMP's progress bar."""
+    """Shows why the engine pauses, as when it compiles or downloads, in the progress bar."""
 
-    def __init__(self, image: RemoteImage) -> None:
+    def __init__(self, announce: Callable[[str], None]) -> None:
         super().__init__()
-        self._scene = image
+        self._announce, self._logger = announce, logging.getLogger("texsynth")
+
+    def __enter__(self) -> None:
+        self._logger.addHandler(self)
+        self._logger.setLevel(logging.INFO)
+
+    def __exit__(self, *_: object) -> None:
+        self._logger.removeHandler(self)
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._scene.announce(record.getMessage())
+        self._announce(record.getMessage())

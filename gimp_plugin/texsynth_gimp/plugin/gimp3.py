@@ -10,7 +10,7 @@ gi.require_versions({"Babl": "0.1", "Gegl": "0.4", "Gimp": "3.0"})
 from gi.repository import Gegl, Gimp, GLib, GObject  # noqa: E402
 
 from . import session  # noqa: E402
-from .child_process import Engine, read_record  # noqa: E402
+from .child_process import Engine  # noqa: E402
 from .failures import explanation  # noqa: E402
 from .gimp3_arguments import add_argument, read_values, recall_drawables, remember_drawables  # noqa: E402
 from .gimp3_host import Gimp3Host  # noqa: E402
@@ -23,6 +23,7 @@ _READWRITE = GObject.ParamFlags.READWRITE
 class TexsynthPlugIn(Gimp.PlugIn):
     folder: ClassVar[str]
     python: ClassVar[str]
+    started: ClassVar[Engine | None]
     procedures: ClassVar[dict[str, Description]]
 
     def do_set_i18n(self, name: str) -> bool:
@@ -57,7 +58,7 @@ class TexsynthPlugIn(Gimp.PlugIn):
         _: None,
     ) -> Gimp.ValueArray:
         try:
-            with Engine(self.python) as engine:
+            with self.started or Engine(self.python) as engine:
                 Gegl.init(None)
                 host = Gimp3Host(image, list(drawables))
                 computation = self._compute(engine, host, procedure, mode, config)
@@ -92,8 +93,7 @@ class TexsynthPlugIn(Gimp.PlugIn):
             described = self.procedures[described["repeats"]]
             values = session.remembered(host, described)
         elif mode == Gimp.RunMode.INTERACTIVE:
-            if not described["previewed"]:  # a preview loads just the code that it needs
-                engine.send({"type": "prepare", "procedure": described["name"]})  # while the user reads
+            engine.send({"type": "prepare", "procedure": described["name"]})  # while the dialog opens
             from .gimp3_dialog import FilterDialog
 
             recall_drawables(config, described, host.image)
@@ -119,8 +119,7 @@ class TexsynthPlugIn(Gimp.PlugIn):
         return computation
 
 
-def main(folder: str) -> None:
-    record = read_record(folder)
-    TexsynthPlugIn.folder, TexsynthPlugIn.python = folder, record["python"]
+def serve_gimp(folder: str, record: Description, engine: Engine | None) -> None:
+    TexsynthPlugIn.folder, TexsynthPlugIn.python, TexsynthPlugIn.started = folder, record["python"], engine
     TexsynthPlugIn.procedures = {described["name"]: described for described in record["procedures"]}
     Gimp.main(TexsynthPlugIn.__gtype__, sys.argv)

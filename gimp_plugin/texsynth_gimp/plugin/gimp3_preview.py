@@ -132,4 +132,7 @@ class PreviewPane(Gtk.Box):
 
 
 def _button(kind: type, label: str, tooltip: str, **properties: Any) -> Gtk.Button:
-    return kind(label=label, use_underline=True, tooltip_text=tooltip, **properties)
+    button = kind(label=label, use_underline=True, tooltip_text=tooltip, **properties)
+    # After its key, GTK would show the button pressed for a quarter of a second before it counts the click.
+    button.connect("mnemonic-activate", lambda *_: button.clicked() or True)
+    return button

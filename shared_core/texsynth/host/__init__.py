@@ -25,6 +25,7 @@ from texsynth.core.values import adapt, opaque, to_dtype, working_float
 from texsynth.host.inpainting import FilledBox, WindowedResult, inpaint_by_windows
 from texsynth.host.network import pending_download
 from texsynth.inpainting.borders import RIM
+from texsynth.inpainting.errors import NoSourceError
 from texsynth.inpainting.planning import BLEND, GROW
 from texsynth.precompile import precompile
 from texsynth.upscaling.factors import MAX_FACTOR, axis_factors
@@ -45,6 +46,7 @@ __all__ = [
     "BoxReadable",
     "FilledBox",
     "Method",
+    "NoSourceError",
     "Option",
     "WindowedResult",
     "adapt",

@@ -16,6 +16,7 @@ from texsynth.core.options import Method, Option
 from texsynth.core.readers import BoxReadable, PlaneMask
 from texsynth.core.run import Run
 from texsynth.core.sources import Source, exemplars
+from texsynth.inpainting.errors import NoSourceError
 from texsynth.inpainting.layout import LayoutFrame
 from texsynth.inpainting.repair import HoleWindow, InpaintParams
 from texsynth.inpainting.runs import clipped, filled_blocks
@@ -98,7 +99,7 @@ def _distant_source(
     if 2 * np.count_nonzero(near) > max(near.size - hole.size, 0):
         return []
     if not len(marks()) and not params.sources:
-        raise TexsynthError("source_mask is empty, so there is nothing to copy from. Paint it, or leave it out.")
+        raise NoSourceError("source_mask is empty, so there is nothing to copy from. Paint it, or leave it out.")
     starts, stops = np.array([(side.start, side.stop) for side in hole.context]).T
     outside = marks()[((marks() < starts) | (marks() >= stops)).any(axis=1)]
     if not len(outside):

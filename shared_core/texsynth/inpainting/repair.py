@@ -14,7 +14,7 @@ from texsynth.core.options import Method
 from texsynth.core.run import Run
 from texsynth.core.sources import Exemplar
 from texsynth.core.values import has_alpha, usable
-from texsynth.inpainting.errors import NothingToCopy
+from texsynth.inpainting.errors import NoSourceError, NothingToCopy
 from texsynth.inpainting.layout import LayoutFrame
 from texsynth.inpainting.methods import METHODS
 from texsynth.inpainting.runs import Runs, painted
@@ -124,7 +124,7 @@ def repair(
             fill = fill_with(params.method, task)
     except NothingToCopy as error:
         place = (*window.plane, *(corner(context) + error.place).tolist()[-axes.spatial_dims :])
-        raise TexsynthError(
+        raise NoSourceError(
             f"There is nothing to copy from around the hole at {place}: every pixel near it is masked, NaN, "
             "transparent or outside source_mask. Mask less, or give a source."
         ) from None
