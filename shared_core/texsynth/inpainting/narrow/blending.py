@@ -5,9 +5,10 @@ import numpy as np
 from texsynth.core.kernels import kernel
 from texsynth.core.vectors import NARROW, load_narrow, narrow, store
 from texsynth.inpainting.narrow.patches import Votes
-from texsynth.inpainting.narrow.window import HOLE, OTHER, FlatWindow, slope_at
+from texsynth.inpainting.narrow.window import HOLE, OTHER, FlatWindow, curvature_at
 
-STRENGTH = 1.15  # above 1, since the grain's slopes do not all run with those that it is added to
+STRENGTH = 1.15  # above 1, since the grain does not always curve the same way as what it is added to
+ROUNDING = 0.26  # the mean curvature of rounding errors, in steps
 MOST_GAIN = 3.0  # beyond this the votes share nothing, and only rounding would be raised
 _TAPS = np.array([2, 5, 7, 5, 2], np.float32)  # what this blur removes counts as grain
 
@@ -47,10 +48,13 @@ def level_rim(window: FlatWindow, votes: Votes) -> None:
 
 
 @kernel
-def restore_grain(window: FlatWindow, votes: Votes, tone_weights: np.ndarray) -> None:
-    """Sharpen the hole's values towards the steepness of the patches that voted."""
-    values, _, slope, state, _, hole, pitch = window
-    _, voted_slope, weight, _, _, _ = votes
+def restore_grain(window: FlatWindow, votes: Votes, tone_weights: np.ndarray, step: float) -> None:
+    """Sharpen the hole's values towards the curvature of the patches that voted.
+
+    The values will be rounded to multiples of `step`, which brings some grain of its own.
+    """
+    values, _, curvature, state, _, hole, pitch = window
+    _, voted_curvature, weight, _, _, _ = votes
     lanes = values.shape[1]
     _measure(window, tone_weights)
     grain, grain_tone = np.zeros((len(hole), lanes), np.float32), np.zeros(len(state), np.float32)
@@ -66,16 +70,20 @@ def restore_grain(window: FlatWindow, votes: Votes, tone_weights: np.ndarray) ->
             store(grain, number * lanes + group, above_blur / narrow(mass))
         for channel in range(len(tone_weights)):
             grain_tone[at] += tone_weights[channel] * grain[number, channel]
-    lost, grain_slope = np.zeros(len(state), np.float32), np.zeros(len(state), np.float32)
+    voted, grain_curvature = np.zeros(len(state), np.float32), np.zeros(len(state), np.float32)
     for at in hole:
-        lost[at] = voted_slope[at] / weight[at] - slope[at] if weight[at] else 0
-        grain_slope[at] = slope_at(grain_tone, state, at, pitch, HOLE)
+        voted[at] = voted_curvature[at] / weight[at] if weight[at] else curvature[at]
+        grain_curvature[at] = curvature_at(grain_tone, state, at, pitch, HOLE)
     for number, at in enumerate(hole):
-        lacking, offered = np.float32(0), np.float32(1e-6)
+        wanted, present, offered, count = np.float32(0), np.float32(0), np.float32(1e-6), np.float32(0)
         for j in range(-2, 3):
             for other in range(at + j * pitch - 2, at + j * pitch + 3):
-                lacking, offered = lacking + lost[np.uint64(other)], offered + grain_slope[np.uint64(other)]
-        gain = min(max(STRENGTH * lacking / offered, 0), MOST_GAIN)  # the rim's shading adds slope, but no grain
+                near = np.uint64(other)
+                inside = np.float32(state[near] == HOLE)
+                wanted, present = wanted + voted[near], present + inside * curvature[near]
+                offered, count = offered + grain_curvature[near], count + inside
+        lacking = np.sqrt(max(wanted**2 - (ROUNDING * step * count) ** 2, 0)) - present
+        gain = min(max(STRENGTH * lacking / offered, 0), MOST_GAIN)
         for lane in range(lanes):
             values[at, lane] += gain * grain[number, lane]
     _measure(window, tone_weights)
@@ -83,11 +91,11 @@ def restore_grain(window: FlatWindow, votes: Votes, tone_weights: np.ndarray) ->
 
 @kernel
 def _measure(window: FlatWindow, tone_weights: np.ndarray) -> None:
-    """Bring the hole's tone and slope up to date."""
-    values, tone, slope, state, _, hole, pitch = window
+    """Bring the hole's tone and curvature up to date."""
+    values, tone, curvature, state, _, hole, pitch = window
     for at in hole:
         tone[at] = 0
         for channel in range(len(tone_weights)):
             tone[at] += tone_weights[channel] * values[at, channel]
     for at in hole:
-        slope[at] = slope_at(tone, state, at, pitch, HOLE)
+        curvature[at] = curvature_at(tone, state, at, pitch, HOLE)

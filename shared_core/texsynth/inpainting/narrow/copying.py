@@ -19,17 +19,18 @@ from texsynth.inpainting.narrow.window import BORDER, DEEPEST, read_window
 
 SEARCH_RADII = {"fast": 31, "balanced": 31, "best": 47}  # each makes a row of shifts fill whole vectors
 REFINEMENTS = {"fast": 0, "balanced": 0, "best": 1}
-GRAIN_ROUNDS = 3  # one is enough for noise, but a photograph gains less steepness from each than was asked for
+GRAIN_ROUNDS = 3  # one is enough for noise, but a photograph gains less contrast from each than was asked for
 _SQUARED_RANGE = 25.0  # a picture's usual range is about five times the mean distance between its values
 
 
 class Picture(NamedTuple):
-    """A flat picture, as `read_window` takes it."""
+    """A flat picture, as the kernels take it."""
 
     pixels: np.ndarray  # (Y, X, C) float64
     state: np.ndarray
     tone_weights: np.ndarray
     colours: int
+    is_integer: bool
 
 
 class Copies(NamedTuple):
@@ -43,12 +44,15 @@ class Copies(NamedTuple):
 
 def copy_across(picture: Picture, box: tuple[int, int, int, int], places: np.ndarray, blend: bool, run: Run) -> Copies:
     """Fill the pixels at flat `places` from a box (top, left, bottom, right)."""
-    window, origin, unit = read_window(*picture, box, places)
+    window, origin, unit = read_window(
+        picture.pixels, picture.state, picture.tone_weights, picture.colours, box, places
+    )
+    step = float(np.sum(picture.tone_weights / unit)) if picture.is_integer else 0.0
     for turn in range(1 + REFINEMENTS[run.quality]):
         votes = vote(window, SEARCH_RADII[run.quality], run.seed % 2**62, blend, turn > 0)
         level_rim(window, votes)
         for _ in range(GRAIN_ROUNDS):
-            restore_grain(window, votes, picture.tone_weights)
+            restore_grain(window, votes, picture.tone_weights, step)
     start = box[0] - BORDER, box[1] - BORDER
     shifts, costs = votes.shift[window.hole], votes.cost[window.hole]
     values, positions = _restored(picture.pixels, window.values, window.hole, shifts, window.pitch, start, origin, unit)

@@ -43,7 +43,9 @@ class _Entries:
         channels = pixels.shape[-1]
         state = (known[0] * np.uint8(KNOWN)) | (allowed[0] * np.uint8(ALLOWED))
         tone_weights = self.luma if len(self.luma) else np.full(channels, 1 / channels)
-        return Picture(pixels[0], state, tone_weights, int(np.count_nonzero(self.luma)))
+        return Picture(
+            pixels[0], state, tone_weights, int(np.count_nonzero(self.luma)), self.task.pixels.dtype.kind != "f"
+        )
 
     def copy(self, chosen: np.ndarray, box: tuple[int, ...], run: Run) -> Copies:
         """Fill these entries from a box (top, left, bottom, right)."""

@@ -39,7 +39,7 @@ class Votes(NamedTuple):
     """For each pixel of a flat window."""
 
     values: np.ndarray  # weighted sums
-    slope: np.ndarray
+    curvature: np.ndarray
     weight: np.ndarray
     shift: np.ndarray  # to the source of the strongest vote; zero if there is none
     strongest: np.ndarray  # that vote's weight
@@ -191,12 +191,12 @@ def _rank(
     means: np.ndarray,
 ) -> None:
     """Each shift's cost in all channels, and the difference in mean that is taken off its copy."""
-    values, tone, slope, _, _, _, _ = window
+    values, tone, curvature, _, _, _, _ = window
     taps, tap_weights, voters, _, counts = patch
     lanes, mass, rough, level, low, high = values.shape[1], 0.0, 0.0, 0.0, np.inf, -np.inf
     for tap in range(counts[0]):
         at, weight = taps[tap], tap_weights[tap]
-        mass, rough, level = mass + weight, rough + weight * slope[at], level + weight * tone[at]
+        mass, rough, level = mass + weight, rough + weight * curvature[at], level + weight * tone[at]
         low, high = min(low, tone[at]), max(high, tone[at])
     middle, allowance = (low + high) / 2, (high - low) * ALLOWANCE
     for number, shift in enumerate(shifts):
@@ -216,7 +216,7 @@ def _rank(
         centre = middle + (own_level - level) / mass * (compensation > 0)
         for voter in range(counts[1]):
             at = np.uint64(voters[voter] + shift)
-            own_rough, foreign = own_rough + slope[at], foreign + max(abs(tone[at] - centre) - allowance, 0) ** 2
+            own_rough, foreign = own_rough + curvature[at], foreign + max(abs(tone[at] - centre) - allowance, 0) ** 2
         # A smooth patch is never far from any other, so it would win; and a rim may match around an intruder.
         unlike = ROUGHNESS_WEIGHT * (own_rough / counts[1] - rough / mass) ** 2 + foreign / mass
         luck = 1 + LUCK * (scramble(seed + shift) & 1023) / 1024
@@ -227,9 +227,9 @@ def _rank(
 def _cast(
     window: FlatWindow, patch: Patch, shifts: np.ndarray, costs: np.ndarray, means: np.ndarray, votes: Votes
 ) -> None:
-    values, _, slope, _, _, _, _ = window
+    values, _, curvature, _, _, _, _ = window
     _, _, voters, vote_weights, counts = patch
-    summed, summed_slope, summed_weight, strongest_shift, strongest, cost = votes
+    summed, summed_curvature, summed_weight, strongest_shift, strongest, cost = votes
     lanes, best, mass = values.shape[1], 0, 0.0
     for number in range(len(shifts)):
         best = number if costs[number] < costs[best] else best
@@ -244,6 +244,6 @@ def _cast(
                 copy = load_narrow(values, (at + shift) * lanes + group) + load_narrow(means, number * lanes + group)
                 store(summed, at * lanes + group, load_narrow(summed, at * lanes + group) + narrow(weight) * copy)
             summed_weight[at] += weight
-            summed_slope[at] += weight * slope[at + shift]
+            summed_curvature[at] += weight * curvature[at + shift]
             if weight > strongest[at]:
                 strongest_shift[at], strongest[at], cost[at] = shift, weight, costs[number]

@@ -18,7 +18,7 @@ class FlatWindow(NamedTuple):
 
     values: np.ndarray  # (P, 4n): the channels, in units of the rim's contrast; zero where not known
     tone: np.ndarray  # the luma, or the channels' mean
-    slope: np.ndarray  # how far the tone steps to the next pixels
+    curvature: np.ndarray  # how far the tone lies from its neighbours' mean; unlike a slope, it ignores shading
     state: np.ndarray
     depth: np.ndarray  # how far the hole's pixels lie from known ones
     hole: np.ndarray  # their indices, in C order
@@ -45,7 +45,7 @@ def read_window(
         state[hole[number]] = HOLE
     origin, unit = _contrast(pixels, colours, state, hole, pitch, box)
     values = np.zeros((size, -(-channels // NARROW) * NARROW), np.float32)
-    tone, slope = np.zeros(size + 2 * WIDE, np.float32), np.zeros(size, np.float32)
+    tone, curvature = np.zeros(size + 2 * WIDE, np.float32), np.zeros(size, np.float32)
     for channel in range(channels):
         zero, gain, weight = origin[channel], 1 / unit[channel], np.float32(tone_weights[channel])
         for y in range(top, bottom):
@@ -55,18 +55,18 @@ def read_window(
                     value = np.float32(min(max((pixels[y, np.uint64(x), channel] - zero) * gain, -_LARGEST), _LARGEST))
                     values[at, channel], tone[at] = value, tone[at] + weight * value
     for inner in range(pitch, size - pitch):
-        slope[np.uint64(inner)] = slope_at(tone, state, inner, pitch, KNOWN)
-    return FlatWindow(values, tone, slope, state, _depths(state, hole, pitch), hole, pitch), origin, unit
+        curvature[np.uint64(inner)] = curvature_at(tone, state, inner, pitch, KNOWN)
+    return FlatWindow(values, tone, curvature, state, _depths(state, hole, pitch), hole, pitch), origin, unit
 
 
 @inlined
-def slope_at(tone: np.ndarray, state: np.ndarray, at: int, pitch: int, least: int) -> np.float32:
-    """The mean step to the four neighbours, of those whose state is at least `least`."""
+def curvature_at(tone: np.ndarray, state: np.ndarray, at: int, pitch: int, least: int) -> np.float32:
+    """The distance from the mean of the four neighbours, of those whose state is at least `least`."""
     summed, count = np.float32(0), np.float32(1e-6)
     for other in (np.uint64(at - 1), np.uint64(at + 1), np.uint64(at - pitch), np.uint64(at + pitch)):
         counts = np.float32(state[other] >= least)
-        summed, count = summed + counts * abs(tone[other] - tone[np.uint64(at)]), count + counts
-    return summed / count
+        summed, count = summed + counts * (tone[other] - tone[np.uint64(at)]), count + counts
+    return abs(summed) / count
 
 
 @kernel
