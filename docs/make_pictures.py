@@ -1,4 +1,4 @@
-"""Remake every picture of the manual: the gallery by running its commands, then napari's screenshots.
+"""Remake the gallery by running its commands, then napari's screenshots. GIMP's has make_gimp_screenshot.py.
 
 Usage: python docs/make_pictures.py [NAME...]
 The inputs are scikit-image's CC0 and public-domain samples.
