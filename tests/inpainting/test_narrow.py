@@ -90,6 +90,17 @@ def test_holes_wider_than_a_few_pixels_keep_their_noise(kind, quality):
     assert made.std() == pytest.approx(50, rel=0.15) and made.mean() == pytest.approx(1000, abs=8)
 
 
+def test_shading_and_rounding_are_not_taken_for_grain():
+    y, x = np.indices((160, 200))
+    image = np.rint(128 + 60 * np.sin(x / 17) + 50 * np.cos(y / 13 + x / 31)).astype(np.uint8)
+    mask = np.abs(y - 30 - x / 2) < 4
+    made, truth = (
+        np.abs(one - ndimage.gaussian_filter(one.astype(float), 1))[mask].mean()
+        for one in (fill(image, mask).image, image)
+    )
+    assert made < 1.6 * truth
+
+
 def test_a_pattern_comes_back_under_every_kind_of_narrow_hole():
     image = periodic((200, 420, 3), (8, 12, 3))
     mask = dust((200, 420), (2, 7), 12) | line((200, 420), (0, 30), (419, 170), 7)

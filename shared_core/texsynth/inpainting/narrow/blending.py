@@ -82,7 +82,7 @@ def restore_grain(window: FlatWindow, votes: Votes, tone_weights: np.ndarray, st
                 inside = np.float32(state[near] == HOLE)
                 wanted, present = wanted + voted[near], present + inside * curvature[near]
                 offered, count = offered + grain_curvature[near], count + inside
-        lacking = np.sqrt(max(wanted**2 - (ROUNDING * step * count) ** 2, 0)) - present
+        lacking = np.sqrt(np.maximum(wanted**2 - (ROUNDING * step * count) ** 2, 0)) - present
         gain = min(max(STRENGTH * lacking / offered, 0), MOST_GAIN)
         for lane in range(lanes):
             values[at, lane] += gain * grain[number, lane]
