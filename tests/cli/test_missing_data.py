@@ -77,6 +77,25 @@ def test_a_cropped_mask_on_a_map_is_matched_by_its_place(texsynth):
     assert np.array_equal(tifffile.imread("out.tif") != tifffile.imread("dem.tif"), HOLE)
 
 
+@pytest.mark.parametrize("counted_from", ["Area", "Point"])
+@pytest.mark.parametrize(
+    ("command", "output", "step"),
+    [
+        ("transfer dem.tif --source other.tif --quality fast", "out.tif", 2),
+        ("find-defects dem.tif", "out.tif", 2),
+        ("upscale dem.tif --factor 2 --quality fast", "out.ome.tif", 1),
+    ],
+)
+def test_a_new_picture_on_the_same_ground_keeps_its_place(texsynth, command, output, step, counted_from):
+    rasterio = geotiff("dem.tif", HEIGHTS[None])
+    geotiff("other.tif", HEIGHTS[None], crs="EPSG:4326", transform=rasterio.Affine(1, 0, 5, 0, -1, 9))
+    with rasterio.open("dem.tif", "r+") as file:
+        file.update_tags(AREA_OR_POINT=counted_from)
+    texsynth(f"{command} -o {output}")
+    with rasterio.open(output) as file:
+        assert file.crs == "EPSG:32633" and file.transform.almost_equals(rasterio.Affine(step, 0, 500, 0, -step, 900))
+
+
 def test_dicom_padding_is_missing_and_is_written_back(texsynth):
     stored = np.where(COLLAR, -2000 + X % 3, HEIGHTS + 1000).astype("int16")
     dataset = ct_slice(stored)

@@ -48,6 +48,8 @@ class MapTransform:
 
     matrix: np.ndarray  # from (X, Y, Z, 1) indices to map coordinates
     system: int | None  # their EPSG code, if they have one
+    point: bool = False  # whether the file's own coordinates count from a pixel's centre
+    keys: tuple[Any, ...] = ()  # the tags that define the system in full
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,6 +165,7 @@ class Picture:
             "origin": self.origin,
             "time_step": self.time_step,
             "affine": self.affine,
+            "map_transform": self.map_transform,
         }
 
     def described_channels(self, count: int) -> list[tuple[str, tuple[float, float, float] | None]]:

@@ -13,10 +13,11 @@ from texsynth.files.picture import MapTransform, Picture, arrange
 Tag = tuple[int, int, int, Any, bool]
 
 _SCALE, _TIE_POINTS, _TRANSFORMATION, _KEYS, _METADATA, NODATA = 33550, 33922, 34264, 34735, 42112, 42113
-TAGS = {_SCALE, _TIE_POINTS, _TRANSFORMATION, _KEYS, 34736, 34737, _METADATA, NODATA}
+_SYSTEM = {_KEYS, 34736, 34737}
+TAGS = {_SCALE, _TIE_POINTS, _TRANSFORMATION, _METADATA, NODATA, *_SYSTEM}
 _RASTER_TYPE, _GEOGRAPHIC, _PROJECTED, _PIXEL_IS_POINT, _USER_DEFINED = 1025, 2048, 3072, 2, 32767
 _STATISTICS = re.compile(rb'\s*<Item name="STATISTICS_[^>]*>[^<]*</Item>')
-_ASCII = 2
+_ASCII, _DOUBLE = 2, 12
 
 
 def map_transform(page: Any) -> MapTransform | None:
@@ -33,7 +34,16 @@ def map_transform(page: Any) -> MapTransform | None:
     if not is_point(page):
         matrix[:2, 3] += matrix[:2, :2] @ [0.5, 0.5]
     system = keys.get(_PROJECTED, keys.get(_GEOGRAPHIC))
-    return MapTransform(matrix, None if system == _USER_DEFINED else system)
+    defining = tuple((tag.code, tag.dtype, tag.count, tag.value, True) for tag in page.tags if tag.code in _SYSTEM)
+    return MapTransform(matrix, None if system == _USER_DEFINED else system, is_point(page), defining)
+
+
+def placing(place: MapTransform) -> list[Tag]:
+    """The tags that put a new TIFF there."""
+    matrix = place.matrix.copy()
+    if not place.point:
+        matrix[:2, 3] -= matrix[:2, :2] @ [0.5, 0.5]
+    return [(_TRANSFORMATION, _DOUBLE, 16, matrix.ravel().tolist(), True), *place.keys]
 
 
 def is_point(page: Any) -> bool:

@@ -57,6 +57,8 @@ def arguments(picture: Picture, name: str) -> dict[str, Any]:
         header and header.byteorder,
         header and header.point,
     )
+    if picture.map_transform and not header:
+        tags += geo.placing(picture.map_transform)
     if picture.xmp:
         tags.append((_XMP, _BYTE, len(picture.xmp), picture.xmp, True))
     if picture.orientation != 1:
