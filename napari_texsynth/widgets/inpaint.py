@@ -333,7 +333,7 @@ class InpaintWidget(JobWidget):
             self._paint()
         elif live and is_paintable(self.mask_layer.value):
             start_painting(self.viewer, self.mask_layer.value)
-        self._soon.start(0)
+        self._watcher.call_back()
 
     def _leave_live(self) -> None:
         """Otherwise the next stroke would start the cancelled hole again."""
@@ -343,12 +343,12 @@ class InpaintWidget(JobWidget):
 
     def _on_edit(self) -> None:
         if self.live.value and not self._refreshing:
-            self._soon.start(0)
+            self._watcher.call_back()
         super()._on_edit()
 
     def _on_inputs_settled(self) -> None:
         if self.live.value and self.runner.busy:
-            self._soon.start(_RETRY_MS)
+            self._watcher.call_back(_RETRY_MS)
             return
         self.steering.complete_colors()
         self.refresh()
@@ -359,9 +359,7 @@ class InpaintWidget(JobWidget):
         self._go_on_from_latest_result()
         spec, start, self._healed_state = self._checked_job_spec(), self._pass_start(), self._state
         masks = (self.mask_layer.value, self.steering.choice.value)
-        others = [
-            (layer, self._changes[id(layer)], id(last_edit(layer))) for layer in self._inputs() if layer not in masks
-        ]
+        others = [(layer, self._watcher.version(layer)) for layer in self._inputs() if layer not in masks]
         depends_on = spec.call.code(), others, [one.updates for layer in start.layers for one in layer.passes]
         if depends_on != self._cache_for:
             self._cache, self._cache_for = {}, depends_on

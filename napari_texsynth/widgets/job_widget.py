@@ -1,6 +1,5 @@
 """What the widgets of all jobs share: the image, the method, running, and keeping up with the viewer."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -19,13 +18,14 @@ from napari_texsynth.execution.worker import JobChannel
 from napari_texsynth.layers.axes import THIS_SLICE, AxisRoles
 from napari_texsynth.layers.channels import belong_together, could_be_channels
 from napari_texsynth.layers.inputs import InputImage
-from napari_texsynth.layers.masks import is_two_valued, last_edit
+from napari_texsynth.layers.masks import is_two_valued
 from napari_texsynth.layers.painting import add_labels_over, bring_to_front, is_paintable, start_painting
 from napari_texsynth.layers.results import LayerSpec, ResultLayers, annotations, is_updatable, results, results_of
 from napari_texsynth.layers.view import bring_into_view
 from napari_texsynth.widgets.axis_rows import AxisRows
 from napari_texsynth.widgets.canvas import claim_context
 from napari_texsynth.widgets.controls import Form, LayerChoice, LayerTicks, Section, button, named, note
+from napari_texsynth.widgets.input_watcher import InputWatcher
 from napari_texsynth.widgets.messages import explanation
 from napari_texsynth.widgets.options import MethodControls, OptionControl
 from napari_texsynth.widgets.picker import CanvasPicker
@@ -42,7 +42,6 @@ if TYPE_CHECKING:
 Finished = tuple[JobResult, list[LayerSpec]]
 
 _WIDTH = 330
-_WATCHED = ("data", "paint", "set_data", "scale", "translate", "rotate", "shear", "affine")
 
 
 def is_image(layer: Layer) -> bool:
@@ -69,15 +68,11 @@ class JobWidget(QWidget):
         self._result_layers = ResultLayers(self.viewer)
         self._shown: list[Layer] = []  # the last result
         self._refreshing = self._attached = False
-        self._watched: list[Layer] = []
         self._in_use: list[Layer] = []
         self._channels_for: Layer | None = None
-        self._changes: Counter[int] = Counter()  # by the id of each input
         self._state: Any = None  # of the inputs and settings at the last refresh
         self._shown_state: Any = None  # and when the last result was made
-        self._soon = QTimer(self)  # a stroke sends several events, and the polygon tool's comes before its pixels
-        self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self._on_inputs_settled)
+        self._watcher = InputWatcher(self, self._on_inputs_settled)
         self.form, self.method_section, self.advanced = Form(), Section("Method"), Section("Advanced")
         self._sections: list[Section] = []
         self.runner = RunControls(
@@ -104,7 +99,7 @@ class JobWidget(QWidget):
 
     @property
     def busy(self) -> bool:
-        return self.runner.busy or self.provenance.busy or self._soon.isActive()
+        return self.runner.busy or self.provenance.busy or self._watcher.is_pending
 
     def run(self) -> None:
         try:
@@ -138,7 +133,7 @@ class JobWidget(QWidget):
             self._adopt_earlier_result()
             self.method.update(self.job)
             self._arrange()
-            self._watch(self._watchable())
+            self._watcher.watch(self._watchable())
             self.replay.update_choices()
             self.provenance.setVisible(self.provenance.has_result)
             self.replay.setVisible(self.job != "upscale" and self.replay.copy_map.value is not None)
@@ -323,7 +318,7 @@ class JobWidget(QWidget):
 
     def _current_state(self, options: dict[str, Any]) -> tuple[Any, ...]:
         """Equal for two runs only if they would give the same result."""
-        inputs = [(id(layer), self._changes[id(layer)], id(last_edit(layer))) for layer in self._inputs()]
+        inputs = [(id(layer), self._watcher.version(layer)) for layer in self._inputs()]
         axes = self.scope.value, self._scoped_layer() and self.axis_rows.roles
         return self.job, options | {"threads": None}, inputs, axes, self._other_settings()
 
@@ -367,22 +362,6 @@ class JobWidget(QWidget):
     def _watchable(self) -> list[Layer]:
         return self._inputs()
 
-    def _watch(self, layers: list[Layer]) -> None:
-        for layer in set(self._watched) ^ set(layers):
-            for name in _WATCHED:
-                # An image is sliced at each step of a zoom, which is no news; a mask's undo has no event but that.
-                if hasattr(layer.events, name) and (name != "set_data" or is_labels(layer)):
-                    emitter = getattr(layer.events, name)
-                    (emitter.connect if layer in layers else emitter.disconnect)(self._on_input)
-        self._watched = layers
-
-    def _on_input(self, event: Any) -> None:
-        if str(getattr(event, "action", "")).endswith("ing"):
-            return  # a shape is still being drawn, moved or removed
-        if event.type not in ("paint", "set_data"):  # `last_edit` tells of strokes, and of their undoing
-            self._changes[id(event.source)] += 1
-        self._soon.start(0)
-
     def _on_inputs_settled(self) -> None:
         self.refresh()
 
@@ -420,12 +399,11 @@ class JobWidget(QWidget):
         if self._attached:
             self._attached = False
             self.runner.stop()
-            self._soon.stop()
+            self._watcher.stop()
             CanvasPicker.stop_any()
             self.provenance.follow(None, None)
             for emitter, handler in self._connections():
                 emitter.disconnect(handler)
-            self._watch([])
             QTimer.singleShot(0, lambda: self._delete_if_closed())
 
     def _delete_if_closed(self) -> None:
