@@ -15,11 +15,15 @@ import numpy as np
 from PIL import Image
 
 
-def run(contender: Callable[..., np.ndarray], todo: list[cases.Case]) -> tuple[list[np.ndarray], list[float]]:
+def run(
+    contender: Callable[..., np.ndarray], todo: list[cases.Case], compiles: bool
+) -> tuple[list[np.ndarray], list[float]]:
     def call(case: cases.Case) -> np.ndarray:
         return contender(**{k: v.copy() if isinstance(v, np.ndarray) else v for k, v in case.inputs.items()})
 
-    call(todo[0])  # imports and compilation are not timed
+    # Imports and compilation are not timed. Each kind of case may be the first to need a kernel.
+    for case in todo if compiles else todo[:1]:
+        call(case)
     outputs, seconds = [], []
     for case in todo:
         start = time.perf_counter()
@@ -68,7 +72,8 @@ def main() -> None:
         if not ours and name not in peers:
             parser.error(f"{name} is none of texsynth, {', '.join(peers)}")
         try:
-            outputs[name], seconds = run(contenders.product(args.task, name[9:]) if ours else peers[name], todo)
+            contender = contenders.product(args.task, name[9:]) if ours else peers[name]
+            outputs[name], seconds = run(contender, todo, compiles=ours)
         except (ImportError, OSError, RuntimeError, subprocess.CalledProcessError) as error:
             print(f"{name:24} did not run: {error}", flush=True)
             continue
