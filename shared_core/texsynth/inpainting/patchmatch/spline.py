@@ -81,8 +81,10 @@ class Spline:
         change = (spline - filled) * (np.float32(self.share) * (free & (weight > 0)))[..., None]
         if is_doubted:  # the share of the difference that is the fill's error, and not the spline's
             change *= (1 - doubt / (np.square(change[free]).mean(axis=0) + 1e-20)).clip(0)
+        with_rim = widened(bounds(hole), (1, 1, 1), hole.shape)  # in a volume, a small part of the spline's box
+        hole = hole[with_rim]
         for axis in (2, 1, 0):
-            change = _softly_enlarged(change, axis, scale[axis], hole.shape[axis])
+            change = _softly_enlarged(change, axis, scale[axis], with_rim[axis])
         if len(self.levels) == 1:
             return made + change[hole]
         depth = distance_to(~hole)[hole] / np.float32(scale[2] / 2)  # the rim must stay level with what is known
@@ -116,11 +118,11 @@ def _signs(tone: np.ndarray, known: np.ndarray, near: np.ndarray, step: int) -> 
     return (min(float(sums[1] / sums[0]), 16.0), float(sums[2] / sums[0])) if sums[0] else (2.0, 0.0)
 
 
-def _softly_enlarged(values: np.ndarray, axis: int, factor: int, length: int) -> np.ndarray:
-    """The quadratic B-spline over an axis's values; even at the same size it leaves out the finest detail."""
+def _softly_enlarged(values: np.ndarray, axis: int, factor: int, span: slice) -> np.ndarray:
+    """A span of the quadratic B-spline over an axis's values; even at the same size it leaves out the finest detail."""
+    places = ((np.arange(span.start, span.stop) + 0.5) / factor - 0.5).astype(np.float32)
     if values.shape[axis] == 1:
-        return np.broadcast_to(values, (*values.shape[:axis], length, *values.shape[axis + 1 :]))
-    places = ((np.arange(length) + 0.5) / factor - 0.5).astype(np.float32)
+        return np.broadcast_to(values, (*values.shape[:axis], len(places), *values.shape[axis + 1 :]))
     nearest = np.rint(places)
     off = (places - nearest).reshape(-1, *[1] * (3 - axis))
     before, at, after = (values.take(nearest.astype(int) + k, axis, mode="clip") for k in (-1, 0, 1))
