@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from texsynth.core.kernels import inlined, kernel, scramble
+from texsynth.core.kernels import argmin, inlined, kernel, scramble
 from texsynth.core.vectors import NARROW, WIDE, load_narrow, load_wide, narrow, store, total, wide
 from texsynth.inpainting.narrow.window import ALLOWED, BORDER, DEEPEST, HOLE, OTHER, FlatWindow
 
@@ -230,9 +230,7 @@ def _cast(
     values, _, curvature, _, _, _, _ = window
     _, _, voters, vote_weights, counts = patch
     summed, summed_curvature, summed_weight, strongest_shift, strongest, cost = votes
-    lanes, best, mass = values.shape[1], 0, 0.0
-    for number in range(len(shifts)):
-        best = number if costs[number] < costs[best] else best
+    lanes, best, mass = values.shape[1], argmin(costs[: len(shifts)]), 0.0
     for number in range(len(shifts)):
         mass += np.exp((1 - costs[number] / costs[best]) / SOFTNESS)
     strength = (costs[best] + 1e-4) ** -COST_POWER
