@@ -4,7 +4,6 @@ A time runs from GIMP's call of the procedure, or from the key for Another try, 
 Usage: python benchmarks/preview_gimp.py [3.0|3.2]    (after .ci/gimp-setup)
 """
 
-import os
 import statistics
 import sys
 import time
@@ -17,7 +16,6 @@ from skimage import data
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from gimp import hosts
-from texsynth.core.kernel_cache import cache_folder
 
 SIZE, SELECTION, OPENINGS, TRIES = (6000, 4000), [2850, 1850, 300, 300], 3, 3
 DIALOG = "^Heal Selection$"
@@ -64,8 +62,6 @@ def previews(desktop: hosts.Desktop, image: hosts.Image) -> list[float]:
 
 
 def main(version: str) -> None:
-    if folder := cache_folder():  # GIMP is given a home of its own
-        os.environ["NUMBA_CACHE_DIR"] = str(folder.parent)
     with hosts.desktop(version) as desktop:
         image = open_photograph(desktop)
         runs = [previews(desktop, image) for _ in range(OPENINGS + 1)][1:]  # the first may compile

@@ -4,7 +4,6 @@ The time runs from GIMP's call of the procedure to its return, as for Repeat Las
 the engine. Usage: python benchmarks/scale_gimp.py [MEGAPIXELS]    (after .ci/gimp-setup)
 """
 
-import os
 import statistics
 import sys
 import threading
@@ -19,7 +18,6 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from gimp import hosts
 from gimp.scenes import photo
-from texsynth.core.kernel_cache import cache_folder
 
 SPECK, RUNS = 24, 3
 CASES = [
@@ -61,8 +59,6 @@ def main(megapixels: float) -> None:
     height = round((megapixels * 1e6 / 1.5) ** 0.5)
     size, rng = (round(height * 1.5), height), np.random.default_rng(0)
     print(f"{size[0]}×{size[1]} pixels, specks of {SPECK}, median of {RUNS} runs")
-    if folder := cache_folder():  # GIMP is given a home of its own
-        os.environ["NUMBA_CACHE_DIR"] = str(folder.parent)
     with hosts.gimp3() as gimp:
         for name, dtype, count, values in CASES:
             image = gimp.open({"name": "photo", "pixels": photo(dtype, shape=(512, 512)), "fill": True}, size=size)

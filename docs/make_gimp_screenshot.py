@@ -3,7 +3,6 @@
 Usage: python docs/make_gimp_screenshot.py    (after .ci/gimp-setup 3.2)
 """
 
-import os
 import sys
 import time
 from pathlib import Path
@@ -15,15 +14,12 @@ from PIL import Image
 sys.path.insert(0, str(DOCS.parent / "tests"))
 
 from gimp import hosts
-from texsynth.core.kernel_cache import cache_folder
 
 DIALOG = "^Heal Selection$"
 PREVIEW = np.s_[100:300, 100:400]
 
 
 def main() -> None:
-    if folder := cache_folder():  # GIMP is given a home of its own
-        os.environ["NUMBA_CACHE_DIR"] = str(folder.parent)
     pictures = inputs()
     tower = pictures["towers.png"].copy()
     tower[:, :320] = 0

@@ -21,6 +21,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from texsynth.core.kernel_cache import cache_folder
 from texsynth_gimp import installation
 from texsynth_gimp.profiles import Profile
 
@@ -124,7 +125,7 @@ def gimp3(version=VERSIONS[0], display=None):
             f'(config-version "{version}.99")\n(show-welcome-dialog no)\n(check-updates no)\n'
         )
         settings = {"HOME": home, "GIMP3_DIRECTORY": profile.plug_ins.parent, "NO_AT_BRIDGE": 1, "DISPLAY": display}
-        settings["NUMBA_CACHE_DIR"] = os.environ.get("NUMBA_CACHE_DIR")
+        settings["NUMBA_CACHE_DIR"] = _compiled_code()
         settings["HF_HUB_OFFLINE"] = 1
         code = f"import runpy; runpy.run_path({str(HERE / 'inside_gimp3.py')!r})['serve']({address!r})"
         command = [*enter, *(f"{name}={value}" for name, value in settings.items() if value), program]
@@ -157,6 +158,11 @@ def _cache():
     return Path(os.environ.get("TEXSYNTH_GIMP_ROOT") or default)
 
 
+def _compiled_code():
+    """GIMP is given a home of its own, but shares this user's compiled kernels."""
+    return (folder := cache_folder()) and folder.parent
+
+
 def _way_into_gimp3(version, program):
     """The start of a command that takes settings and then a program, as `env` does."""
     if sys.platform != "linux":
@@ -168,7 +174,7 @@ def _way_into_gimp3(version, program):
         raise Unavailable(f"There is no GIMP {version}. Run .ci/gimp-setup {version}, and then the tests, as root.")
     python = [Path(sys.executable).resolve(), sysconfig.get_path("stdlib"), sys.prefix, sys.base_prefix]
     python += [folder for folder in sys.path if os.path.isabs(folder) and os.path.isdir(folder)]
-    python += filter(None, [os.environ.get("NUMBA_CACHE_DIR")])
+    python += filter(None, [_compiled_code()])
     needed = {Path(path) for path in (*python, PROJECT, tempfile.gettempdir(), "/tmp")}
     needed -= {Path("/usr")}  # that one must stay GIMP's
     outermost = sorted(path for path in needed if not needed & set(path.parents))
