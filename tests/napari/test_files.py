@@ -205,6 +205,23 @@ def test_layers_without_a_file_are_saved_with_their_scale_and_names(viewer, tmp_
     assert np.array_equal(np.stack([layer.data for layer in layers], axis=1), STACK)
 
 
+def test_an_imagej_stack_opens_by_channel_and_is_saved_as_one(viewer, user, tmp_path):
+    described = {"axes": "ZCYX", "spacing": 1.5, "unit": "um"}
+    tifffile.imwrite(tmp_path / "cells.tif", STACK, imagej=True, resolution=(5, 5), metadata=described)
+    layers = viewer.open(str(tmp_path / "cells.tif"), plugin=PLUGIN)
+    assert len(layers) == 2 and np.allclose(layers[1].scale, (1.5, 0.2, 0.2))
+    assert layers[1].axis_labels == ("Z", "Y", "X") and str(layers[1].units[0]) == "micrometer"
+    user.open("Inpaint")
+    mask = dab(user, (1.5, 4, 4)).data != 0
+    user.run()
+    save(user, tmp_path / "out.tif")
+    with tifffile.TiffFile(tmp_path / "out.tif") as file:
+        assert (file.imagej_metadata["spacing"], file.imagej_metadata["channels"]) == (1.5, 2)
+        assert file.pages[0].resolution == (5, 5)
+    changed = (pages(tmp_path / "out.tif").reshape(STACK.shape) != STACK).any(axis=1)
+    assert np.array_equal(changed, mask)
+
+
 def test_one_channel_of_a_file_is_saved_with_its_name(viewer, tmp_path):
     viewer.open(write_stack(tmp_path / "cells.ome.tif"), plugin=PLUGIN)[1].save(str(tmp_path / "a.ome.tif"), PLUGIN)
     with tifffile.TiffFile(tmp_path / "a.ome.tif") as file:

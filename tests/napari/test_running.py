@@ -172,3 +172,10 @@ def test_choices_follow_their_layers(viewer, user, widget):
     assert (widget.image.value, widget.image.currentText(), widget.mask_layer.value) == (image, "renamed", mask)
     viewer.layers.remove(image)
     assert widget.image.currentText() == "b"
+
+
+@pytest.mark.parametrize("name", ["Inpaint", "Synthesize", "Upscale"])
+def test_a_widget_starts_on_the_selected_layer(viewer, user, name):
+    _, middle, _ = (viewer.add_image(IMAGE[: 40 + 4 * n], name=one) for n, one in enumerate("abc"))
+    viewer.layers.selection.active = middle
+    assert user.open(name).image.value is middle
