@@ -13,10 +13,10 @@ from napari.utils import Colormap
 from napari_texsynth.layers.file_origin import FileOrigin
 from napari_texsynth.layers.history import FILE, RECORD, SYNTHETIC_PIXELS, SyntheticPixels, as_record
 from texsynth import TexsynthError
-from texsynth.host.display import display_range
-from texsynth.host.files import MILLIMETRES, Picture, format_name, provenance_beside, read_levels
-from texsynth.host.masks import marks_in
-from texsynth.host.updates import BoxUpdate
+from texsynth.host.viewer.display import display_range
+from texsynth.host.viewer.files import MILLIMETRES, Picture, format_name, provenance_beside, read_levels
+from texsynth.host.viewer.masks import marks_in
+from texsynth.host.viewer.updates import BoxUpdate
 
 LayerData = tuple[Any, dict[str, Any], str]
 

@@ -15,7 +15,7 @@ from napari_texsynth.layers.lazy_array import LazyArray, stacked
 from napari_texsynth.layers.reading import levels
 from napari_texsynth.layers.transforms import grid_shape, mapping
 from texsynth import Progress, TexsynthError
-from texsynth.host.regridding import covered_indices
+from texsynth.host.viewer.regridding import covered_indices
 
 Indices = tuple[np.ndarray, ...]
 

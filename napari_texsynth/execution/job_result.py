@@ -16,8 +16,8 @@ from napari_texsynth.layers.inputs import LayerStyle, SourceLayer
 from napari_texsynth.layers.lazy_array import LazyArray, constant, updated
 from napari_texsynth.layers.results import COPY_MAP, ERROR, SYNTHETIC, LayerSpec
 from texsynth.host import Box, shifted, to_dtype, whole
-from texsynth.host.result_updates import DenseUpdates
-from texsynth.host.updates import BoxUpdate
+from texsynth.host.viewer.result_updates import DenseUpdates
+from texsynth.host.viewer.updates import BoxUpdate
 
 if TYPE_CHECKING:
     from napari.layers import Layer

@@ -10,8 +10,8 @@ from napari_texsynth.execution.call import LibraryCall, loaded
 from napari_texsynth.execution.worker import JobChannel
 from texsynth import Progress
 from texsynth.host import FilledBox, inpaint_by_windows, whole
-from texsynth.host.result_updates import DenseUpdates, SparseUpdates, pixel_updates
-from texsynth.host.updates import BoxUpdate
+from texsynth.host.viewer.result_updates import DenseUpdates, SparseUpdates, pixel_updates
+from texsynth.host.viewer.updates import BoxUpdate
 
 Draw = Callable[[list[BoxUpdate]], Any]  # makes a preview from the values so far
 

@@ -19,7 +19,7 @@ from napari_texsynth.layers.history import LayerHistory
 from napari_texsynth.layers.lazy_array import constant, updated
 from napari_texsynth.layers.reading import level_view
 from texsynth import TexsynthError
-from texsynth.host.files import MILLIMETRES, Picture, PixelGrid, save
+from texsynth.host.viewer.files import MILLIMETRES, Picture, PixelGrid, save
 
 _SPARE_LETTERS = "ZTQUVW"
 

@@ -12,9 +12,9 @@ import numpy as np
 from napari_texsynth.layers.lazy_array import LazyArray
 from napari_texsynth.layers.transforms import grid_shape, to_world
 from texsynth.host import Box, overlap, whole
-from texsynth.host.regridding import transform_points
-from texsynth.host.stored_axes import stored_axis_names
-from texsynth.host.updates import BoxUpdate
+from texsynth.host.viewer.regridding import transform_points
+from texsynth.host.viewer.stored_axes import stored_axis_names
+from texsynth.host.viewer.updates import BoxUpdate
 
 if TYPE_CHECKING:
     from napari import Viewer

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from napari import Viewer
     from napari.layers import Layer
 
-    from texsynth.host.files import Picture
+    from texsynth.host.viewer.files import Picture
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from napari_texsynth.layers.transforms import grid_shape
-from texsynth.host.updates import BoxUpdate
+from texsynth.host.viewer.updates import BoxUpdate
 
 if TYPE_CHECKING:
     from napari.layers import Layer

@@ -13,7 +13,7 @@ from napari_texsynth.layers.lazy_array import LazyArray, constant
 from napari_texsynth.layers.reading import levels, regridded
 from texsynth import TexsynthError
 from texsynth.host import Box, between, box_shape, widened
-from texsynth.host.layouts import color_layout, painted_layout, typical_color
+from texsynth.host.viewer.layouts import color_layout, painted_layout, typical_color
 
 _COLORS = "texsynth colors"  # in a layout's metadata: for each label, its value in each of the image's channels
 _PICK_RADIUS = 2  # pixels around a click, so that noise does not decide

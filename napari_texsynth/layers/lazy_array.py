@@ -11,7 +11,7 @@ import dask.array as da
 import numpy as np
 
 from texsynth.host import Box, box_shape, require_memory, whole
-from texsynth.host.updates import BoxUpdate, UpdateIndex
+from texsynth.host.viewer.updates import BoxUpdate, UpdateIndex
 
 _CHUNK_SIDE = 2048  # few enough chunks that Dask's graph for a whole slide is built at once
 

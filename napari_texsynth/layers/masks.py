@@ -14,8 +14,8 @@ from napari_texsynth.layers.lazy_array import LazyArray
 from napari_texsynth.layers.reading import levels, on_grid, regridded
 from napari_texsynth.layers.transforms import mapping
 from texsynth.host import Box, between, whole
-from texsynth.host.masks import background_value, marked_box, missing_pixels
-from texsynth.host.regridding import nearest, transform_points
+from texsynth.host.viewer.masks import background_value, marked_box, missing_pixels
+from texsynth.host.viewer.regridding import nearest, transform_points
 
 if TYPE_CHECKING:
     from napari import Viewer

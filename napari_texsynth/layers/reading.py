@@ -13,7 +13,7 @@ from napari_texsynth.layers.shapes import drawn_points, drawn_shapes
 from napari_texsynth.layers.transforms import grid_shape, mapping, same_grid
 from texsynth import TexsynthError
 from texsynth.host import box_shape, whole
-from texsynth.host.regridding import covered_box, read_regridded
+from texsynth.host.viewer.regridding import covered_box, read_regridded
 
 if TYPE_CHECKING:
     from napari import Viewer

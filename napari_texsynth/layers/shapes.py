@@ -7,8 +7,8 @@ import numpy as np
 
 from napari_texsynth.layers.lazy_array import LazyArray
 from texsynth.host import Box, around, between, overlap, whole
-from texsynth.host.rasterizing import disc_limits, flat_shape, rasterize, rasterize_discs
-from texsynth.host.regridding import nearest, transform_points
+from texsynth.host.viewer.rasterizing import disc_limits, flat_shape, rasterize, rasterize_discs
+from texsynth.host.viewer.regridding import nearest, transform_points
 
 if TYPE_CHECKING:
     from napari.layers import Points, Shapes

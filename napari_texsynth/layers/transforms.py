@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from texsynth.host.regridding import nearest, transform_points
+from texsynth.host.viewer.regridding import nearest, transform_points
 
 if TYPE_CHECKING:
     from napari import Viewer

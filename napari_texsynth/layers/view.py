@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_texsynth.layers.transforms import camera, to_world
 from texsynth.host import Box
-from texsynth.host.regridding import transform_points
+from texsynth.host.viewer.regridding import transform_points
 
 if TYPE_CHECKING:
     from napari import Viewer

@@ -9,7 +9,7 @@ import numpy as np
 from napari.layers import Layer
 
 from napari_texsynth.layers.transforms import grid_shape, to_world
-from texsynth.host.regridding import nearest, transform_points
+from texsynth.host.viewer.regridding import nearest, transform_points
 
 if TYPE_CHECKING:
     from napari import Viewer

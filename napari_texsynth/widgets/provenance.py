@@ -21,7 +21,7 @@ from napari_texsynth.layers.results import (
 from napari_texsynth.layers.transforms import camera, index_at, mapping, placement, to_world
 from napari_texsynth.widgets.controls import Section, note, side_by_side
 from napari_texsynth.widgets.energy import EnergyPlot
-from texsynth.host.regridding import transform_points
+from texsynth.host.viewer.regridding import transform_points
 
 if TYPE_CHECKING:
     from napari import Viewer

@@ -7,7 +7,7 @@ import pytest
 import tifffile
 
 from files.samples import ome_zarr, texture
-from texsynth.host import files
+from texsynth.host.viewer import files
 
 IMAGE = texture((200, 300, 3))
 

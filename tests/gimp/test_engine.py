@@ -18,9 +18,9 @@ from pictures import ball
 from texsynth.catalog import METHODS
 from texsynth.core.options import describe
 from texsynth.host import FilledBox, box_shape
-from texsynth.host.compositing import mixed
-from texsynth.host.regions import CachedReads, Region, disjoint
-from texsynth.host.selection import SparseSelection
+from texsynth.host.editor.compositing import mixed
+from texsynth.host.editor.regions import CachedReads, Region, disjoint
+from texsynth.host.editor.selection import SparseSelection
 from texsynth_gimp.engine import edits, remote_image, serve
 from texsynth_gimp.engine.rectangles import from_rectangle
 from texsynth_gimp.engine.serve import answer

@@ -13,8 +13,8 @@ from napari_texsynth.layers.lazy_array import constant, updated
 from napari_texsynth.layers.reading import levels, on_grid
 from napari_texsynth.layers.transforms import to_world
 from texsynth import TexsynthError
-from texsynth.host.regridding import transform_points
-from texsynth.host.updates import BoxUpdate
+from texsynth.host.viewer.regridding import transform_points
+from texsynth.host.viewer.updates import BoxUpdate
 
 
 def random_place(rng, ndim):

@@ -11,7 +11,7 @@ import texsynth
 from pictures import ball, clouds
 from texsynth.host import tiled
 from texsynth.host.slices import interpolate_slices
-from texsynth.host.updates import UpdateIndex, hole_at, marks
+from texsynth.host.viewer.updates import UpdateIndex, hole_at, marks
 
 GREY = (clouds((96, 120)) * 60_000).astype(np.uint16)
 STACK = (clouds((6, 64, 72), 2) * 4000).astype(np.uint16)

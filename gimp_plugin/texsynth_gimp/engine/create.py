@@ -5,8 +5,8 @@ import numpy as np
 import texsynth
 from texsynth import Source, TexsynthError
 from texsynth.host import Box, box_shape, overlap
-from texsynth.host.compositing import is_shown, opaque_source
-from texsynth.host.regions import Region, padded_box
+from texsynth.host.editor.compositing import is_shown, opaque_source
+from texsynth.host.editor.regions import Region, padded_box
 from texsynth_gimp.engine import checks, edits
 from texsynth_gimp.engine.drawable import Drawable
 from texsynth_gimp.engine.remote_image import RemoteImage

@@ -6,8 +6,8 @@ import numpy as np
 
 from texsynth import Result
 from texsynth.host import Box, around, opaque, overlap, whole, within
-from texsynth.host.compositing import carries_alpha, from_8_bits, mixed, with_channels
-from texsynth.host.regions import Region, border_boxes, by_cell, coloured_copy_map, strips
+from texsynth.host.editor.compositing import carries_alpha, from_8_bits, mixed, with_channels
+from texsynth.host.editor.regions import Region, border_boxes, by_cell, coloured_copy_map, strips
 from texsynth_gimp.engine.drawable import Drawable
 from texsynth_gimp.engine.rectangles import to_rectangle
 from texsynth_gimp.engine.remote_image import STRIP_PIXELS, Message, RemoteImage

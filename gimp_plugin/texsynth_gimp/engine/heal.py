@@ -19,8 +19,8 @@ from texsynth.host import (
     overlap,
     within,
 )
-from texsynth.host.compositing import is_opaque, is_shown, opaque_source
-from texsynth.host.regions import (
+from texsynth.host.editor.compositing import is_opaque, is_shown, opaque_source
+from texsynth.host.editor.regions import (
     BoxReader,
     Region,
     copy_map_regions,
@@ -30,7 +30,7 @@ from texsynth.host.regions import (
     strips,
     zero_padded,
 )
-from texsynth.host.sampling import beside_holes
+from texsynth.host.editor.sampling import beside_holes
 from texsynth_gimp.engine import checks, edits
 from texsynth_gimp.engine.drawable import Drawable
 from texsynth_gimp.engine.placement import Placement, footprint, over_empty_canvas, place_heal

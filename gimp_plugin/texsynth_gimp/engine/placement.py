@@ -9,8 +9,8 @@ import numpy as np
 
 from texsynth import TexsynthError
 from texsynth.host import Box, around, opaque, overlap
-from texsynth.host.compositing import is_featureless, is_opaque, is_shown
-from texsynth.host.regions import border_boxes, strips, zero_padded
+from texsynth.host.editor.compositing import is_featureless, is_opaque, is_shown
+from texsynth.host.editor.regions import border_boxes, strips, zero_padded
 from texsynth_gimp.engine import checks
 from texsynth_gimp.engine.drawable import Drawable, View
 from texsynth_gimp.engine.layer_stack import LayerStack

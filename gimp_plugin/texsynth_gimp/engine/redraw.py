@@ -5,8 +5,8 @@ import numpy as np
 import texsynth
 from texsynth import Source, TexsynthError
 from texsynth.host import Box, box_shape, shifted
-from texsynth.host.compositing import is_shown, opaque_source, with_alpha_of, with_channels, without_alpha
-from texsynth.host.regions import Region, padded_box, strips
+from texsynth.host.editor.compositing import is_shown, opaque_source, with_alpha_of, with_channels, without_alpha
+from texsynth.host.editor.regions import Region, padded_box, strips
 from texsynth_gimp.engine import checks, edits
 from texsynth_gimp.engine.drawable import Drawable
 from texsynth_gimp.engine.remote_image import STRIP_PIXELS, RemoteImage

@@ -10,9 +10,9 @@ import numpy as np
 
 from texsynth import Progress, TexsynthError
 from texsynth.host import Box, around, box_shape, opaque, overlap, require_memory, whole, within
-from texsynth.host.compositing import CHANNEL_KINDS, with_channels
-from texsynth.host.regions import BoxReader, CachedReads, Region, strips, zero_padded
-from texsynth.host.selection import SparseSelection
+from texsynth.host.editor.compositing import CHANNEL_KINDS, with_channels
+from texsynth.host.editor.regions import BoxReader, CachedReads, Region, strips, zero_padded
+from texsynth.host.editor.selection import SparseSelection
 from texsynth_gimp.engine.drawable import Drawable, View
 from texsynth_gimp.engine.layer_stack import LayerStack
 from texsynth_gimp.engine.rectangles import from_rectangle, to_rectangle

@@ -20,7 +20,7 @@ from texsynth.core.memory import require_memory
 from texsynth.core.readers import BoxReadable
 from texsynth.core.values import to_dtype, working_float
 from texsynth.core.version import __version__
-from texsynth.host.updates import BoxUpdate, marks
+from texsynth.host.viewer.updates import BoxUpdate, marks
 
 _FLOW = {"pyr_scale": 0.5, "levels": 3, "winsize": 15, "iterations": 3, "poly_n": 5, "poly_sigma": 1.1, "flags": 0}
 _BYTES_PER_PIXEL = 120

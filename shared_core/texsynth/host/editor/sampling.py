@@ -7,7 +7,7 @@ from texsynth.core.boxes import Box, around, box_shape, overlap, whole, within
 from texsynth.core.morphology import dilate
 from texsynth.core.readers import BoxReadable, PlaneMask
 from texsynth.core.run import Run
-from texsynth.host.regions import BoxReader
+from texsynth.host.editor.regions import BoxReader
 from texsynth.inpainting.windows import find_holes
 
 _PATCH_ROOM = 8  # pixels by which a band beside a hole is widened, so that even a hairline's holds whole patches

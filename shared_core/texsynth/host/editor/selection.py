@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from texsynth.core.boxes import Box, around, bounds, box_shape, corner, overlap, shifted, within
-from texsynth.host.regions import Region, padded_box
+from texsynth.host.editor.regions import Region, padded_box
 
 
 class SparseSelection:

@@ -13,7 +13,7 @@ from texsynth.core.readers import BoxReadable
 from texsynth.core.result import Result
 from texsynth.core.values import adapt
 from texsynth.host.inpainting import FilledBox, WindowedResult
-from texsynth.host.updates import BoxUpdate, marks
+from texsynth.host.viewer.updates import BoxUpdate, marks
 
 Location = tuple[int, tuple[int, ...]]  # the number of a source, and an index in it
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from texsynth.core.boxes import Box, bounds, corner, shifted, tiled, whole
 from texsynth.core.readers import BoxReadable
-from texsynth.host.updates import BoxUpdate, marks
+from texsynth.host.viewer.updates import BoxUpdate, marks
 
 _TILE = 4096
 _SAMPLE = 4096  # values that are enough to rule out nearly every image
