@@ -14,8 +14,8 @@ import numpy as np
 from napari_texsynth.execution.job_result import layer_updates
 from napari_texsynth.execution.job_spec import JobSpec
 from texsynth.host import Box, overlap
-from texsynth.host.viewer.result_updates import SparseUpdates
 from texsynth.host.slices import InterpolatedSlices
+from texsynth.host.viewer.result_updates import SparseUpdates
 from texsynth.host.viewer.updates import BoxUpdate, UpdateIndex
 
 if TYPE_CHECKING:

@@ -28,8 +28,8 @@ from napari_texsynth.layers.results import LayerSpec, results_of
 from napari_texsynth.layers.transforms import grid_shape
 from texsynth import TexsynthError
 from texsynth.host import Box, whole
-from texsynth.host.viewer.result_updates import SparseUpdates
 from texsynth.host.slices import InterpolatedSlices
+from texsynth.host.viewer.result_updates import SparseUpdates
 from texsynth.host.viewer.updates import BoxUpdate, UpdateIndex, bounding_box, hole_at
 
 if TYPE_CHECKING:
