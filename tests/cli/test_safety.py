@@ -97,7 +97,7 @@ def test_doubtful_masks_get_a_warning(texsynth):
 _STUCK_WRITER = """
 import sys, time
 from texsynth.cli.main import main
-from texsynth.files import png
+from texsynth.files.codecs import png
 
 def write(picture, draft, name):
     draft.write_bytes(b"half")

@@ -28,7 +28,7 @@ HOLES = sum(ball((200, 260), (y, x), 5) for y in (32, 96, 160) for x in (32, 96,
 @pytest.fixture(autouse=True)
 def chunked_files(in_a_folder_with_a_photo_and_a_mask, monkeypatch):
     monkeypatch.setattr("texsynth.files.chunks.BLOCK_BYTES", 64 * 64 * 3)
-    monkeypatch.setattr("texsynth.files.masks._LAZY_BYTES", 0)
+    monkeypatch.setattr("texsynth.files.masks.reading._LAZY_BYTES", 0)
     ome_zarr(Path("in.zarr"), np.moveaxis(IMAGE, -1, 0))
     ome_zarr(Path("holes.zarr"), HOLES.astype(np.uint8), "yx")
     tifffile.imwrite("in.tif", IMAGE, tile=(32, 32), compression="zlib")

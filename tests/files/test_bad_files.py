@@ -95,8 +95,8 @@ def test_pickled_objects_are_never_loaded():
 def test_a_missing_extra_says_how_to_install_it(monkeypatch):
     path = sample("a.nii")
     monkeypatch.setitem(sys.modules, "nibabel", None)
-    monkeypatch.delattr("texsynth.files.nifti")
-    monkeypatch.delitem(sys.modules, "texsynth.files.nifti")
+    monkeypatch.delattr("texsynth.files.codecs.nifti")
+    monkeypatch.delitem(sys.modules, "texsynth.files.codecs.nifti")
     with pytest.raises(TexsynthError, match=r"napari-texsynth\[science\]"):
         formats.read(path)
 

@@ -59,7 +59,7 @@ def test_heic_is_read_upright_with_its_exif(deep):
 @pytest.mark.parametrize("depth", [2, 4])
 @pytest.mark.parametrize("indexed", [False, True])
 def test_png_keeps_a_low_depth_and_its_pixel_aspect(depth, indexed):
-    from texsynth.files import png
+    from texsynth.files.codecs import png
 
     levels = texture((48, 61)) >> (8 - depth)
     image = Image.fromarray(levels)

@@ -14,8 +14,8 @@ from roifile import ROI_TYPE, ImagejRoi, roiwrite
 
 from files.samples import ct_series, texture
 from texsynth import TexsynthError
-from texsynth.files import formats, outlines
-from texsynth.files.masks import read_mask
+from texsynth.files import formats
+from texsynth.files.masks import outlines, read_mask
 from texsynth.files.picture import Picture
 
 OBLIQUE = np.array([[1.6, -1.2, 0, 5], [1.2, 1.6, 0, -7], [0, 0, 3, 11], [0, 0, 0, 1]])

@@ -18,7 +18,8 @@ from hypothesis import strategies as st
 from PIL import Image, PngImagePlugin
 
 from files.samples import ct_slice, enlarge, ome_zarr, round_trip, texture
-from texsynth.files import exif_previews, formats
+from texsynth.files import formats
+from texsynth.files.metadata import exif_previews
 
 RAW = np.random.default_rng(1).bytes(3000)
 LENS = b"Lens 24-70 mm f/2.8\0"

@@ -77,7 +77,7 @@ def test_a_chunked_tiff_is_closed_between_reads():
 
 @pytest.mark.parametrize("compression", [None, "zlib"])
 def test_a_large_imagej_stack_is_read_and_written_plane_by_plane(compression, monkeypatch):
-    monkeypatch.setattr("texsynth.files.tiff.reader._LARGE_STRIPPED", 0)
+    monkeypatch.setattr("texsynth.files.codecs.tiff.reader._LARGE_STRIPPED", 0)
     stack = texture((5, 2, 70, 64), np.uint16)
     metadata = {"axes": "ZCYX", "Labels": ["DAPI", "GFP"] * 5}
     tifffile.imwrite(
@@ -286,7 +286,7 @@ def test_another_scanner_s_slide_becomes_a_plain_pyramid(openslide, scanner):
     ],
 )
 def test_any_layout_is_read_box_by_box(shape, dtype, layout, monkeypatch):
-    monkeypatch.setattr("texsynth.files.tiff.reader._LARGE_STRIPPED", 0)
+    monkeypatch.setattr("texsynth.files.codecs.tiff.reader._LARGE_STRIPPED", 0)
     monkeypatch.setattr("texsynth.files.chunks.BLOCK_BYTES", 1000)
     tifffile.imwrite("in.tif", np.random.default_rng(0).integers(0, 9, shape).astype(dtype), **layout)
     whole, lazy = (formats.read(Path("in.tif"), lazy_above=size).pixels for size in (np.inf, 0))

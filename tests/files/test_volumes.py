@@ -14,7 +14,8 @@ from hypothesis.extra import numpy as arrays
 
 from files.samples import enlarge, ome_zarr, retouched, round_trip, texture, zarr_by_hand
 from texsynth import TexsynthError
-from texsynth.files import formats, rescale
+from texsynth.files import formats
+from texsynth.files.metadata import rescale
 from texsynth.files.picture import Picture
 
 AFFINE = np.array([[0, -0.5, 0, 10], [0.75, 0, 0, -20], [0, 0, 3, 30], [0, 0, 0, 1]])

@@ -14,7 +14,8 @@ from texsynth.cli.commands import COMMANDS
 from texsynth.cli.method_flags import chosen_method
 from texsynth.core.errors import TexsynthError
 from texsynth.core.options import Method
-from texsynth.files import formats, identification, masks, nodata
+from texsynth.files import formats, identification, masks
+from texsynth.files.metadata import nodata
 from texsynth.files.picture import Picture
 
 # Chunks cost a scratch copy for a TIFF, but nothing for OME-Zarr, which is therefore chunked much sooner.

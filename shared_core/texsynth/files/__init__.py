@@ -1,1 +1,1 @@
-"""Reading and writing pictures, one module or folder for each format. Start at `formats`."""
+"""Reading and writing pictures. Start at `formats`; here is what `codecs`, `metadata` and `masks` share."""

@@ -13,10 +13,10 @@ from typing import Any
 
 from texsynth.core.atomic import replacing
 from texsynth.core.errors import TexsynthError
-from texsynth.files import exif, nodata
 from texsynth.files.conversion import as_displayed, fit, say_unmarked
 from texsynth.files.errors import explained
 from texsynth.files.identification import DICOM, TIFF, ZARR, Format, identify, named
+from texsynth.files.metadata import exif, nodata
 from texsynth.files.picture import Picture, arrange
 
 
@@ -73,7 +73,7 @@ def opens_lazily(path: Path) -> bool:
     with explained(f"Cannot read {path}"):
         format = identify(path)
         if format is TIFF:
-            from texsynth.files.tiff import reader
+            from texsynth.files.codecs.tiff import reader
 
             return reader.is_chunked(path)
         return format is ZARR
@@ -112,25 +112,25 @@ def _write_draft(picture: Picture, format: Format, draft: Path, path: Path) -> N
 def _codec(format: Format, lazy_above: float = math.inf) -> Codec:
     match format.name:
         case "png":
-            from texsynth.files import png
+            from texsynth.files.codecs import png
 
             return Codec(png.read, png.write)
         case "jpeg":
-            from texsynth.files.jpeg import io as jpeg
+            from texsynth.files.codecs.jpeg import io as jpeg
 
             return Codec(jpeg.read, jpeg.write)
         case "webp":
-            from texsynth.files import webp
+            from texsynth.files.codecs import webp
 
             return Codec(webp.read, webp.write)
         case "tiff":
-            from texsynth.files.tiff import reader, writer
+            from texsynth.files.codecs.tiff import reader, writer
 
             return Codec(
                 lambda path: reader.read(path, lazy_above), writer.write, writer.check_writable, reader.read_coarser
             )
         case "ome_zarr":
-            from texsynth.files import ome_zarr
+            from texsynth.files.codecs import ome_zarr
 
             return Codec(
                 lambda path: ome_zarr.read(path, lazy_above),
@@ -139,38 +139,38 @@ def _codec(format: Format, lazy_above: float = math.inf) -> Codec:
                 ome_zarr.read_coarser,
             )
         case "nifti":
-            from texsynth.files import nifti
+            from texsynth.files.codecs import nifti
 
             return Codec(nifti.read, nifti.write, nifti.check_writable)
         case "npy":
-            from texsynth.files import npy
+            from texsynth.files.codecs import npy
 
             return Codec(npy.read, npy.write)
         case "dicom":
-            from texsynth.files.dicom import io as dicom
+            from texsynth.files.codecs.dicom import io as dicom
 
             return Codec(dicom.read, dicom.write, dicom.check_writable)
         case "exr":
-            from texsynth.files import exr
+            from texsynth.files.codecs import exr
 
             return Codec(exr.read, exr.write, exr.check_writable)
         case "mrc":
-            from texsynth.files import mrc
+            from texsynth.files.codecs import mrc
 
             return Codec(mrc.read, mrc.write, mrc.check_writable)
         case "mgh":
-            from texsynth.files import mgh
+            from texsynth.files.codecs import mgh
 
             return Codec(mgh.read, mgh.write, mgh.check_writable)
         case "nrrd":
-            from texsynth.files import nrrd
+            from texsynth.files.codecs import nrrd
 
             return Codec(nrrd.read)
         case "heif":
-            from texsynth.files import heif
+            from texsynth.files.codecs import heif
 
             return Codec(heif.read)
         case _:
-            from texsynth.files import other
+            from texsynth.files.codecs import other
 
             return Codec(other.read)
