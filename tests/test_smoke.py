@@ -62,7 +62,8 @@ def test_every_method_of_every_job(job, method):
             pytest.skip(f"The hub does not serve the weights here. {error}")
     line, side = COMMANDS[job]
     result = run(f"{line} --method {method} --quality fast")
-    assert result.shape == (side, side, 3) and result.dtype == np.uint8
+    assert result.shape == (side, side, 3)
+    assert result.dtype == np.uint8
     if job == "inpaint":
         assert rms(result[HOLE], TRUTH[HOLE]) < CLOSE
     elif job in ("upscale", "transfer"):

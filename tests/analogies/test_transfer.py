@@ -272,7 +272,9 @@ def test_a_dim_picture_uses_the_whole_range_of_a_bright_texture(stored):
     made = transfer(np.dstack([dim, dim, dim - 5]) if stored == "colour" else dim, texture).image
     made, texture = (image if stored == "grey" else grey(image) for image in (made, texture))
     low, middle, high = (np.mean(texture <= tone) for tone in np.percentile(made, (3, 50, 97)))
-    assert low < 0.15 and 0.2 < middle < 0.8 and high > 0.8
+    assert low < 0.15
+    assert 0.2 < middle < 0.8
+    assert high > 0.8
     assert np.corrcoef(made.ravel(), dim.ravel())[0, 1] > 0.6
 
 

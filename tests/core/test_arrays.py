@@ -52,7 +52,8 @@ def test_halving_is_a_weighted_binomial_mean(shape, factors):
 @pytest.mark.parametrize("dtype", ["u1", "i2", ">u4", "i8", "u8"])
 def test_rounding_saturates(dtype):
     low, middle, high = to_dtype(np.array([-1e30, 2.6, 1e30]), np.dtype(dtype)).tolist()
-    assert (low, middle) == (np.iinfo(dtype).min, 3) and high == pytest.approx(np.iinfo(dtype).max)
+    assert (low, middle) == (np.iinfo(dtype).min, 3)
+    assert high == pytest.approx(np.iinfo(dtype).max)
 
 
 def test_the_scale_ignores_hot_pixels():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from texsynth import CopyMap, TexsynthError
-from texsynth.core.copy_map import Frame
+from texsynth.core.copy_map import MapShapes
 
 IMAGE, OTHER = np.arange(12).reshape(3, 4), np.array([[20, 21], [22, 23]])
 REPLAYED = np.array([[0, 11, 2, 3], [4, 5, 22, 7], [8, 9, 10, 11]])
@@ -12,7 +12,7 @@ REPLAYED = np.array([[0, 11, 2, 3], [4, 5, 22, 7], [8, 9, 10, 11]])
 
 @pytest.fixture
 def copy_map():
-    frame = Frame((3, 4), ((3, 4), (2, 2)), kept_at=(0, 0))
+    frame = MapShapes((3, 4), ((3, 4), (2, 2)), kept_at=(0, 0))
     return CopyMap(frame, np.array([1, 0], np.uint16), np.array([2, 11]), targets=np.array([6, 1]))
 
 
@@ -29,7 +29,8 @@ def test_its_views_agree(copy_map):
         assert (IMAGE, OTHER)[source][position] == REPLAYED[index]
         assert (copy_map.source[index], tuple(copy_map.position[index])) == (source, position)
     colours = copy_map.to_rgb()
-    assert (colours[0, 1] == colours[2, 3]).all() and len(np.unique(colours.reshape(-1, 3), axis=0)) == 11
+    assert (colours[0, 1] == colours[2, 3]).all()
+    assert len(np.unique(colours.reshape(-1, 3), axis=0)) == 11
 
 
 def test_it_is_saved_under_its_very_name(copy_map, tmp_path):

@@ -7,9 +7,11 @@ import subprocess
 import sys
 import time
 
+import numba
 import pytest
+from numba.experimental import jitclass
 
-from texsynth.core import kernel_cache
+from texsynth.core import errors, kernel_cache, kernels
 
 SOURCES = {
     "__init__": "",
@@ -141,6 +143,50 @@ def test_entries_that_nothing_uses_are_removed(installed):
         os.utime(folder / name, (time.time() - days * 24 * 3600,) * 2)
     installed.run()
     assert {path.name for path in folder.iterdir() if "compute" not in path.name} == {"recent.kernel", "not ours.txt"}
+
+
+@pytest.mark.parametrize("private", ["numba.core.compiler.CompileResult._reduce", "numba.core.serialize.dumps"])
+def test_a_numba_without_a_private_part_compiles_in_memory_and_says_so(installed, monkeypatch, caplog, private):
+    errors.fall_back.cache_clear()
+    monkeypatch.setattr(kernel_cache.KernelCache, "_entry", lambda *_: installed.folder / "entry")
+    (warm := numba.njit(lambda: 0))()  # Numba's own start needs its private parts
+    monkeypatch.delattr(private)
+    cache = kernel_cache.KernelCache(warm.py_func, {}, None)
+    for _ in range(2):
+        cache.save_overload((), warm.overloads[()])
+    assert cache.load_overload((), warm.targetctx) is None
+    assert caplog.text.count("compiled at every start") == 1
+
+
+def test_a_numba_that_cannot_rebuild_an_entry_compiles_again(installed, monkeypatch, caplog):
+    errors.fall_back.cache_clear()
+    installed.run()
+    monkeypatch.delattr("numba.core.compiler.CompileResult._rebuild")
+    assert installed.run() == (1111, True)
+    assert "compiled at every start" in caplog.text
+
+
+def test_a_numba_without_a_private_option_still_compiles(installed, monkeypatch, caplog):
+    errors.fall_back.cache_clear()
+    with monkeypatch.context() as patch:
+        patch.delattr("numba.core.cpu._options_mixin._nrt")
+        patch.setattr(kernels, "_inlining_options", kernels._inlining_options.__wrapped__)
+        step = kernels.inlined(lambda x: x + 1)
+    assert numba.njit(lambda: step(1))() == 2
+    assert "more slowly" in caplog.text
+
+
+def test_other_peoples_generated_functions_and_classes_compile(monkeypatch):
+    monkeypatch.setattr(kernels._NOTICE, "told", False)
+    namespace = {}
+    exec("def twice(x):\n    return 2 * x", namespace)
+
+    @jitclass([("value", numba.int64)])
+    class Holder:
+        def __init__(self, value):
+            self.value = value
+
+    assert numba.njit(namespace["twice"])(Holder(2).value) == 4
 
 
 def test_a_fill_from_the_cache_loads_neither_the_compiler_nor_scipys_algebra():

@@ -94,7 +94,8 @@ def test_a_command_under_ulimit_is_refused(tmp_path):
     done = subprocess.run(
         ["sh", "-c", command, sys.executable], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
-    assert done.returncode and "ulimit -d limits this process to 2.0 GB" in done.stderr
+    assert done.returncode
+    assert "ulimit -d limits this process to 2.0 GB" in done.stderr
 
 
 def test_a_dask_worker_refuses_what_would_get_it_killed(monkeypatch):

@@ -14,7 +14,8 @@ def test_items_really_run_side_by_side_and_progress_stays_on_the_calling_thread(
     together, callers = threading.Barrier(3, timeout=60), set()
     with Run(threads=3, progress=lambda _: callers.add(threading.get_ident())) as run:
         places = run.map(lambda _: (together.wait(), run.report(0.5))[0], range(3), "Waiting")
-    assert sorted(places) == [0, 1, 2] and callers == {threading.get_ident()}
+    assert sorted(places) == [0, 1, 2]
+    assert callers == {threading.get_ident()}
 
 
 @pytest.mark.parametrize("on_caller", [True, False])

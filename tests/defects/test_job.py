@@ -30,7 +30,10 @@ def test_any_dtype_and_range_gives_the_same_mask(dtype, scale):
     image = (flawed().astype(float) * scale).astype(dtype)
     image.flags.writeable = False
     found = texsynth.find_defects(image)
-    assert found.dtype == bool and found[20, 30] and found[:, 50].all() and found[70, 100]
+    assert found.dtype == bool
+    assert found[20, 30]
+    assert found[:, 50].all()
+    assert found[70, 100]
     assert np.array_equal(found, texsynth.find_defects(flawed()))
 
 
@@ -70,9 +73,12 @@ def test_a_lazy_array_gives_the_same_mask_lazily_over_several_blocks(series, mon
     frames[1, 0, 100, 10] = 127
     lazy = da.from_array(frames, (2, 1, 50, 64)).map_blocks(lambda part: reads.append(1) or part, meta=frames[:0])
     mask = texsynth.find_defects(lazy, channel_axis=1, series=series)
-    assert isinstance(mask, da.Array) and not reads
+    assert isinstance(mask, da.Array)
+    assert not reads
     eager = texsynth.find_defects(frames, channel_axis=1, series=series, threads=1)
-    assert eager[:, :, 50].all() and eager[:, 70, 100].all() and eager[1, 100, 10] == (series != "fixed")
+    assert eager[:, :, 50].all()
+    assert eager[:, 70, 100].all()
+    assert eager[1, 100, 10] == (series != "fixed")
     assert np.array_equal(mask.compute(), eager)
 
 
@@ -99,7 +105,8 @@ def test_the_summary_counts_each_defect_once():
 def test_progress_rises_and_can_cancel():
     seen = []
     texsynth.find_defects(np.array([flawed()] * 5), progress=lambda now: seen.append(now.fraction))
-    assert seen == sorted(seen) and seen[-1] == 1
+    assert seen == sorted(seen)
+    assert seen[-1] == 1
     with pytest.raises(ZeroDivisionError):
         texsynth.find_defects(flawed(), progress=lambda now: 1 / 0)
 

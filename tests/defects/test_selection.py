@@ -47,7 +47,8 @@ def test_a_flood_reads_only_what_it_reaches_and_stays_in_its_plane():
 
     slide = Slide()
     marked = pick_color(slide, (1, 5000, 7000), spatial_dims=2)
-    assert marked.box == np.s_[1:2, 4992:5009, 6869:7468] and marked.mask.all()
+    assert marked.box == np.s_[1:2, 4992:5009, 6869:7468]
+    assert marked.mask.all()
     assert slide.read < 4e6
 
 

@@ -59,7 +59,8 @@ def test_any_pixels_are_filled_and_the_rest_keep_their_bits(shape, channels, dty
     result = texsynth.inpaint(image, mask, channel_axis=-1, channels="independent", blend=blend, tileable=tileable)
     assert result.image.dtype == image.dtype
     assert result.image[~mask].tobytes() == image[~mask].tobytes()
-    assert np.isfinite(result.image).all() and np.isfinite(result.error).all()
+    assert np.isfinite(result.image).all()
+    assert np.isfinite(result.error).all()
     np.testing.assert_array_equal(result.synthetic, mask)
     assert not mask[tuple(np.moveaxis(result.copy_map.position, -1, 0))].any()
     if not blend:
@@ -133,8 +134,10 @@ def test_nan_is_never_copied_nor_is_transparency_outside_the_source_mask(hole):
     image[:, :62, 3], image[:55, 62:, 0] = 0, np.nan
     result = texsynth.inpaint(image, hole, source_mask=image[..., 3] > 0)
     rows, columns = result.copy_map.position[hole].T
-    assert rows.min() >= 55 and columns.min() >= 62
-    assert np.isfinite(result.image[hole]).all() and (result.image[hole, 3] == 1).all()
+    assert rows.min() >= 55
+    assert columns.min() >= 62
+    assert np.isfinite(result.image[hole]).all()
+    assert (result.image[hole, 3] == 1).all()
 
 
 def test_labels_stay_labels_without_blending(hole):
@@ -161,7 +164,8 @@ def test_an_empty_mask_returns_the_input(photo):
     result = texsynth.inpaint(photo, np.zeros(photo.shape[:2]))
     np.testing.assert_array_equal(result.image, photo)
     np.testing.assert_array_equal(result.copy_map.apply(photo), photo)
-    assert not result.synthetic.any() and result.energy == ()
+    assert not result.synthetic.any()
+    assert result.energy == ()
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -181,9 +185,11 @@ def test_progress_rises_and_previews_look_like_the_result():
         patch.setattr("texsynth.core.run.HEARTBEAT", 0)
         result = texsynth.inpaint(image * ~mask, mask, progress=watch)
     fractions = [fraction for fraction, _ in seen]
-    assert fractions == sorted(fractions) and fractions[-1] == 1
+    assert fractions == sorted(fractions)
+    assert fractions[-1] == 1
     midway = next(preview for fraction, preview in seen if fraction > 0.6)
-    assert midway.dtype == image.dtype and midway[mask].mean() == pytest.approx(image.mean(), abs=3)
+    assert midway.dtype == image.dtype
+    assert midway[mask].mean() == pytest.approx(image.mean(), abs=3)
     np.testing.assert_array_equal(seen[-1][1], result.image)
 
 

@@ -25,11 +25,12 @@ UPRIGHT = texsynth.Learned(transforms=False)  # or the symmetry of the scene wou
 
 @pytest.fixture(scope="module")
 def real_network():
-    try:
-        with Run() as run:
-            return weights.load(DEFAULT_NETWORK, run)
-    except TexsynthError as error:
+    try:  # by the hub's own client, so that no fault of ours can cause a skip
+        huggingface_hub.hf_hub_download(DEFAULT_NETWORK, weights.FILE, revision=weights.REVISION)
+    except (huggingface_hub.errors.LocalEntryNotFoundError, huggingface_hub.errors.HfHubHTTPError) as error:
         pytest.skip(f"The hub does not serve the weights here. {error}")
+    with Run() as run:
+        return weights.load(DEFAULT_NETWORK, run)
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +62,9 @@ class Stripe:
 
     def predict(self, picture, visible, wanted):
         self.calls += 1
-        assert picture.shape == (224, 224, 3) and picture.dtype == np.float32 and not (visible & wanted).any()
+        assert picture.shape == (224, 224, 3)
+        assert picture.dtype == np.float32
+        assert not (visible & wanted).any()
         dark, bright = np.quantile(picture, (0.1, 0.995), axis=(0, 1))
         band = np.where(np.abs(np.arange(224) - 112)[:, None, None] < 22, bright, dark)
         return np.where(np.kron(wanted, np.ones((16, 16)))[..., None], band, picture).astype(np.float32)
@@ -128,7 +131,8 @@ def test_any_pixels_follow_the_guess_and_stay_real(stripe, scene, dtype, gain, c
     np.testing.assert_array_equal(result.copy_map.apply(image), result.image)
     drawn = result.copy_map.apply(grey)
     assert stripe.calls
-    assert drawn[95:105, 85:115].mean() > 0.6 and drawn[120:127, 92:108].mean() < 0.35
+    assert drawn[95:105, 85:115].mean() > 0.6
+    assert drawn[120:127, 92:108].mean() < 0.35
 
 
 def test_threads_do_not_change_the_bits(small_folder, scene):
@@ -189,7 +193,8 @@ def test_the_size_is_told_before_the_pinned_revision_is_fetched(hub, scene, capl
     assert (pending_download(texsynth.Learned()), pending_download(texsynth.PatchMatch())) == (weights.SIZE, 0)
     texsynth.inpaint(*scene, method=UPRIGHT, progress=lambda progress: stages.append((progress.stage, len(asked))))
     assert asked == [(DEFAULT_NETWORK, weights.REVISION), "finished"]
-    assert ("Downloading the network: 0 of 448 MB", 0) in stages and "448 MB" in caplog.text
+    assert ("Downloading the network: 0 of 448 MB", 0) in stages
+    assert "448 MB" in caplog.text
 
 
 def test_a_download_can_be_cancelled(hub, scene):
@@ -201,7 +206,8 @@ def test_a_download_can_be_cancelled(hub, scene):
 
     with pytest.raises(KeyboardInterrupt):
         texsynth.inpaint(*scene, method=UPRIGHT, progress=cancel)
-    assert ended.wait(60) and "finished" not in asked
+    assert ended.wait(60)
+    assert "finished" not in asked
 
 
 def test_no_other_method_downloads(hub, scene):

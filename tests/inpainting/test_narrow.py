@@ -35,7 +35,7 @@ def dust(shape, radii, count, seed=0):
 
 def plain_prediction(image, y, x):
     """The module's docstring, for a lone pixel far from the edges."""
-    offsets, variogram, _ = prediction.Neighborhood.of(2, (1, 1, 1), None)
+    offsets, variogram, _ = prediction.Stencil.of(2, (1, 1, 1), None)
     span = np.arange(-7, 8)
     places = np.array([(j, i) for j in span for i in span if [0, j, i] not in offsets.tolist()])
     at = (places + np.array([y, x]))[:, None] + offsets[:, 1:]
@@ -87,7 +87,8 @@ def test_holes_wider_than_a_few_pixels_keep_their_noise(kind, quality):
     image = np.random.default_rng(1).normal(1000, 50, (300, 300))
     mask = dust(image.shape, (3, 7), 40) if kind == "specks" else line(image.shape, (0, 30), (299, 200), 6)
     made = fill(image, mask, quality=quality).image[mask]
-    assert made.std() == pytest.approx(50, rel=0.15) and made.mean() == pytest.approx(1000, abs=8)
+    assert made.std() == pytest.approx(50, rel=0.15)
+    assert made.mean() == pytest.approx(1000, abs=8)
 
 
 def test_shading_and_rounding_are_not_taken_for_grain():
@@ -161,4 +162,5 @@ def test_a_speck_amid_missing_values_is_named_though_its_batch_has_pixels(radius
 def test_the_papers_methods_get_no_predictor():
     image, mask = clouds((40, 40), 2), ball((40, 40), (20, 20), 0)
     result = fill(image, mask, method="correspondence")
-    assert result.energy and result.image[20, 20] in image[~mask]
+    assert result.energy
+    assert result.image[20, 20] in image[~mask]

@@ -36,7 +36,8 @@ def test_an_edge_is_continued_and_hidden_colours_stay_hidden(hole, blend):
     result = texsynth.inpaint(np.where(mask[..., None], np.uint8(255), truth), mask, blend=blend)
     made = result.image[mask].astype(int)
     assert np.abs(made[:, 3] - truth[mask, 3]).mean() < 8
-    assert made[made[:, 3] > 0, 1].max() < 8 and made[made[:, 3] > 0, 0].min() > 130
+    assert made[made[:, 3] > 0, 1].max() < 8
+    assert made[made[:, 3] > 0, 0].min() > 130
     if not blend:
         np.testing.assert_array_equal(result.copy_map.apply(truth), result.image)
 

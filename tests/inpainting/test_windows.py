@@ -121,7 +121,8 @@ def test_no_piece_of_a_ring_waits_on_a_long_chain():
     depths = []
     for number, hole in enumerate(holes):
         depths.append(1 + max((depths[number - by] for by in hole.follows), default=0))
-    assert len(holes) > 30 and 2 <= max(depths) <= 3
+    assert len(holes) > 30
+    assert 2 <= max(depths) <= 3
     assert sum(len(hole.follows) for hole in holes) >= len(holes)  # every cut has one side that continues the other
 
 

@@ -20,4 +20,5 @@ def test_distances_equal_plain_sums(seed, extent, channels):
 def test_a_perfect_match_is_never_negative():
     image = np.tile(np.random.default_rng(0).random((1, 5, 5, 1), np.float32), (1, 9, 9, 1))
     distances = PatchDistances(image)(image[:, :9, :9], np.ones((1, 9, 9)))
-    assert distances.min() >= 0 and distances[0, ::5, ::5].max() < 1e-3
+    assert distances.min() >= 0
+    assert distances[0, ::5, ::5].max() < 1e-3

@@ -21,4 +21,5 @@ def test_a_short_scan_finds_most_nearest_neighbours():
     points, queries = (random.normal(size=(count, 12)) * 0.7 ** np.arange(12) for count in (30_000, 300))
     tree, exact = KdTree.build(points), KDTree(points).query(queries)[1]
     one, eight = ((tree.nearest(queries, 1, leaves=leaves)[0][:, 0] == exact).mean() for leaves in (1, 8))
-    assert one < eight and eight > 0.9
+    assert one < eight
+    assert eight > 0.9

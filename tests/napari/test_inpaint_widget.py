@@ -8,7 +8,7 @@ import pytest
 import texsynth
 from napari_texsynth import aligned
 from pictures import ball, clouds
-from texsynth.inpainting import windowed
+from texsynth.inpainting import fill_loop
 
 GREY = (clouds((96, 120)) * 60_000).astype(np.uint16)
 COLOUR = (np.stack([clouds((96, 120), seed=seed) for seed in range(3)], axis=-1) * 255).astype(np.uint8)
@@ -313,14 +313,14 @@ def test_live_mode_heals_each_stroke_and_undoes_it(viewer, user, monkeypatch):
     user.press(widget.live)
     user.wait()
     mask, inpaint, shapes = viewer.layers["a mask"], texsynth.inpaint, []
-    repair = windowed.repair
+    repair = fill_loop.repair
 
     def counted(window, crops, *rest):
         if threading.current_thread().name == "texsynth job":
             shapes.append(crops[0].pixels.shape[1:])
         return repair(window, crops, *rest)
 
-    monkeypatch.setattr(windowed, "repair", counted)
+    monkeypatch.setattr(fill_loop, "repair", counted)
 
     def check():
         user.wait()

@@ -9,7 +9,6 @@ from importlib.resources import files
 import yaml
 
 import texsynth
-from texsynth.api import Common
 from texsynth.catalog import METHODS
 from texsynth.cli.parser import build_parser
 from texsynth.core.options import Method, describe
@@ -22,7 +21,6 @@ def surface():
     found = {
         "names": sorted(public),
         "functions": {name: parameters(value) for name, value in public.items() if inspect.isfunction(value)},
-        "common": sorted(Common.__annotations__),
         "options": {name: options(value) for name, value in classes.items() if issubclass(value, Method)},
         "classes": {name: members(classes[name]) for name in ("CopyMap", "Progress", "Result", "Source")},
         "Source": parameters(texsynth.Source),

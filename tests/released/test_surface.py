@@ -33,21 +33,32 @@ def assert_callable_alike(then, now, name):
     assert required(now) <= required(then), name
 
 
+def spelt_out(parameters, common):
+    """Up to 0.2.0, the functions took their common arguments as `**common`."""
+    named = [one for one in parameters if one["kind"] != "VAR_KEYWORD"]
+    if named == parameters:
+        return named
+    return named + [{"name": name, "kind": "KEYWORD_ONLY", "required": False} for name in common]
+
+
 def assert_bounds_hold(then, now, name):
     for bound, outward in (("low", -1), ("high", 1)):
         old, new = (math.inf if one[bound] is None else outward * one[bound] for one in (then, now))
         assert new >= old, name
 
 
-def test_the_first_release_is_on_record():
-    assert RECORDS[0].name == "0.1.0.json"
+def test_the_releases_are_on_record():
+    assert [path.stem for path in RECORDS][:2] == ["0.1.0", "0.2.0"]
+
+
+def test_help_shows_every_argument_by_name(now):
+    assert not [one for parameters in now["functions"].values() for one in parameters if "VAR" in one["kind"]]
 
 
 def test_functions_take_the_same_arguments(then, now):
     assert set(then["names"]) <= set(now["names"])
-    assert set(then["common"]) <= set(now["common"])
     for name, parameters in then["functions"].items():
-        assert_callable_alike(parameters, now["functions"][name], name)
+        assert_callable_alike(spelt_out(parameters, then.get("common", ())), now["functions"][name], name)
 
 
 def test_classes_keep_their_members(then, now):

@@ -43,14 +43,16 @@ def test_no_labelling_costs_less(seed, shape, extras):
         new = take.copy()
         new[side > 1] = choice
         costs.append(total_cost(new, difference, preference))
-    assert found[take].all() and not found[keep].any()
+    assert found[take].all()
+    assert not found[keep].any()
     assert total_cost(found, difference, preference) == pytest.approx(min(costs))
 
 
 def test_the_seam_closes_on_itself_along_a_valley():
     radius = np.hypot(*(np.indices((41, 41)) - 20))
     new = graph_cut(np.abs(radius - 12) ** 2, radius > 19, radius < 3)
-    assert new[radius < 11].all() and not new[radius > 13].any()
+    assert new[radius < 11].all()
+    assert not new[radius > 13].any()
 
 
 @pytest.mark.parametrize("scale", [0, 1e-30, 1, 1e30])

@@ -28,7 +28,9 @@ def test_the_copy_map_replays_exactly_on_the_sample_and_on_aligned_maps(method, 
     assert np.array_equal(result.copy_map.apply(sample), result.image)
     numbered = np.arange(56 * 64, dtype=np.int64).reshape(56, 64) + 2**60
     assert np.array_equal(sample.reshape(-1, 3)[result.copy_map.apply(numbered) - 2**60], result.image)
-    assert result.synthetic.all() and result.error.shape == (70, 90) and 0 < result.error.max() < 1
+    assert result.synthetic.all()
+    assert result.error.shape == (70, 90)
+    assert 0 < result.error.max() < 1
 
 
 @each_method
@@ -37,7 +39,8 @@ def test_a_regular_pattern_runs_unbroken(method, tileable):
     image = synthesize(periodic((64, 64), (8, 12)), (96, 120), method=method, tileable=tileable).image
     if method.name == "multiscale" and not tileable:  # its first blocks start from noise
         image = image[24:, 24:]
-    assert np.array_equal(image[8:], image[:-8]) and np.array_equal(image[:, 12:], image[:, :-12])
+    assert np.array_equal(image[8:], image[:-8])
+    assert np.array_equal(image[:, 12:], image[:, :-12])
 
 
 @each_method
@@ -86,7 +89,9 @@ def test_planes_and_channels_keep_their_places(method, channel_axis):
     stack = np.moveaxis(stack, -1, channel_axis)
     result = synthesize(stack, (50, 60), method=method, channel_axis=channel_axis, spatial_dims=2)
     image = np.moveaxis(result.image, channel_axis, -1)
-    assert image.shape == (2, 50, 60, 6) and image[0].max() <= 1 and image[1].min() >= 10
+    assert image.shape == (2, 50, 60, 6)
+    assert image[0].max() <= 1
+    assert image[1].min() >= 10
     assert np.array_equal(result.copy_map.apply(stack), result.image)
 
 
@@ -100,7 +105,8 @@ def test_planes_and_channels_keep_their_places(method, channel_axis):
 def test_any_size_is_covered_with_real_pixels(method, shape, size, tileable, flat):
     sample = np.full(size, 3.0) if flat else 1 + clouds(size, 1)
     result = synthesize(sample, shape, method=method, tileable=tileable)
-    assert result.image.shape == shape and np.isfinite(result.error).all()
+    assert result.image.shape == shape
+    assert np.isfinite(result.error).all()
     assert np.array_equal(result.copy_map.apply(sample), result.image)
 
 

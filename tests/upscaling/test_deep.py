@@ -92,7 +92,8 @@ def test_tiles_bound_the_memory_and_threads_do_not_change_the_bits(monkeypatch):
         texsynth.upscale(small, 2, sources=source, method=Deep(steps=2), quality="fast", threads=n).image
         for n in (1, 2)
     )
-    assert (one == two).all() and faithfulness(one, small) > 55
+    assert (one == two).all()
+    assert faithfulness(one, small) > 55
     assert max(map(max, shapes)) < 400
 
 
@@ -100,7 +101,8 @@ def test_tiles_bound_the_memory_and_threads_do_not_change_the_bits(monkeypatch):
 def test_small_images_need_no_source(shape):
     small = (50 + 100 * np.random.default_rng(0).random(shape)).astype(np.float32)
     large = texsynth.upscale(small, 2.5, method=Deep(steps=2), quality="fast").image
-    assert large.shape[:2] == tuple(round(2.5 * side) for side in shape[:2]) and np.isfinite(large).all()
+    assert large.shape[:2] == tuple(round(2.5 * side) for side in shape[:2])
+    assert np.isfinite(large).all()
 
 
 @pytest.mark.parametrize("suffix", [".safetensors", ".pth"])
@@ -119,7 +121,8 @@ def test_vgg_loads_by_hub_name_and_descends(vgg, tmp_path, monkeypatch):
     method = Deep(network="tests/vgg19", start="bicubic", form="global")
     result = texsynth.upscale(SMALL, 2, sources=texture("sand", (64, 64), 1), method=method)
     assert asked == ["tests/vgg19"]
-    assert result.energy[0][-1] < result.energy[0][0] and grain(result.image) > 1.3 * grain(resized(SMALL, 2))
+    assert result.energy[0][-1] < result.energy[0][0]
+    assert grain(result.image) > 1.3 * grain(resized(SMALL, 2))
 
 
 PAPER = {"relative": False, "descent": "plain", "tiled": False, "back_project": False, "start": "bicubic"}
@@ -134,7 +137,8 @@ def test_the_papers_form_lowers_both_terms_of_its_objective(vgg, tmp_path, form)
     result = texsynth.upscale(small, 2, sources=source, method=method, reduction="gaussian")
     start = resize(small, (64, 64), "bicubic")
     before, after = (rms(resize(large, small.shape, "gaussian"), small) for large in (start, result.image))
-    assert result.energy[0][-1] < result.energy[0][0] / 3 and grain(result.image) > 2 * grain(start)
+    assert result.energy[0][-1] < result.energy[0][0] / 3
+    assert grain(result.image) > 2 * grain(start)
     assert 1e-4 < after < before / 2  # a penalty, and no back-projection
 
 

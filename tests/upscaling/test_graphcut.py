@@ -58,7 +58,8 @@ def test_colour_and_luminosity_tell_like_textures_apart(option, tint):
         upscale(small, 2, sources, **{"color": 0, "luminosity": 0, option: weight}).copy_map.source.mean()
         for weight in (1, 0)
     )
-    assert weighed < 0.05 and blind > 0.25
+    assert weighed < 0.05
+    assert blind > 0.25
 
 
 def test_the_earth_movers_distance_is_the_linear_programs():
@@ -146,7 +147,8 @@ def test_transfer_follows_painted_labels_and_only_copies():
     source = np.hstack([texture("rows", (60, 60)) // 2, texture("sand", (60, 60)) // 2 + 128])
     guide, target = (np.indices((60, 120))[1] >= 60).astype(np.uint8), (np.indices((70, 50))[0] < 35).astype(np.uint8)
     result = texsynth.transfer(target, Source(source, guide=guide), method="graphcut")
-    assert (result.image[:28] >= 128).all() and (result.image[42:] < 128).all()
+    assert (result.image[:28] >= 128).all()
+    assert (result.image[42:] < 128).all()
     assert (result.copy_map.apply(source) == result.image).all()
 
 

@@ -35,7 +35,8 @@ def test_back_projection_makes_up_for_clipping():
     grids = GridPair.whole((30, 30), (90, 90), "area")
     clipped = grids.back_project(grids.enlarge(small), small).clip(0, 1)
     bounded = grids.back_project(grids.enlarge(small), small, (0, 1))
-    assert bounded.min() >= 0 and bounded.max() <= 1
+    assert bounded.min() >= 0
+    assert bounded.max() <= 1
     assert rms(grids.reduce(bounded), small) < rms(grids.reduce(clipped), small) / 5
 
 

@@ -26,8 +26,10 @@ def test_the_result_reduces_to_the_input(method, factor, with_source):
     result = upscale(small, factor, method=method, sources=[coloured((64, 80), 1)] * with_source)
     assert result.image.shape == (round(35 * factor), round(29 * factor), 3)
     assert faithfulness(result.image, small) > 53
-    assert result.synthetic.all() and result.synthetic.shape == result.error.shape == result.image.shape[:2]
-    assert result.error.dtype == np.float32 and 0 < result.error.mean() < 0.5
+    assert result.synthetic.all()
+    assert result.synthetic.shape == result.error.shape == result.image.shape[:2]
+    assert result.error.dtype == np.float32
+    assert 0 < result.error.mean() < 0.5
 
 
 @pytest.mark.parametrize("reduction", ["area", "gaussian"])
@@ -68,7 +70,9 @@ def test_tiny_images_of_any_channels(method, rows, columns, factor, channels, dt
     method = texsynth.Examples(texture=1) if textured and method == "examples" else method
     result = upscale(small, factor, method=method, channel_axis=0)
     assert result.image.shape == (channels, round(rows * factor), round(columns * factor))
-    assert result.image.dtype == small.dtype and np.isfinite(result.image).all() and np.isfinite(result.error).all()
+    assert result.image.dtype == small.dtype
+    assert np.isfinite(result.image).all()
+    assert np.isfinite(result.error).all()
     assert result.copy_map is None or result.copy_map.to_rgb().shape == (*result.image.shape[1:], 3)
 
 
@@ -94,7 +98,8 @@ def test_nan_and_hot_pixels_stay_where_they_are(method):
     spoilt = small.copy()
     spoilt[3, 4], spoilt[5, 9], spoilt[8, 3] = np.nan, np.inf, 1000
     large = upscale(spoilt, 2, method=method).image
-    assert np.isnan(large[6:8, 8:10]).all() and np.isposinf(large[10:12, 18:20]).all()
+    assert np.isnan(large[6:8, 8:10]).all()
+    assert np.isposinf(large[10:12, 18:20]).all()
     assert np.count_nonzero(~np.isfinite(large)) == 8
     assert rms(resize(large[48:, 48:], (24, 24), "bicubic")[3:, 3:], small[27:, 27:]) < 0.002
 
@@ -133,7 +138,8 @@ def test_the_seed_decides_and_threads_do_not(method):
         upscale(small, 2, method=method, sources=source, threads=threads, rng=seed).image
         for threads, seed in ((1, 0), (3, 0), (1, 1))
     )
-    assert (one == three).all() and (one != other).any()
+    assert (one == three).all()
+    assert (one != other).any()
     assert faithfulness(one, small) > 55
 
 
@@ -161,7 +167,8 @@ def test_regions_choose_the_source(method, palette):
     rows = upscale(small, 2, method=method, regions=regions, sources=Source(source, guide=guide)).copy_map.position[
         ..., 0
     ]
-    assert (rows[:, :26] < 40).all() and (rows[:, 38:] >= 40).all()
+    assert (rows[:, :26] < 40).all()
+    assert (rows[:, 38:] >= 40).all()
 
 
 @each_method
@@ -182,7 +189,9 @@ def test_progress_previews_and_cancels(method):
         seen.append((progress.fraction, progress.preview().shape))
 
     upscale(coloured((20, 20)), 2, method=method, progress=watch)
-    assert seen == sorted(seen) and seen[-1][0] == 1 and {shape for _, shape in seen} == {(40, 40, 3)}
+    assert seen == sorted(seen)
+    assert seen[-1][0] == 1
+    assert {shape for _, shape in seen} == {(40, 40, 3)}
     with pytest.raises(ZeroDivisionError):
         upscale(coloured((20, 20)), 2, method=method, progress=lambda _: 1 / 0)
 

@@ -52,8 +52,11 @@ def test_any_factors_beat_a_spline(factors):
     small = reduced(truth, shape)
     result = upscale(small, factors, reduction="area")
     assert psnr(result.image, truth) > psnr(spline(small, truth.shape), truth) + 1
-    assert result.copy_map is None and result.synthetic.all()
-    assert result.error.dtype == np.float32 and result.error.shape == truth.shape and 0 < result.error.mean() < 0.2
+    assert result.copy_map is None
+    assert result.synthetic.all()
+    assert result.error.dtype == np.float32
+    assert result.error.shape == truth.shape
+    assert 0 < result.error.mean() < 0.2
 
 
 @settings(max_examples=12)
@@ -81,7 +84,9 @@ def test_tiles_leave_no_seam_and_threads_change_nothing():
 def test_time_and_channels_stay_apart(dtype):
     small = np.array([[cells((5, 16, 16), seed), np.full((5, 16, 16), 7)] for seed in range(2)]).clip(0, 255)
     large = upscale(small.astype(dtype), (3, 1, 1), channel_axis=1).image
-    assert large.dtype == dtype and large.shape == (2, 2, 15, 16, 16) and (large[:, 1] == 7).all()
+    assert large.dtype == dtype
+    assert large.shape == (2, 2, 15, 16, 16)
+    assert (large[:, 1] == 7).all()
     assert rms(reduced(large.astype(float), small.shape), small.astype(dtype)) < 0.5
 
 
@@ -90,7 +95,8 @@ def test_colour_and_alpha():
     small[..., 3] = 255
     small[:, :5] = 0
     large = upscale(small, (2, 1, 1)).image
-    assert (large[:, :5, :, 3] == 0).all() and (large[:, 5:, :, 3] == 255).all()
+    assert (large[:, :5, :, 3] == 0).all()
+    assert (large[:, 5:, :, 3] == 255).all()
     assert rms(reduced(large.astype(float), small.shape)[:, 5:], small[:, 5:]) < 0.5
 
 
@@ -145,7 +151,8 @@ def test_a_source_is_read_only_where_it_is_allowed():
 def test_previews_have_the_final_shape_in_every_stage():
     seen = []
     upscale(cells((4, 12, 12)), (3, 2, 2), progress=lambda now: seen.append((now.fraction, now.preview().shape)))
-    assert seen == sorted(seen) and {shape for _, shape in seen} == {(12, 24, 24)}
+    assert seen == sorted(seen)
+    assert {shape for _, shape in seen} == {(12, 24, 24)}
 
 
 @pytest.mark.parametrize(("factors", "tileable"), [((1, 4, 1), False), ((2.5, 2, 2), True)])
@@ -170,9 +177,11 @@ def test_a_huge_volume_is_read_only_where_it_is_looked_at(monkeypatch):
 
     image = da.map_blocks(make, chunks=((32,) * 8, (256,) * 6, (256,) * 6), meta=np.empty((0, 0, 0), np.uint8))
     result = upscale(image, (4, 1, 1))
-    assert result.image.shape == (1024, 1536, 1536) and len(read) <= 4 * 48
+    assert result.image.shape == (1024, 1536, 1536)
+    assert len(read) <= 4 * 48
     read.clear()
-    assert result.image[500, 700:704, 700:704].compute().std() > 0 and len(read) <= 16
+    assert result.image[500, 700:704, 700:704].compute().std() > 0
+    assert len(read) <= 16
 
 
 VOLUME = np.zeros((6, 12, 12), np.uint8)

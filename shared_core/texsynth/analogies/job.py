@@ -11,7 +11,7 @@ from texsynth.analogies.guides import comparable
 from texsynth.analogies.methods import METHODS
 from texsynth.analogies.task import Rendering, TransferTask
 from texsynth.core.axes import Axes
-from texsynth.core.copy_map import CopyMap, Frame
+from texsynth.core.copy_map import CopyMap, MapShapes
 from texsynth.core.energy import summed_energy
 from texsynth.core.errors import TexsynthError, sides
 from texsynth.core.memory import require_memory
@@ -23,7 +23,8 @@ from texsynth.core.values import opaque
 
 STRENGTH = Option("strength", float, 1.0, "How closely to follow the target.", low=0.0, high=10.0)
 MAX_PIXELS = 500_000_000  # of a plane and the sources together; the kernels index with 32 bits
-_BYTES_PER_PIXEL = 400, 160  # of one plane of the target, and of the sources
+_BYTES_PER_TARGET_PIXEL = 400  # of one plane
+_BYTES_PER_SOURCE_PIXEL = 160
 _MAP_BYTES = 26  # for each pixel of every plane: its scaled value, source, position and error
 
 
@@ -67,7 +68,7 @@ def transfer(
     def joined(name: str, dtype: type) -> np.ndarray:
         return np.stack([getattr(done, name) for done in renderings]).astype(dtype, copy=False).reshape(axes.shape)
 
-    frame = Frame(axes.shape, tuple(source.axes.shape for source in among), made.channel_axis)
+    frame = MapShapes(axes.shape, tuple(source.axes.shape for source in among), made.channel_axis)
     return Outcome(
         np.ascontiguousarray(made.image(canvas)),
         synthetic=lambda: np.ones(axes.shape, bool),
@@ -99,4 +100,4 @@ def _require_room(axes: Axes, given: list[Exemplar]) -> None:
     if plane + sourced > MAX_PIXELS:
         raise TexsynthError(f"{what} takes {plane + sourced:,} pixels, but the limit is {MAX_PIXELS:,}. {advice}")
     kept = math.prod(axes.shape) * (_MAP_BYTES + given[0].pixels[0, 0, 0].nbytes)
-    require_memory(_BYTES_PER_PIXEL[0] * plane + _BYTES_PER_PIXEL[1] * sourced + kept, what, advice)
+    require_memory(_BYTES_PER_TARGET_PIXEL * plane + _BYTES_PER_SOURCE_PIXEL * sourced + kept, what, advice)

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-TARGET_RANGE = 0.5, 99.5  # percentiles that leave out specks and highlights
+TARGET_DARKEST = 0.5  # percentiles that leave out specks and highlights
+TARGET_BRIGHTEST = 99.5
 SOURCE_RANGE = 4, 96  # and those between which a texture has whole areas to offer, not just its darkest crack
 CONTRAST_LIMIT = 2.5  # times a linear stretch; unlimited matching would turn a plain background into noise
 MATCHED_SHARE = 0.5  # the rest is a linear stretch, as most textures' crowded mid-tones would flatten a face
@@ -35,13 +36,13 @@ def tones_fit(target: np.ndarray, source: np.ndarray) -> bool:
     """Whether the source has enough of the target's tones to reproduce them, by (N, 1) samples of both."""
     darkest, low, high, brightest = np.percentile(source, (0.5, *_TYPICAL, 99.5))
     outside = np.mean((target < darkest) | (target > brightest))
-    is_dim = np.percentile(target, TARGET_RANGE[1]) < (low + high) / 2  # it would get only the texture's shadows
+    is_dim = np.percentile(target, TARGET_BRIGHTEST) < (low + high) / 2  # it would get only the texture's shadows
     return bool(low <= np.median(target) <= high and outside <= _MOST_OUTSIDE and not is_dim)
 
 
 def _matched(target: np.ndarray, source: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The points of a rising curve that spreads the target over the source's range, with about its histogram."""
-    low, high = np.percentile(target, TARGET_RANGE).astype(float)
+    low, high = np.percentile(target, (TARGET_DARKEST, TARGET_BRIGHTEST)).astype(float)
     if high - low < 1e-4:  # a plain ground, with at most a few thin lines
         return _squeezed(target, source)
     edges = np.linspace(low, high, _BINS + 1)

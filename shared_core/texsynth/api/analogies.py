@@ -1,17 +1,32 @@
 """The function that renders one image in another's texture."""
 
-from typing import Unpack
+from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from texsynth.api.call import Call, Common, Sources, with_common_doc
+from texsynth.api.call import Call, ChannelAxis, ProgressCallback, Seed, Sources, with_common_doc
 from texsynth.core.axes import as_array
+from texsynth.core.options import Method
 from texsynth.core.result import Result
 from texsynth.core.sources import listed
 
 
 @with_common_doc
-def transfer(target: ArrayLike, sources: Sources, *, strength: float = 1.0, **common: Unpack[Common]) -> Result:
+def transfer(
+    target: ArrayLike,
+    sources: Sources,
+    *,
+    strength: float = 1.0,
+    method: str | Method | None = None,
+    quality: str = "balanced",
+    channel_axis: ChannelAxis = "auto",
+    channels: str = "auto",
+    spatial_dims: int | None = None,
+    spacing: Sequence[float] | None = None,
+    rng: Seed = 0,
+    progress: ProgressCallback | None = None,
+    threads: int | None = None,
+) -> Result:
     """Render the target's layout in the sources' texture. Methods: "patchmatch", "graphcut".
 
     Parameters
@@ -43,5 +58,8 @@ def transfer(target: ArrayLike, sources: Sources, *, strength: float = 1.0, **co
     """
     from texsynth.analogies import job
 
-    call = Call("transfer", as_array(target, "The target"), common)
-    return call.run(job.transfer, {"target": call.image, "sources": listed(sources)}, {"strength": strength})
+    pixels = as_array(target, "The target")
+    call = Call(
+        "transfer", pixels, method, quality, channel_axis, channels, spatial_dims, spacing, rng, progress, threads
+    )
+    return call.run(job.transfer, {"target": pixels, "sources": listed(sources)}, {"strength": strength})

@@ -20,19 +20,22 @@ from texsynth.core.sources import Source
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Sources = ArrayLike | Source | Sequence[ArrayLike | Source]
+ChannelAxis = int | Literal["auto"] | None
+Seed = int | np.random.Generator | None
+ProgressCallback = Callable[[Progress], object]
 
 
 class Common(TypedDict, total=False):
-    """The keyword arguments that every job takes; `COMMON_DOC` describes them."""
+    """The keyword arguments that every job takes, for code that only passes them on."""
 
     method: str | Method | None
     quality: str
-    channel_axis: int | Literal["auto"] | None
+    channel_axis: ChannelAxis
     channels: str
     spatial_dims: int | None
     spacing: Sequence[float] | None
-    rng: int | np.random.Generator | None
-    progress: Callable[[Progress], object] | None
+    rng: Seed
+    progress: ProgressCallback | None
     threads: int | None
 
 
@@ -82,14 +85,25 @@ def with_common_doc(function: Function) -> Function:
 class Call:
     """One call of a public function, with the common arguments checked."""
 
-    def __init__(self, job: str, image: Any, common: Common) -> None:
-        for name in common.keys() - Common.__annotations__.keys():
-            raise TypeError(f"{job}() got an unexpected keyword argument {name!r}")
-        self.job, self.image = job, image
-        self.method = choose(common.get("method"), METHODS[job], job)
-        self._axes = _pick(common, "channel_axis", "channels", "spatial_dims", "spacing")
-        self.axes = Axes.of(image, self.method, **self._axes)
-        self._running = _pick(common, "quality", "rng", "progress", "threads")
+    def __init__(
+        self,
+        job: str,
+        image: Any,
+        method: str | Method | None = None,
+        quality: str = "balanced",
+        channel_axis: ChannelAxis = "auto",
+        channels: str = "auto",
+        spatial_dims: int | None = None,
+        spacing: Sequence[float] | None = None,
+        rng: Seed = 0,
+        progress: ProgressCallback | None = None,
+        threads: int | None = None,
+    ) -> None:
+        self.job = job
+        self.method = choose(method, METHODS[job], job)
+        self.axes = Axes.of(image, self.method, channel_axis, channels, spatial_dims, spacing)
+        self._spacing = spacing
+        self._running = quality, rng, progress, threads
 
     def run(self, job: Callable[..., Outcome], inputs: dict[str, Any], arguments: dict[str, Any]) -> Result:
         """Call `job(axes, method, run, **inputs, **arguments)`."""
@@ -99,7 +113,7 @@ class Call:
         return Result(outcome, self.recorder(run, inputs, arguments))
 
     def running(self) -> Run:
-        run = Run(**self._running)
+        run = Run(*self._running)
         run.workers = current_cluster()
         return run
 
@@ -110,11 +124,7 @@ class Call:
             "channel_axis": self.axes.channel_axis,
             "channels": self.axes.channels,
             "spatial_dims": self.axes.spatial_dims,
-            "spacing": self._axes.get("spacing"),
+            "spacing": self._spacing,
             "rng": run.seed,
         }
         return lambda: record(self.job, self.method, recorded, inputs)
-
-
-def _pick(common: Common, *names: str) -> dict[str, Any]:
-    return {name: value for name, value in common.items() if name in names}

@@ -1,13 +1,13 @@
 """The function that proposes a mask."""
 
-from collections.abc import Callable, Sequence
-from typing import Literal
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from texsynth.api.call import ChannelAxis, ProgressCallback
 from texsynth.core.axes import as_array, is_lazy
-from texsynth.core.run import Progress, Run
+from texsynth.core.run import Run
 from texsynth.defects.options import KINDS
 
 
@@ -18,11 +18,11 @@ def find_defects(
     sensitivity: float = 1.0,
     size: int | None = None,
     series: str = "both",
-    channel_axis: int | Literal["auto"] | None = "auto",
+    channel_axis: ChannelAxis = "auto",
     channels: str = "auto",
     spatial_dims: int | None = None,
     spacing: Sequence[float] | None = None,
-    progress: Callable[[Progress], object] | None = None,
+    progress: ProgressCallback | None = None,
     threads: int | None = None,
 ) -> np.ndarray:
     """Propose a mask of bad pixels, bad lines, dust and specks, to inspect and then give to `inpaint`.
@@ -80,7 +80,7 @@ def find_defects(
         pixels, channel_axis=channel_axis, channels=channels, spatial_dims=spatial_dims, spacing=spacing
     )
     with Run(progress=progress, threads=threads) as run:
-        params = job.SearchParams.of(axes, kinds, sensitivity, size, series)
+        params = job.DefectSearch.of(axes, kinds, sensitivity, size, series)
         if is_lazy(pixels):
             from texsynth.chunked.defects import lazy_mask
 

@@ -1,12 +1,12 @@
 """The functions that fill holes."""
 
 from collections.abc import Sequence
-from typing import Unpack
 
 from numpy.typing import ArrayLike
 
-from texsynth.api.call import Call, Common, Sources, with_common_doc
+from texsynth.api.call import Call, ChannelAxis, ProgressCallback, Seed, Sources, with_common_doc
 from texsynth.core.axes import as_array, is_lazy
+from texsynth.core.options import Method
 from texsynth.core.result import Result
 from texsynth.core.sources import listed
 
@@ -22,7 +22,15 @@ def inpaint(
     tileable: bool | Sequence[bool] = False,
     blend: bool = True,
     layout: ArrayLike | None = None,
-    **common: Unpack[Common],
+    method: str | Method | None = None,
+    quality: str = "balanced",
+    channel_axis: ChannelAxis = "auto",
+    channels: str = "auto",
+    spatial_dims: int | None = None,
+    spacing: Sequence[float] | None = None,
+    rng: Seed = 0,
+    progress: ProgressCallback | None = None,
+    threads: int | None = None,
 ) -> Result:
     """Fill holes with texture from around them. Methods: "patchmatch", "learned", "correspondence", "multiscale".
 
@@ -71,21 +79,36 @@ def inpaint(
         from texsynth.chunked.inpaint import inpaint as job
     else:
         from texsynth.inpainting.job import inpaint as job
-    call = Call("inpaint", as_array(image, "The image", keep_lazy=True), common)
+    pixels = as_array(image, "The image", keep_lazy=True)
+    call = Call(
+        "inpaint", pixels, method, quality, channel_axis, channels, spatial_dims, spacing, rng, progress, threads
+    )
     holes = as_array(mask, "The mask", keep_lazy=lazy)
     allowed = None if source_mask is None else as_array(source_mask, "source_mask", keep_lazy=lazy)
     painted = None if layout is None else as_array(layout, "The layout", keep_lazy=lazy)
     others = listed(sources)
     return call.run(
         job,
-        {"image": call.image, "mask": holes, "source_mask": allowed, "sources": others, "layout": painted},
+        {"image": pixels, "mask": holes, "source_mask": allowed, "sources": others, "layout": painted},
         {"grow": grow, "tileable": tileable, "blend": blend},
     )
 
 
 @with_common_doc
 def extend(
-    image: ArrayLike, margins: ArrayLike, *, layout: ArrayLike | None = None, **common: Unpack[Common]
+    image: ArrayLike,
+    margins: ArrayLike,
+    *,
+    layout: ArrayLike | None = None,
+    method: str | Method | None = None,
+    quality: str = "balanced",
+    channel_axis: ChannelAxis = "auto",
+    channels: str = "auto",
+    spatial_dims: int | None = None,
+    spacing: Sequence[float] | None = None,
+    rng: Seed = 0,
+    progress: ProgressCallback | None = None,
+    threads: int | None = None,
 ) -> Result:
     """Uncrop: continue the image beyond its edges. It takes the methods of `inpaint`.
 
@@ -113,14 +136,29 @@ def extend(
     """
     from texsynth.inpainting import borders
 
-    call = Call("extend", as_array(image, "The image"), common)
+    pixels = as_array(image, "The image")
+    call = Call(
+        "extend", pixels, method, quality, channel_axis, channels, spatial_dims, spacing, rng, progress, threads
+    )
     painted = None if layout is None else as_array(layout, "The layout")
-    return call.run(borders.extend, {"image": call.image, "layout": painted}, {"margins": margins})
+    return call.run(borders.extend, {"image": pixels, "layout": painted}, {"margins": margins})
 
 
 @with_common_doc
 def make_tileable(
-    image: ArrayLike, *, axes: int | Sequence[int] | None = None, rim: int | None = None, **common: Unpack[Common]
+    image: ArrayLike,
+    *,
+    axes: int | Sequence[int] | None = None,
+    rim: int | None = None,
+    method: str | Method | None = None,
+    quality: str = "balanced",
+    channel_axis: ChannelAxis = "auto",
+    channels: str = "auto",
+    spatial_dims: int | None = None,
+    spacing: Sequence[float] | None = None,
+    rng: Seed = 0,
+    progress: ProgressCallback | None = None,
+    threads: int | None = None,
 ) -> Result:
     """Redraw the image's rim so that it tiles, keeping its size and middle. It takes the methods of `inpaint`.
 
@@ -148,5 +186,8 @@ def make_tileable(
     """
     from texsynth.inpainting import borders
 
-    call = Call("make_tileable", as_array(image, "The image"), common)
-    return call.run(borders.make_tileable, {"image": call.image}, {"axes": axes, "rim": rim})
+    pixels = as_array(image, "The image")
+    call = Call(
+        "make_tileable", pixels, method, quality, channel_axis, channels, spatial_dims, spacing, rng, progress, threads
+    )
+    return call.run(borders.make_tileable, {"image": pixels}, {"axes": axes, "rim": rim})

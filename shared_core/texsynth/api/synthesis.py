@@ -1,14 +1,14 @@
 """The function that grows textures."""
 
 from collections.abc import Sequence
-from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from texsynth.api.call import Call, Common, Sources, with_common_doc
+from texsynth.api.call import Call, ChannelAxis, ProgressCallback, Seed, Sources, with_common_doc
 from texsynth.core.axes import as_array
 from texsynth.core.errors import TexsynthError
+from texsynth.core.options import Method
 from texsynth.core.result import Result
 from texsynth.core.sources import listed
 
@@ -20,7 +20,15 @@ def synthesize(
     *,
     tileable: bool | Sequence[bool] = False,
     layout: ArrayLike | None = None,
-    **common: Unpack[Common],
+    method: str | Method | None = None,
+    quality: str = "balanced",
+    channel_axis: ChannelAxis = "auto",
+    channels: str = "auto",
+    spatial_dims: int | None = None,
+    spacing: Sequence[float] | None = None,
+    rng: Seed = 0,
+    progress: ProgressCallback | None = None,
+    threads: int | None = None,
 ) -> Result:
     """Grow a texture from samples. Methods: "patchwork", "quilting", "multiscale".
 
@@ -60,6 +68,9 @@ def synthesize(
     samples = listed(sample, "sample")
     if not samples:
         raise TexsynthError("synthesize needs at least one sample.")
-    call = Call("synthesize", np.asarray(samples[0].image), common)
+    pixels = np.asarray(samples[0].image)
+    call = Call(
+        "synthesize", pixels, method, quality, channel_axis, channels, spatial_dims, spacing, rng, progress, threads
+    )
     painted = None if layout is None else as_array(layout, "The layout")
     return call.run(job.synthesize, {"sample": samples, "layout": painted}, {"shape": shape, "tileable": tileable})

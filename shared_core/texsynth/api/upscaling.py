@@ -1,17 +1,17 @@
 """The function that enlarges."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, Unpack
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from texsynth.api.call import Call, Common, Sources, with_common_doc
+from texsynth.api.call import Call, ChannelAxis, ProgressCallback, Seed, Sources, with_common_doc
 from texsynth.core.axes import as_array, is_lazy
 from texsynth.core.errors import TexsynthError
-from texsynth.core.options import choose
+from texsynth.core.options import Method, choose
 from texsynth.core.result import Result
 from texsynth.core.sources import listed
-from texsynth.upscaling.factors import ISOTROPIC, per_axis, spatial_dims
+from texsynth.upscaling import factors
 from texsynth.upscaling.methods import METHODS
 
 
@@ -24,7 +24,15 @@ def upscale(
     regions: ArrayLike | None = None,
     reduction: str = "auto",
     tileable: bool | Sequence[bool] = False,
-    **common: Unpack[Common],
+    method: str | Method | None = None,
+    quality: str = "balanced",
+    channel_axis: ChannelAxis = "auto",
+    channels: str = "auto",
+    spatial_dims: int | None = None,
+    spacing: Sequence[float] | None = None,
+    rng: Seed = 0,
+    progress: ProgressCallback | None = None,
+    threads: int | None = None,
 ) -> Result:
     """Enlarge with plausible, not measured, detail. Methods: "examples", "graphcut", "deep".
 
@@ -69,24 +77,25 @@ def upscale(
         from texsynth.chunked.upscale import upscale as job
     else:
         from texsynth.upscaling.job import upscale as job  # type: ignore[assignment]
-    image = as_array(image, "The image", keep_lazy=True)
-    call = Call("upscale", image, _with_spatial_dims(common, factor, image.ndim))
+    pixels = as_array(image, "The image", keep_lazy=True)
+    entries = _factor_entries(factor, spacing)
+    if spatial_dims is None:  # the factor says how many axes are spatial; one number enlarges plane by plane
+        most = choose(method, METHODS, "upscale").max_dims
+        spatial_dims = min(factors.spatial_dims(entries, most), pixels.ndim)
+    call = Call(
+        "upscale", pixels, method, quality, channel_axis, channels, spatial_dims, spacing, rng, progress, threads
+    )
     labels = None if regions is None else as_array(regions, "regions")
     return call.run(
         job,
-        {"image": call.image, "sources": listed(sources), "regions": labels},
+        {"image": pixels, "sources": listed(sources), "regions": labels},
         {"factor": factor, "reduction": reduction, "tileable": tileable},
     )
 
 
-def _with_spatial_dims(common: Common, factor: Any, ndim: int) -> Common:
-    """The factor says how many axes are spatial. One number enlarges a stack plane by plane."""
-    entries, common = per_axis(factor), common.copy()
-    if isinstance(factor, str) and factor == ISOTROPIC:
-        if common.get("spacing") is None:
-            raise TexsynthError("An isotropic enlargement needs the voxel's size. Give spacing, or a factor per axis.")
-        entries = per_axis(common["spacing"])
-    if common.get("spatial_dims") is None:
-        most = choose(common.get("method"), METHODS, "upscale").max_dims
-        common["spatial_dims"] = min(spatial_dims(entries, most), ndim)
-    return common
+def _factor_entries(factor: Any, spacing: Sequence[float] | None) -> Any:
+    if not isinstance(factor, str) or factor != factors.ISOTROPIC:
+        return factors.per_axis(factor)
+    if spacing is None:
+        raise TexsynthError("An isotropic enlargement needs the voxel's size. Give spacing, or a factor per axis.")
+    return factors.per_axis(spacing)

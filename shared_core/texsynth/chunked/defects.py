@@ -12,13 +12,13 @@ from dask import delayed
 from texsynth.core.boxes import Box, box_shape
 from texsynth.core.run import Run
 from texsynth.defects.candidates import Candidates
-from texsynth.defects.job import SearchParams, search_block, search_series
+from texsynth.defects.job import DefectSearch, search_block, search_series
 from texsynth.defects.result import Defects
 
 _CHUNK_SIDE = 2048
 
 
-def lazy_mask(image: Any, params: SearchParams) -> Any:
+def lazy_mask(image: Any, params: DefectSearch) -> Any:
     """The mask, of which a frame is searched when it is asked for."""
     rows = itertools.groupby(params.blocks, key=lambda block: block[0].start)
     return da.block([[_block_mask(image, block, params) for block in row] for _, row in rows])
@@ -36,7 +36,7 @@ def _found_chunk(found: Defects, sensitivity: float, block_info: Any = None) -> 
     return found.mask(sensitivity, tuple(slice(*ends) for ends in block_info[None]["array-location"]))
 
 
-def _block_mask(image: Any, block: Box, params: SearchParams) -> Any:
+def _block_mask(image: Any, block: Box, params: DefectSearch) -> Any:
     """One block of every frame."""
     axes, name = params.axes, f"defects-{uuid.uuid4().hex}"
     fixed = None
@@ -55,12 +55,12 @@ def _block_mask(image: Any, block: Box, params: SearchParams) -> Any:
     return da.map_blocks(partial(_mask, block, params), source, fixed, name=name, chunks=chunks, meta=meta, **dropped)
 
 
-def _fixed(block: Box, params: SearchParams, regions: list[np.ndarray]) -> Candidates:
+def _fixed(block: Box, params: DefectSearch, regions: list[np.ndarray]) -> Candidates:
     with Run(threads=1) as run:
         return search_series(regions, block, params, run)
 
 
-def _mask(block: Box, params: SearchParams, pixels: np.ndarray, fixed: Candidates | None) -> np.ndarray:
+def _mask(block: Box, params: DefectSearch, pixels: np.ndarray, fixed: Candidates | None) -> np.ndarray:
     found = [fixed] if fixed else []
     if params.separate:
         with Run(threads=1) as run:

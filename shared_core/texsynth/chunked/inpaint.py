@@ -21,11 +21,11 @@ from texsynth.core.readers import pixel_region
 from texsynth.core.result import Outcome
 from texsynth.core.run import Run
 from texsynth.core.sources import Source
+from texsynth.inpainting.fill_loop import Inputs, WindowJob, fill_windows, repair_from_reads
 from texsynth.inpainting.job import copy_map
 from texsynth.inpainting.planning import checked_params, plan, require_room
 from texsynth.inpainting.repair import HoleWindow, InpaintParams, Repair
 from texsynth.inpainting.runs import painted
-from texsynth.inpainting.windowed import Inputs, WindowJob, fill_windows, repair_from_reads
 from texsynth.inpainting.windows import HoleGroup
 
 _LARGE_HOLE = 20_000  # pixels; such a task may be the last one running, so it brings threads of its own

@@ -22,7 +22,7 @@ FORMAT, FORMAT_VERSION = "texsynth copy map", 1
 
 
 @dataclass(frozen=True)
-class Frame:
+class MapShapes:
     """The shapes that a copy map's indices refer to, all without the channel axis."""
 
     shape: tuple[int, ...]
@@ -40,7 +40,7 @@ class CopyMap:
     """
 
     def __init__(
-        self, frame: Frame, sources: np.ndarray, positions: np.ndarray, targets: np.ndarray | None = None
+        self, frame: MapShapes, sources: np.ndarray, positions: np.ndarray, targets: np.ndarray | None = None
     ) -> None:
         # Flat C-order indices. `targets` lists the copied pixels, unless all are, so a speck's map stays small.
         self._frame, self._sources, self._positions = frame, sources.ravel(), positions.ravel()
@@ -206,11 +206,11 @@ class CopyMap:
         return bool((self._positions < sizes[self._sources]).all())
 
 
-def _frame(header: dict) -> Frame:
+def _frame(header: dict) -> MapShapes:
     def whole(values: list[int]) -> tuple[int, ...]:
         return tuple(int(value) for value in values)
 
-    return Frame(
+    return MapShapes(
         whole(header["shape"]),
         tuple(whole(shape) for shape in header["source_shapes"]),
         None if header["channel_axis"] is None else int(header["channel_axis"]),

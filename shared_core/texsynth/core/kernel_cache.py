@@ -10,7 +10,8 @@ import os
 import pickle
 import sys
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -19,10 +20,9 @@ import llvmlite
 import numba
 import numpy as np
 import platformdirs
-from numba.core import caching, compiler, config, serialize, sigutils
-from numba.core.runtime import rtsys
 
 from texsynth.core.atomic import scratch
+from texsynth.core.errors import fall_back
 from texsynth.core.fingerprint import fingerprint
 
 UNUSED_SECONDS = 90 * 24 * 3600  # then an entry is taken for an older release's, and removed
@@ -42,17 +42,34 @@ def cache_folder() -> Path | None:
     return None
 
 
-class KernelCache(caching.NullCache):
+class KernelCache:
     """One file for each kernel and signature. There is no index, so any number of processes may share the folder."""
 
-    def __init__(self, function: Any, options: dict[str, Any]) -> None:
-        self._function, self._options = function, options
+    def __init__(self, function: Any, options: dict[str, Any], replaced: Any) -> None:
+        self._function = function
+        self._options = options
+        self._replaced = replaced
+
+    def __getattr__(self, name: str) -> Any:
+        """Whatever else Numba asks of a cache is answered by its own, which keeps nothing."""
+        return getattr(self._replaced, name)
 
     @property
     def cache_path(self) -> Path | None:
         return cache_folder()
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with _private_numba():
+            return self._load(sig, target_context)
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        with _private_numba():
+            self._save(sig, cres)
+
+    def _load(self, sig: Any, target_context: Any) -> Any:
+        from numba.core import compiler
+        from numba.core.runtime import rtsys
+
         # Numba's own cache loads its whole compiler here, which takes longer than a small job. Code needs only this.
         rtsys.initialize(target_context)
         path = self._entry(sig, target_context.codegen())
@@ -67,7 +84,9 @@ class KernelCache(caching.NullCache):
             os.utime(path)
         return compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))
 
-    def save_overload(self, sig: Any, cres: Any) -> None:
+    def _save(self, sig: Any, cres: Any) -> None:
+        from numba.core import serialize
+
         if cres.library.has_dynamic_globals:  # addresses, which mean nothing to another process
             return
         path = self._entry(sig, cres.codegen)
@@ -85,12 +104,22 @@ class KernelCache(caching.NullCache):
                 _explain_not_kept(f"{path.parent} cannot be written")
 
     def _entry(self, signature: Any, codegen: Any) -> Path | None:
+        from numba.core import sigutils
+
         folder = cache_folder()
         versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
-        settings = [repr(getattr(config, name, None)) for name in _COMPILER_SETTINGS]
+        settings = [repr(getattr(numba.config, name, None)) for name in _COMPILER_SETTINGS]
         types = sigutils.normalize_signature(signature)
         key = fingerprint(self._function, (types, self._options, versions, settings, codegen.magic_tuple()))
         return folder / f"{self._function.__name__}-{key[:32]}{_SUFFIX}" if folder else None
+
+
+@contextmanager
+def _private_numba() -> Iterator[None]:
+    try:
+        yield
+    except (ImportError, AttributeError, TypeError):
+        fall_back("Numba", "kernels are compiled at every start")
 
 
 @cache

@@ -2,12 +2,14 @@
 
 import logging
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from numba.core import event
 
+from texsynth.core.errors import fall_back
 from texsynth.core.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -18,13 +20,30 @@ def kernel(function: Function) -> Function:
     """Compile on first use. The result checks no bounds, and each new argument type compiles it again."""
     options = {"nogil": True, "error_model": "numpy"}
     dispatcher = _jit(**options)(function)
-    dispatcher._cache = KernelCache(function, options)  # Numba has no public way to give one function a cache
+    try:
+        dispatcher._cache = KernelCache(function, options, dispatcher._cache)  # there is no public way
+    except AttributeError:
+        fall_back("Numba", "kernels are compiled at every start")
     return dispatcher
 
 
 def inlined(function: Function) -> Function:
     """A step of a kernel that must cost no call."""
-    return _jit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, _nrt=False)(function)
+    return _jit(error_model="numpy", **_inlining_options())(function)
+
+
+@cache
+def _inlining_options() -> dict[str, bool]:
+    options = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}  # the last spares reference counts
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        known = {}
+    else:
+        known = {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+    if known != options:
+        fall_back("Numba", "kernels run more slowly")
+    return known
 
 
 @inlined
@@ -60,7 +79,9 @@ class _CompilingNotice(event.Listener):
     told = False
 
     def on_start(self, fired: event.Event) -> None:
-        if not self.told and fired.data["dispatcher"].py_func.__module__.startswith("texsynth."):
+        # This hears everyone's functions, and a generated one has no module.
+        function = getattr((fired.data or {}).get("dispatcher"), "py_func", None)
+        if not self.told and str(getattr(function, "__module__", None)).startswith("texsynth."):
             self.told = True
             logging.getLogger("texsynth").info("Compiling for this processor. This happens once, and takes a while.")
 
@@ -68,4 +89,5 @@ class _CompilingNotice(event.Listener):
         pass
 
 
-event.register("numba:compile", _CompilingNotice())
+_NOTICE = _CompilingNotice()
+event.register("numba:compile", _NOTICE)

@@ -47,7 +47,7 @@ def image_axes(image: BoxReadable, **arguments: Any) -> Axes:
 
 
 @dataclass(frozen=True)
-class SearchParams:
+class DefectSearch:
     """A checked call."""
 
     axes: Axes  # with two spatial axes: a camera's flaws lie in its frames, so a volume's slices are frames too
@@ -94,7 +94,7 @@ class SearchParams:
         return [planes[round(at)] for at in np.linspace(0, len(planes) - 1, count)]
 
 
-def find(image: BoxReadable, params: SearchParams, run: Run) -> Defects:
+def find(image: BoxReadable, params: DefectSearch, run: Run) -> Defects:
     """Search every frame. The image is read on this thread."""
     planes = list(np.ndindex(params.axes.planes)) if params.separate else []
     sampled = params.sampled_planes(image.dtype) if params.fixed else []
@@ -123,20 +123,20 @@ def find(image: BoxReadable, params: SearchParams, run: Run) -> Defects:
     return Defects(params.axes.shape, dict(zip(planes, frames, strict=True)), Candidates.joined(fixed))
 
 
-def search_block(region: np.ndarray, block: Box, params: SearchParams, run: Run) -> Candidates:
+def search_block(region: np.ndarray, block: Box, params: DefectSearch, run: Run) -> Candidates:
     """The candidates in one block of a frame, from what its `region` holds."""
     groups = list(channel_groups(as_pixels(region, params.axes)[0], params.axes.channels))
     return _search(lambda number, run: Frame.of(*groups[number], run), len(groups), block, params, run)
 
 
-def search_series(regions: Sequence[np.ndarray], block: Box, params: SearchParams, run: Run) -> Candidates:
+def search_series(regions: Sequence[np.ndarray], block: Box, params: DefectSearch, run: Run) -> Candidates:
     """The candidates that stay in place in one block, from its region of several frames."""
     frames = (channel_groups(as_pixels(region, params.axes)[0], params.axes.channels) for region in regions)
     groups = list(zip(*frames, strict=True))
     return _search(lambda number, run: fixed_pattern(groups[number], params.size, run), len(groups), block, params, run)
 
 
-def _search(prepare: Callable[[int, Run], Frame], count: int, block: Box, params: SearchParams, run: Run) -> Candidates:
+def _search(prepare: Callable[[int, Run], Frame], count: int, block: Box, params: DefectSearch, run: Run) -> Candidates:
     """Search each of `count` groups of channels."""
     window, found = params.window(block), []
     for number in range(count if min(box_shape(window)) >= SMALLEST_SIDE else 0):
@@ -145,7 +145,7 @@ def _search(prepare: Callable[[int, Run], Frame], count: int, block: Box, params
     return Candidates.joined(found).shifted(window[0].start, window[1].start).inside(block)
 
 
-def _search_frame(frame: Frame, params: SearchParams, run: Run) -> Candidates:
+def _search_frame(frame: Frame, params: DefectSearch, run: Run) -> Candidates:
     parts = []
     if "pixels" in params.kinds:
         parts.append(find_pixels(frame, params.lowest, run.part(0, 0.6)))

@@ -65,9 +65,10 @@ class Defects:
             passing += own.where(mostly_new[own.owners]).count()
         if not marked:
             return "no defects"
-        counts = [_in_words(in_place) + " in every frame" * (frame_count > 1)] if in_place.any() else []
-        if passing.any():
-            counts.append(_in_words(passing) + " in single frames" * (frame_count > 1))
+        counts = []
+        for found, where in ((in_place, "in every frame"), (passing, "in single frames")):
+            if found.any():
+                counts.append(f"{_in_words(found)} {where}" if frame_count > 1 else _in_words(found))
         share = np.format_float_positional(100 * marked / math.prod(self.shape), 2, fractional=False, trim="-")
         return f"{', and '.join(counts)}: {_counted(marked, 'pixel')}, {share}% of the image"
 
@@ -78,4 +79,4 @@ def _in_words(counts: np.ndarray) -> str:
 
 
 def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * int(count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -52,7 +52,7 @@ def score_defects(
     The result's `mask(sensitivity)` is that of `texsynth.find_defects`, to the bit.
     """
     axes = job.image_axes(image, **axis_arguments)
-    params = job.SearchParams.of(axes, kinds, SENSITIVITY.high if up_to is None else up_to, size, series)
+    params = job.DefectSearch.of(axes, kinds, SENSITIVITY.high if up_to is None else up_to, size, series)
     with Run(progress=progress, threads=threads) as run:
         found = job.find(image, params, run)
         run.finish(None)

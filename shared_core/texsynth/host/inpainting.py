@@ -13,10 +13,10 @@ from texsynth.core.copy_map import CopyMap
 from texsynth.core.energy import Energy, summed_energy
 from texsynth.core.readers import BoxReadable
 from texsynth.core.sources import listed
+from texsynth.inpainting.fill_loop import Immediate, Inputs, fill_windows
 from texsynth.inpainting.job import copy_map
 from texsynth.inpainting.planning import checked_params, plan
 from texsynth.inpainting.repair import HoleWindow, InpaintParams, Repair
-from texsynth.inpainting.windowed import Immediate, Inputs, fill_windows
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +92,7 @@ def inpaint_by_windows(
     `cache` spares the holes that an earlier call filled; between them only the masks and layout may change.
     `watch` is called once with a function that gives the boxes so far, for use inside the `progress` callback.
     """
-    call, others = Call("inpaint", image, common), listed(sources)
+    call, others = Call("inpaint", image, **common), listed(sources)
     inputs = Inputs(image, mask, source_mask, layout)
     with call.running() as run:
         params = checked_params(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from texsynth.core.axes import Axes
-from texsynth.core.copy_map import CopyMap, Frame
+from texsynth.core.copy_map import CopyMap, MapShapes
 from texsynth.core.energy import summed_energy
 from texsynth.core.errors import sides
 from texsynth.core.memory import require_memory
@@ -14,9 +14,9 @@ from texsynth.core.options import Method
 from texsynth.core.result import Outcome
 from texsynth.core.run import Run
 from texsynth.core.sources import Source
+from texsynth.inpainting.fill_loop import Immediate, Inputs, fill_windows
 from texsynth.inpainting.planning import checked_params, plan
 from texsynth.inpainting.repair import InpaintParams, Repair, flat_index
-from texsynth.inpainting.windowed import Immediate, Inputs, fill_windows
 
 
 def inpaint(
@@ -62,7 +62,7 @@ def copy_map(repairs: list[Repair], params: InpaintParams) -> CopyMap:
     shapes = (axes.shape, *(source.axes.shape for source in params.sources))
     targets = [flat_index(np.nonzero(done.filled), done.window.hole.box, done.window.plane, axes) for done in repairs]
     return CopyMap(
-        Frame(axes.shape, shapes, axes.channel_axis, kept_at=(0,) * len(axes.shape)),
+        MapShapes(axes.shape, shapes, axes.channel_axis, kept_at=(0,) * len(axes.shape)),
         np.concatenate(none + [done.sources for done in repairs]),
         np.concatenate(none + [done.positions for done in repairs]),
         np.concatenate(none + targets),

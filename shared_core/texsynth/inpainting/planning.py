@@ -17,10 +17,10 @@ from texsynth.core.readers import BoxReadable, PlaneMask
 from texsynth.core.run import Run
 from texsynth.core.sources import Source, exemplars
 from texsynth.inpainting.errors import NoSourceError
+from texsynth.inpainting.fill_loop import Inputs
 from texsynth.inpainting.layout import LayoutFrame
 from texsynth.inpainting.repair import HoleWindow, InpaintParams
 from texsynth.inpainting.runs import clipped, filled_blocks
-from texsynth.inpainting.windowed import Inputs
 from texsynth.inpainting.windows import NARROW_WIDTH, PREDICTED_WIDTH, HoleGroup, WindowRules, hole_groups, masked_runs
 from texsynth.matching.patchmatch.options import PatchMatch
 
@@ -28,7 +28,8 @@ GROW = Option("grow", int, 0, "Widen the mask by this many pixels first.", low=0
 BLEND = Option("blend", bool, True, "Blend copies; otherwise each filled pixel is exactly one source pixel.")
 REACH = Option("reach", int, None, "Copy from within this many pixels of each hole.", low=1, automatic=True)
 MAX_WINDOW = 500_000_000  # pixels; the kernels index with 32 bits, and need room for margins
-_BYTES_PER_PIXEL = 40, 150  # of a window, and more for each pixel of its hole's box
+_BYTES_PER_WINDOW_PIXEL = 40
+_BYTES_PER_HOLE_PIXEL = 150  # more, for each pixel of the hole's box
 _DISTANT_REACH = 256  # the least that is read around a distant part of the source mask
 _LANDMARK_CELL = 32
 
@@ -133,4 +134,4 @@ def require_room(window: HoleWindow, params: InpaintParams) -> None:
     if seen > MAX_WINDOW:
         raise TexsynthError(f"{what} would search {seen:,} pixels, but the limit is {MAX_WINDOW:,}. {advice}")
     groups = math.ceil((params.axes.channel_count + 1) / 4)
-    require_memory(min(groups, 4) * (_BYTES_PER_PIXEL[0] * seen + _BYTES_PER_PIXEL[1] * spanned), what, advice)
+    require_memory(min(groups, 4) * (_BYTES_PER_WINDOW_PIXEL * seen + _BYTES_PER_HOLE_PIXEL * spanned), what, advice)

@@ -39,7 +39,8 @@ _WORTH_CUTTING = {2: 250_000, 3: 4_000_000}  # pixels in a group's window
 _OVERLAP = {"narrow": 8, "wide": 16}  # a piece is filled this far past its cuts, so that its ends see what comes next
 _NARROW_MARGINS = {"fast": 40, "balanced": 40, "best": 56}  # the most that a narrow piece's search can use
 _BATCH_CELL = (8, 512, 512)
-_BATCH_AREA = 8192, 64  # the most of a batch's box for each hole in it, and for each masked pixel
+_BATCH_AREA_PER_HOLE = 8192  # the most of a batch's box for each hole in it
+_BATCH_AREA_PER_PIXEL = 64  # and for each masked pixel
 _NO_RUNS = np.empty((0, 4), np.int64)
 
 Kind = Literal["wide", "narrow", "batch"]
@@ -203,7 +204,9 @@ def _cells(runs: Runs) -> Iterator[Runs]:
                 continue
             box = run_bounds(own)
             area = math.prod(box_shape(box)[1:])
-            if area <= _BATCH_AREA[0] or area <= np.dot(_BATCH_AREA, (len(components(own)[1]), pixel_count(own))):
+            if area <= _BATCH_AREA_PER_HOLE or area <= np.dot(
+                (_BATCH_AREA_PER_HOLE, _BATCH_AREA_PER_PIXEL), (len(components(own)[1]), pixel_count(own))
+            ):
                 yield own
                 continue
             axis = 1 + int(np.argmax(box_shape(box)[1:]))

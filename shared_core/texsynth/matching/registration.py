@@ -14,6 +14,8 @@ from texsynth.core.vectors import NARROW, load_narrow, narrow, store, total
 _TEMPLATE_RADIUS = 2  # in steps: a template has 5×5 samples
 _DAMPING = 0.01  # Levenberg's, of the mean curvature; it keeps still what the points say nothing about
 
+TRANSLATION, AFFINE, HOMOGRAPHY = 2, 6, 8  # how many unknowns each has
+
 
 class PointSet(NamedTuple):
     """Pixels of a picture. Their coordinates are centred on `centre`, in units of `unit` pixels."""
@@ -74,7 +76,7 @@ def refine(
 ) -> np.ndarray:
     """Improve (K, 3, 3) homographies in place by Gauss-Newton steps, allowing for a difference in mean.
 
-    `weights` is (K, N). `unknowns` is 2 for a translation, 6 for an affine map and 8 for a projective one. `known` is
+    `weights` is (K, N). `unknowns` is TRANSLATION, AFFINE or HOMOGRAPHY. `known` is
     true where a pixel and the three after it are. Returns the (K, N) squared differences, with NaN where unknown.
     """
     rows, columns, channels = picture.shape

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from texsynth.core.axes import Axes
-from texsynth.core.copy_map import CopyMap, Frame
+from texsynth.core.copy_map import CopyMap, MapShapes
 from texsynth.core.errors import TexsynthError, sides
 from texsynth.core.memory import require_memory
 from texsynth.core.options import Method
@@ -69,7 +69,7 @@ def synthesize(
     return Outcome(
         image,
         synthetic=lambda: np.ones(grown.shape, bool),
-        copy_map=lambda: _copy_map(Frame(grown.shape, source_shapes, axes.channel_axis), textures, firsts),
+        copy_map=lambda: _copy_map(MapShapes(grown.shape, source_shapes, axes.channel_axis), textures, firsts),
         error=lambda: np.stack([texture.error for texture in textures]).reshape(grown.shape),
     )
 
@@ -147,7 +147,7 @@ def _preview(image: np.ndarray, axes: Axes, plane: tuple, sample_pixels: np.ndar
     return shown
 
 
-def _copy_map(frame: Frame, textures: list[Texture], firsts: np.ndarray) -> CopyMap:
+def _copy_map(frame: MapShapes, textures: list[Texture], firsts: np.ndarray) -> CopyMap:
     origins = np.stack([texture.origins.ravel() for texture in textures])
     sources = (np.searchsorted(firsts, origins, side="right") - 1).astype(np.uint16)
     positions = origins - firsts[sources]

@@ -8,7 +8,7 @@ import numpy as np
 
 from texsynth.core.blas import one_blas_thread
 from texsynth.core.boxes import box_shape, whole, within
-from texsynth.core.copy_map import CopyMap, Frame
+from texsynth.core.copy_map import CopyMap, MapShapes
 from texsynth.core.errors import sides
 from texsynth.core.memory import require_memory
 from texsynth.core.options import Method
@@ -149,4 +149,6 @@ def empty_origins(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def copy_map(task: UpscaleTask, numbers: np.ndarray, positions: np.ndarray) -> CopyMap:
-    return CopyMap(Frame(numbers.shape, task.source_shapes, task.axes.channel_axis, replays=False), numbers, positions)
+    return CopyMap(
+        MapShapes(numbers.shape, task.source_shapes, task.axes.channel_axis, replays=False), numbers, positions
+    )

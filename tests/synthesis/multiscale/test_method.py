@@ -67,7 +67,8 @@ def test_a_hole_can_be_filled_from_another_image_alone():
     result = inpaint(
         truth * ~hole, hole, source_mask=np.zeros((60, 60)), sources=Source(truth[3:]), method="multiscale"
     )
-    assert np.array_equal(result.image, truth) and result.copy_map.source[hole].all()
+    assert np.array_equal(result.image, truth)
+    assert result.copy_map.source[hole].all()
 
 
 def test_extending_leaves_the_sample_untouched_and_continues_it():

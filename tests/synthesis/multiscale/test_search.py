@@ -78,5 +78,7 @@ def test_a_converged_codebook_is_trained_on_every_reference_until_the_papers_rul
         Codebook(references, CHUNK, np.ones(2), np.random.default_rng(0), run, converge=True)
     trained, moved = np.transpose(rounds)
     converged = (np.abs(np.diff(moved)) < 0.05 * moved[1:]) | (moved[1:] == 0)
-    assert (trained == 2000).all() and len(rounds) > codebook.MOST_ROUNDS
-    assert converged[-1] and not converged[:-1].any()
+    assert (trained == 2000).all()
+    assert len(rounds) > codebook.MOST_ROUNDS
+    assert converged[-1]
+    assert not converged[:-1].any()

@@ -111,7 +111,8 @@ def test_a_volume_follows_a_layout():
     image = synthesize(
         sample, (40, 30, 30), layout=np.reshape([0.5, 0.5, 3.5, 3.5], (4, 1, 1)), channel_axis=None
     ).image
-    assert (image[:12] < 2).mean() > 0.95 and (image[-12:] > 2).mean() > 0.95
+    assert (image[:12] < 2).mean() > 0.95
+    assert (image[-12:] > 2).mean() > 0.95
 
 
 def test_exact_stripes_stay_exact_far_from_the_first_patch():
@@ -145,7 +146,8 @@ def test_a_mark_that_occurs_once_is_thinned_out_unless_it_is_to_be_kept(tileable
         for keep in (False, True)
     )
     share = (sample == 2).mean()
-    assert 0.1 < (thinned.image == 2).mean() / share < 0.6 and 0.7 < (kept.image == 2).mean() / share < 1.7
+    assert 0.1 < (thinned.image == 2).mean() / share < 0.6
+    assert 0.7 < (kept.image == 2).mean() / share < 1.7
     assert np.array_equal(thinned.copy_map.apply(sample), thinned.image)
 
 
@@ -181,7 +183,8 @@ def test_each_unlike_sample_keeps_its_own_structure():
     stripes = np.broadcast_to(periodic((1, 90), (1, 13)), (90, 90)) + 1000.0
     painted = np.array([[0.5, stripes.mean()]])
     image = synthesize([clouds((40, 40), 1), stripes], (150, 400), layout=painted).image
-    assert image[:, :170].max() <= 1 and np.array_equal(image[:, 243:], image[:, 230:-13])
+    assert image[:, :170].max() <= 1
+    assert np.array_equal(image[:, 243:], image[:, 230:-13])
 
 
 def test_a_layout_of_two_samples_puts_no_third_between_them():

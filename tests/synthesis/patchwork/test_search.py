@@ -56,4 +56,5 @@ def test_boxes_pasted_at_the_blanks_corners_fill_all_that_is_needed(seed, wraps)
             content = rng.integers(100, size=beyond - first)
             canvas.paste(first, content, 0.5)
             assert np.array_equal(canvas.read(first, beyond - first), content)
-    assert (canvas.index[needed] != BLANK).all() and canvas.fraction_filled == 1
+    assert (canvas.index[needed] != BLANK).all()
+    assert canvas.fraction_filled == 1

@@ -50,7 +50,7 @@ def found_mask(job: Job, kinds: Sequence[str]) -> Any:
 
 def _search(job: Job, pixels: BoxReadable, kinds: str | Sequence[str], series: str | None) -> Defects:
     axes = search.image_axes(pixels, channel_axis=job.image.channel_axis, channels=job.image.channels)
-    params = search.SearchParams.of(axes, kinds, _sensitivity(job), job.task.size, series or SERIES.default)
+    params = search.DefectSearch.of(axes, kinds, _sensitivity(job), job.task.size, series or SERIES.default)
     with Run(progress=job.progress, threads=job.task.threads) as running:
         return search.find(pixels, params, running)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from texsynth.core.boxes import Box, around, between, box_shape, corner, overlap, shifted, tiled, within
-from texsynth.core.copy_map import CopyMap, Frame
+from texsynth.core.copy_map import CopyMap, MapShapes
 from texsynth.host.inpainting import FilledBox, WindowedResult
 
 CELL = 512  # pixels
@@ -165,7 +165,7 @@ def copy_map_regions(result: WindowedResult, image: BoxReader) -> list[Region]:
     for fill in disjoint([FilledBox(fill.box, fill.filled, np.stack(origin, axis=-1)) for fill, origin in origins]):
         sources, positions = np.moveaxis(fill.spread(fill.values), -1, 0)
         positions = np.where(fill.filled, positions, np.ravel_multi_index(tuple(np.mgrid[fill.box]), image.shape[:2]))
-        part = CopyMap(Frame(fill.filled.shape, result.copy_map.source_shapes), sources, positions)
+        part = CopyMap(MapShapes(fill.filled.shape, result.copy_map.source_shapes), sources, positions)
         regions.append(Region(fill.box, coloured_copy_map(part, fill.filled)).moved(corner(image.extent)))
     return regions
 

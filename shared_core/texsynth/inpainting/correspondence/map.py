@@ -41,7 +41,7 @@ class _State(NamedTuple):
     axes: np.ndarray  # (axes, 3): a unit step's axis, and its length on the canvas and in the atlas
 
 
-class _Codebook(NamedTuple):
+class _SourcePatches(NamedTuple):
     """The atlas as the kernel takes it."""
 
     values: np.ndarray
@@ -70,7 +70,7 @@ class CorrespondenceMap:
         self.atlas, self._hole = atlas, hole
         self.canvas = canvas = Canvas(hole, radii, (1, 1, 1), count, wraps)
         self.values, self.known = canvas.cut(window), canvas.cut(known)
-        self._book = _Codebook(
+        self._book = _SourcePatches(
             arrays.features, arrays.valid, np.flatnonzero(arrays.valid), atlas.vectors, arrays.shape, count
         )
         units = np.array([(shape[1] * shape[2], shape[2], 1) for shape in (canvas.shape, arrays.shape)]).T
@@ -190,7 +190,7 @@ def _rings(canvas: Canvas) -> np.ndarray:
 @kernel
 def _match(
     state: _State,
-    book: _Codebook,
+    book: _SourcePatches,
     terms: EnergyTerms,
     visits: np.ndarray,
     cartoon: np.ndarray,

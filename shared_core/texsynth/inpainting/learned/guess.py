@@ -16,7 +16,8 @@ from texsynth.matching.features import CHROMA_WEIGHT
 from texsynth.seams.poisson import harmonic_fill
 
 CROPS = {"fast": 1, "balanced": 2, "best": 8}
-CROP_SIDES = 1.7, 2.1  # times the hole's
+SMALLEST_CROP = 1.7  # times the hole's side
+LARGEST_CROP = 2.1
 LEAST_KNOWN = 0.88  # the share of a token that must be known for the network to see it
 MOST_TOKENS = 100  # those nearest to the hole; the encoder's time grows with their number
 
@@ -32,14 +33,14 @@ class Guess:
 def guess(levels: list[HoleLevel], is_rgb: bool, network: MaskedAutoencoder, run: Run) -> Guess | None:
     """None if the network would see too little."""
     side = max(box_shape(bounds(levels[0].hole)))
-    level = [one for one in levels if one is levels[0] or CROP_SIDES[0] * side / one.spacing[2] >= 0.75 * SIDE][-1]
+    level = [one for one in levels if one is levels[0] or SMALLEST_CROP * side / one.spacing[2] >= 0.75 * SIDE][-1]
     known, hole = level.share[0] > 0.99, level.hole[0]
     if not known.any():
         return None
     features = level.features.copy()
     harmonic_fill(features, known[None].astype(np.float32), ~known[None])
     count, rng = CROPS[run.quality], run.random(1 << 20)
-    sizes = np.linspace(*CROP_SIDES, count)
+    sizes = np.linspace(SMALLEST_CROP, LARGEST_CROP, count)
     crops = [_crop(hole, size, number % 2 == 1, rng) for number, size in enumerate(sizes)]
     with one_blas_thread():
         picture, from_rgb = _as_rgb(features[0], known, is_rgb)

@@ -4,8 +4,8 @@ import numpy as np
 
 from texsynth.core.kernels import kernel
 from texsynth.core.vectors import NARROW, load_narrow, narrow, store
-from texsynth.inpainting.narrow.patches import Votes
-from texsynth.inpainting.narrow.window import HOLE, OTHER, FlatWindow, curvature_at
+from texsynth.inpainting.narrow.flat_arrays import HOLE, OTHER, FlatWindow, curvature_at
+from texsynth.inpainting.narrow.patches import NarrowVotes
 
 STRENGTH = 1.15  # above 1, since the grain does not always curve the same way as what it is added to
 ROUNDING = 0.26  # the mean curvature of rounding errors, in steps
@@ -14,7 +14,7 @@ _TAPS = np.array([2, 5, 7, 5, 2], np.float32)  # what this blur removes counts a
 
 
 @kernel
-def level_rim(window: FlatWindow, votes: Votes) -> None:
+def level_rim(window: FlatWindow, votes: NarrowVotes) -> None:
     """Set the hole's values to those that have the votes' gradients and meet the rim (Pérez et al. 2003).
 
     Where a pixel has no vote, the gradient is zero. The hole is narrow, so a few sweeps of over-relaxation do.
@@ -48,7 +48,7 @@ def level_rim(window: FlatWindow, votes: Votes) -> None:
 
 
 @kernel
-def restore_grain(window: FlatWindow, votes: Votes, tone_weights: np.ndarray, step: float) -> None:
+def restore_grain(window: FlatWindow, votes: NarrowVotes, tone_weights: np.ndarray, step: float) -> None:
     """Sharpen the hole's values towards the curvature of the patches that voted.
 
     The values will be rounded to multiples of `step`, which brings some grain of its own.

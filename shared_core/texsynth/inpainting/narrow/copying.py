@@ -14,8 +14,8 @@ import numpy as np
 from texsynth.core.kernels import kernel
 from texsynth.core.run import Run
 from texsynth.inpainting.narrow.blending import level_rim, restore_grain
+from texsynth.inpainting.narrow.flat_arrays import BORDER, DEEPEST, read_window
 from texsynth.inpainting.narrow.patches import vote
-from texsynth.inpainting.narrow.window import BORDER, DEEPEST, read_window
 
 SEARCH_RADII = {"fast": 31, "balanced": 31, "best": 47}  # each makes a row of shifts fill whole vectors
 REFINEMENTS = {"fast": 0, "balanced": 0, "best": 1}
@@ -23,7 +23,7 @@ GRAIN_ROUNDS = 3  # one is enough for noise, but a photograph gains less contras
 _SQUARED_RANGE = 25.0  # a picture's usual range is about five times the mean distance between its values
 
 
-class Picture(NamedTuple):
+class FlatImage(NamedTuple):
     """A flat picture, as the kernels take it."""
 
     pixels: np.ndarray  # (Y, X, C) float64
@@ -42,7 +42,9 @@ class Copies(NamedTuple):
     is_deep: bool  # some pixels lie too far from the rim for a patch to reach it
 
 
-def copy_across(picture: Picture, box: tuple[int, int, int, int], places: np.ndarray, blend: bool, run: Run) -> Copies:
+def copy_across(
+    picture: FlatImage, box: tuple[int, int, int, int], places: np.ndarray, blend: bool, run: Run
+) -> Copies:
     """Fill the pixels at flat `places` from a box (top, left, bottom, right)."""
     window, origin, unit = read_window(
         picture.pixels, picture.state, picture.tone_weights, picture.colours, box, places

@@ -7,10 +7,10 @@ import numpy as np
 from texsynth.core.run import Run
 from texsynth.core.values import LUMA, has_alpha, to_dtype
 from texsynth.inpainting.errors import NothingToCopy
-from texsynth.inpainting.narrow.copying import Copies, Picture, copy_across
+from texsynth.inpainting.narrow.copying import Copies, FlatImage, copy_across
+from texsynth.inpainting.narrow.flat_arrays import ALLOWED, KNOWN
 from texsynth.inpainting.narrow.nearest import nearest_allowed
-from texsynth.inpainting.narrow.prediction import Neighborhood, predict
-from texsynth.inpainting.narrow.window import ALLOWED, KNOWN
+from texsynth.inpainting.narrow.prediction import Stencil, predict
 from texsynth.inpainting.runs import components, runs_of
 from texsynth.inpainting.task import Fill, InpaintTask
 from texsynth.inpainting.windows import WindowRules
@@ -38,12 +38,12 @@ class _Entries:
         colours[:] = LUMA if len(colours) == 3 else 1
 
     @cached_property
-    def picture(self) -> Picture:
+    def picture(self) -> FlatImage:
         pixels, known, allowed = self.window
         channels = pixels.shape[-1]
         state = (known[0] * np.uint8(KNOWN)) | (allowed[0] * np.uint8(ALLOWED))
         tone_weights = self.luma if len(self.luma) else np.full(channels, 1 / channels)
-        return Picture(
+        return FlatImage(
             pixels[0], state, tone_weights, int(np.count_nonzero(self.luma)), self.task.pixels.dtype.kind != "f"
         )
 
@@ -76,7 +76,7 @@ def fill_batch(task: InpaintTask, predicted: np.ndarray, rules: WindowRules, run
     entries, is_predicted = _Entries(task), predicted[task.hole]
     run.report(0, "Filling")
     if is_predicted.any():
-        chosen, around = np.flatnonzero(is_predicted), Neighborhood.of(rules.dims, rules.spacing, rules.margins(1))
+        chosen, around = np.flatnonzero(is_predicted), Stencil.of(rules.dims, rules.spacing, rules.margins(1))
         run.map(
             lambda some: predict(*entries.window, entries.luma, *around, entries.places, some, *entries.outputs),
             np.split(chosen, range(_PIXELS_AT_ONCE, len(chosen), _PIXELS_AT_ONCE)),

@@ -6,7 +6,7 @@ import numpy as np
 
 from texsynth.core.kernels import argmin, inlined, kernel, scramble
 from texsynth.core.vectors import NARROW, WIDE, load_narrow, load_wide, narrow, store, total, wide
-from texsynth.inpainting.narrow.window import ALLOWED, BORDER, DEEPEST, HOLE, OTHER, FlatWindow
+from texsynth.inpainting.narrow.flat_arrays import ALLOWED, BORDER, DEEPEST, HOLE, OTHER, FlatWindow
 
 RIM_DEPTH = 3.5  # pixels by which a patch reaches past the nearest rim; also the radius of a refining patch
 LEAST_APART, APART = 2.5, 0.8  # between the patches' centres: in pixels, and as a share of their depth
@@ -35,7 +35,7 @@ class Patch(NamedTuple):
     counts: np.ndarray  # of taps, and of voters
 
 
-class Votes(NamedTuple):
+class NarrowVotes(NamedTuple):
     """For each pixel of a flat window."""
 
     values: np.ndarray  # weighted sums
@@ -47,14 +47,14 @@ class Votes(NamedTuple):
 
 
 @kernel
-def vote(window: FlatWindow, search_radius: int, seed: int, blend: bool, refining: bool) -> Votes:
+def vote(window: FlatWindow, search_radius: int, seed: int, blend: bool, refining: bool) -> NarrowVotes:
     """The deepest pixels get their patches first, so that those lie along the hole's middle.
 
     When `refining`, the hole has values already, so its pixels are compared too and the patches are small.
     """
     values, tone, _, state, depth, hole, _ = window
     size, compensation = len(state), MEAN_COMPENSATION if blend else 0.0
-    votes = Votes(
+    votes = NarrowVotes(
         np.zeros(values.shape, np.float32),
         _floats(size),
         _floats(size),
@@ -225,7 +225,7 @@ def _rank(
 
 @kernel
 def _cast(
-    window: FlatWindow, patch: Patch, shifts: np.ndarray, costs: np.ndarray, means: np.ndarray, votes: Votes
+    window: FlatWindow, patch: Patch, shifts: np.ndarray, costs: np.ndarray, means: np.ndarray, votes: NarrowVotes
 ) -> None:
     values, _, curvature, _, _, _, _ = window
     _, _, voters, vote_weights, counts = patch

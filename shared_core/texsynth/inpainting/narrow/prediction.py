@@ -35,7 +35,7 @@ _CLOSENESS = 1 / np.arange(3, 32, dtype=np.float32)  # of each tap in turn, when
 _NEARNESS = (1 / (1 + (_ROWS**2 + _COLUMNS**2) / NEAR**2)).astype(np.float32)
 
 
-class Neighborhood(NamedTuple):
+class Stencil(NamedTuple):
     """The pixel itself, and then its possible taps from the nearest on."""
 
     offsets: np.ndarray  # (T, 3)
@@ -46,7 +46,8 @@ class Neighborhood(NamedTuple):
     def of(cls, dims: int, spacing: tuple[float, ...], margins: np.ndarray) -> Self:
         span = range(-TAP_RADIUS, TAP_RADIUS + 1)
         flat = [(0, y, x) for y in span for x in span if abs(y * x) < TAP_RADIUS**2]
-        offsets = np.array(flat + [(-1, 0, 0), (1, 0, 0)] * (dims == 3))
+        across = [(-1, 0, 0), (1, 0, 0)] if dims == 3 else []
+        offsets = np.array(flat + across)
         offsets = offsets[np.argsort(np.square(offsets * spacing).sum(axis=1), kind="stable")]
         distances = np.sqrt(np.square((offsets[:, None] - offsets) * spacing).sum(axis=2))
         return cls(offsets, distances**VARIOGRAM_POWER, margins)

@@ -17,7 +17,7 @@ import numpy as np
 from texsynth.core.blur import weighted_blur
 from texsynth.core.morphology import distance_to
 from texsynth.inpainting.patchmatch.levels import HoleLevel, first_no_thicker
-from texsynth.matching.registration import PointSet, refine, template_matches
+from texsynth.matching.registration import AFFINE, HOMOGRAPHY, TRANSLATION, PointSet, refine, template_matches
 
 SEARCH_THICKNESS = 20  # pixels; the search runs at the first level where the hole is no thicker
 RING = 0.6  # of the hole's thickness: the distance over which the surroundings' weight falls to 1/e
@@ -31,7 +31,8 @@ NOISE = 0.1  # of the surroundings' variance
 GENERATORS, SURVIVORS, MOST = 3, 8, 4  # how many go into step 3, into step 4, and into the result
 HIGHEST_POWER = 3
 LEAST_COVER = 0.3  # the share of the hole that must come from known pixels; it rules out the identity
-SCALES = 0.55, 1.8  # the least and the most by which a direction may be stretched
+LEAST_STRETCH = 0.55  # of any direction
+MOST_STRETCH = 1.8
 MOST_MISFIT = 0.75
 BETTER = 0.85  # a misfit must be under this share of the best plain offset's
 CLOSE = 0.6  # a misfit below which it pays to refine once more
@@ -109,11 +110,11 @@ def find_similarities(levels: list[HoleLevel]) -> list[Similarity]:
     unit = (np.sqrt(2 * inside.var(axis=0).sum()) + 1) * level.spacing[2]
     around = _Surroundings(level, centre, unit, POINTS)
     matrices = _grown(around, level.thickness)
-    matrices, losses = _best(around, matrices, around.refine(matrices, 8, 4), GENERATORS, 0.03)
+    matrices, losses = _best(around, matrices, around.refine(matrices, HOMOGRAPHY, steps=4), GENERATORS, 0.03)
     generators = np.concatenate([matrices, _normalised(np.linalg.inv(matrices))])
     found, power = [(matrices, losses)], generators[len(matrices) :]
     for exponent in range(1, HIGHEST_POWER + 1):
-        found.append((power, around.refine(power, 8, 3)))
+        found.append((power, around.refine(power, HOMOGRAPHY, steps=3)))
         power = _normalised((generators if exponent == 1 else power) @ generators)
     matrices, losses = (np.concatenate(parts) for parts in zip(*found, strict=True))
     matrices, losses = _best(around, matrices, losses, SURVIVORS, LEAST_COVER)
@@ -121,11 +122,11 @@ def find_similarities(levels: list[HoleLevel]) -> list[Similarity]:
         return []
     if number:
         around = _Surroundings(levels[number - 1], centre, unit, 2 * POINTS)
-        matrices, losses = _best(around, matrices, around.refine(matrices, 8, 4), SURVIVORS, LEAST_COVER)
+        matrices, losses = _best(around, matrices, around.refine(matrices, HOMOGRAPHY, steps=4), SURVIVORS, LEAST_COVER)
     chosen = _complementary(around, matrices, losses)
     matrices, misfits = matrices[chosen], around.overall(losses[chosen])
     if number > 1 and (misfits < CLOSE).any():
-        _Surroundings(levels[number - 2], centre, unit, 4 * POINTS).refine(matrices, 8, 4)
+        _Surroundings(levels[number - 2], centre, unit, 4 * POINTS).refine(matrices, HOMOGRAPHY, steps=4)
     to_pixels = np.array([[unit, 0, centre[0]], [0, unit, centre[1]], [0, 0, 1]])
     return [
         Similarity(m, float(f)) for m, f in zip(to_pixels @ matrices @ np.linalg.inv(to_pixels), misfits, strict=True)
@@ -147,7 +148,7 @@ def _grown(around: _Surroundings, thickness: float) -> np.ndarray:
     distances = np.square(points.places - points.places[anchors, None]).sum(axis=-1) * (points.unit / thickness) ** 2
     for radius in GROWTH:
         focus = np.exp(-distances / (2 * radius**2)) * (distances < 4 * radius**2)
-        losses = around.refine(grown, 6, 3, focus)
+        losses = around.refine(grown, AFFINE, steps=3, focus=focus)
         focus *= points.weights
         misfits = (np.nan_to_num(losses, nan=0.8) * focus).sum(axis=1) / (focus * around.salience).sum(axis=1)
         better = np.argsort(misfits, kind="stable")[: max(len(grown) * 3 // 5, SURVIVORS)]
@@ -172,7 +173,7 @@ def _best(
         places = _mapped(matrices, corners)
         edges = np.linalg.norm(places[:, [0, 0, 3, 3, 0, 1]] - places[:, [1, 2, 1, 2, 3, 2]], axis=-1)
         scales = edges / np.sqrt([4, 4, 4, 4, 8, 8])
-        plausible = ((scales > SCALES[0]) & (scales < SCALES[1])).all(axis=1) & (
+        plausible = ((scales > LEAST_STRETCH) & (scales < MOST_STRETCH)).all(axis=1) & (
             around.covered(matrices).mean(axis=1) > cover
         )
     kept: list[int] = []
@@ -193,7 +194,9 @@ def _complementary(around: _Surroundings, matrices: np.ndarray, losses: np.ndarr
     misfits[~around.covered(matrices)] = 1
     offsets = np.tile(np.eye(3), (len(matrices), 1, 1))
     offsets[:, :2, 2] = matrices[:, :2, 2]
-    plain = around.overall(around.refine(offsets, 2, 3))[around.covered(offsets).mean(axis=1) > LEAST_COVER]
+    plain = around.overall(around.refine(offsets, TRANSLATION, steps=3))[
+        around.covered(offsets).mean(axis=1) > LEAST_COVER
+    ]
     misfits[around.overall(losses) > BETTER * plain.min(initial=np.inf)] = 1
     chosen: list[int] = []
     so_far = np.full(len(around.inside), MOST_MISFIT)

@@ -21,7 +21,8 @@ _RATE = 0.1  # Adam's first steps, against the local contrast
 # Most of the gradient lies in what the small image already fixes, and would only fight with faithfulness.
 _LOW_FREQUENCY_DISCOUNT = 0.9
 _SHARED_STEP_SIDE = 9  # pixels that share a step size; Adam's own, one per pixel, would turn gradients into speckle
-_MOMENTA = (0.8, 0.99)
+_MEAN_DECAY = 0.8  # Adam's β₁
+_SQUARES_DECAY = 0.99  # and β₂
 
 GramTarget = tuple[
     np.ndarray, list[Tensor | None]
@@ -127,9 +128,9 @@ def descend(
             if preconditioned:
                 gradient = gradient - _LOW_FREQUENCY_DISCOUNT * back_down @ (down @ gradient @ across.T) @ back_across.T
             gradient, picture = gradient[free], picture.detach()
-            mean.lerp_(gradient, 1 - _MOMENTA[0])
-            squares.lerp_(_smoothed(gradient.square()) if preconditioned else gradient.square(), 1 - _MOMENTA[1])
-            unbiased = (1 - _MOMENTA[1] ** (step + 1)) ** 0.5 / (1 - _MOMENTA[0] ** (step + 1))
+            mean.lerp_(gradient, 1 - _MEAN_DECAY)
+            squares.lerp_(_smoothed(gradient.square()) if preconditioned else gradient.square(), 1 - _SQUARES_DECAY)
+            unbiased = (1 - _SQUARES_DECAY ** (step + 1)) ** 0.5 / (1 - _MEAN_DECAY ** (step + 1))
             picture[free] -= (1 - step / steps) * unbiased * rates * mean / (squares.sqrt() + 1e-12)
     return picture.detach().cpu().numpy(), losses
 

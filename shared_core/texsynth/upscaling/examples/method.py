@@ -16,7 +16,7 @@ import numpy as np
 from texsynth.core.run import Run
 from texsynth.upscaling.encoding import Encoding
 from texsynth.upscaling.examples.noise import detail_weight, noise_level
-from texsynth.upscaling.examples.regression import BATCH, PatchGeometry, Regressor
+from texsynth.upscaling.examples.regression import BATCH, Footprint, Regressor
 from texsynth.upscaling.examples.residual_dictionary import ResidualDictionary
 from texsynth.upscaling.examples.training_pairs import TrainingImage, augmented, dead_leaves, pairs, shuffled
 from texsynth.upscaling.options import Examples
@@ -40,7 +40,8 @@ EFFORTS = {
     "best": ExamplesEffort(training=4, views=8, colour=True, entries=200_000, leaves=24),
 }
 _PIXELS_PER_STEP = 120  # of the result: training takes time in proportion to the job, within these bounds
-_STEPS = (100, 1500)
+_FEWEST_STEPS = 100
+_MOST_STEPS = 1500
 _STEPS_WITH_TEXTURE = 0.33  # copied patches make up for much of what a shorter training leaves
 _DEEPER_FROM = 400  # steps, from which a third layer pays
 _SMALL_JOB, _MOST_GROWTH = 10_000, 3  # beyond so many small pixels the dictionary grows, by up to this factor
@@ -109,7 +110,7 @@ def learn(task: UpscaleTask, crops: list[np.ndarray], encoding: Encoding, option
     else:
         source_crops = [cropped(task.own_example(*each), encoding) for each in zip(crops, task.survey(), strict=True)]
 
-    steps = np.clip(math.prod(task.axes.planes + task.large) / _PIXELS_PER_STEP, *_STEPS)
+    steps = np.clip(math.prod(task.axes.planes + task.large) / _PIXELS_PER_STEP, _FEWEST_STEPS, _MOST_STEPS)
     steps = round(steps * effort.training * (_STEPS_WITH_TEXTURE if task.sources and texture else 1))
     regressor = _train(task, source_crops, noise[: encoding.textured], steps, run.part(0, 0.7 if texture else 1))
     dictionary = None
@@ -152,7 +153,7 @@ def _train(
     if leaves_share:
         images.append(TrainingImage(dead_leaves(), np.ones(dead_leaves().shape, bool), max(noise)))
         counts.append(leaves_share * count)
-    geometry = PatchGeometry(block=(math.ceil(task.factor),) * 2)
+    geometry = Footprint(block=(math.ceil(task.factor),) * 2)
     drawn = run.map(
         lambda index: pairs(images[index], math.ceil(counts[index]), geometry, task.reduction, run.random(1, index)),
         range(len(images)),

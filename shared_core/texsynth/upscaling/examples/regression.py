@@ -28,7 +28,7 @@ _PATCHES_AT_ONCE = 2048  # so that the layers stay in the processor's cache
 
 
 @dataclass(frozen=True)
-class PatchGeometry:
+class Footprint:
     """The patch that is read, and the block that is predicted under its middle pixel."""
 
     block: tuple[int, int]
@@ -63,7 +63,7 @@ class PatchGeometry:
 class Regressor:
     """A linear filter, and layers of rectifiers that correct it."""
 
-    geometry: PatchGeometry
+    geometry: Footprint
     linear: np.ndarray
     layers: list[np.ndarray]
 
@@ -72,7 +72,7 @@ class Regressor:
         cls,
         patches: np.ndarray,
         blocks: np.ndarray,
-        geometry: PatchGeometry,
+        geometry: Footprint,
         *,
         depth: int,
         steps: int,
@@ -131,7 +131,7 @@ def _rectified(values: np.ndarray) -> np.ndarray:
     return np.maximum(values, np.zeros(values.shape[1], np.float32), out=values)  # faster than against a scalar
 
 
-def _lanczos(geometry: PatchGeometry) -> np.ndarray:
+def _lanczos(geometry: Footprint) -> np.ndarray:
     down, across = (
         weights("lanczos", side, side * count).toarray()[side // 2 * count :][:count]
         for side, count in zip(geometry.shape, geometry.block, strict=True)
@@ -139,7 +139,7 @@ def _lanczos(geometry: PatchGeometry) -> np.ndarray:
     return np.kron(down, across).T.astype(np.float32)
 
 
-def _least_squares(patches: np.ndarray, blocks: np.ndarray, geometry: PatchGeometry) -> tuple[np.ndarray, np.ndarray]:
+def _least_squares(patches: np.ndarray, blocks: np.ndarray, geometry: Footprint) -> tuple[np.ndarray, np.ndarray]:
     """The best linear filter, and a map that evens out the patches' spectrum. Both treat all turns alike."""
     squares, products = (patches.T @ patches).astype(float), (patches.T @ blocks).astype(float)
     squares = sum(squares[np.ix_(turn, turn)] for turn, _ in geometry.symmetries)
@@ -158,7 +158,7 @@ def _least_squares(patches: np.ndarray, blocks: np.ndarray, geometry: PatchGeome
 def _descend(
     inputs: np.ndarray,
     targets: np.ndarray,
-    geometry: PatchGeometry,
+    geometry: Footprint,
     depth: int,
     steps: int,
     random: np.random.Generator,

@@ -16,7 +16,7 @@ from texsynth.core.resampling import resize
 from texsynth.core.run import Run
 from texsynth.upscaling.axis_task import AxisTask, AxisUpscaler
 from texsynth.upscaling.examples.method import noise_levels
-from texsynth.upscaling.examples.regression import BATCH, RADIUS, PatchGeometry, Regressor
+from texsynth.upscaling.examples.regression import BATCH, RADIUS, Footprint, Regressor
 from texsynth.upscaling.examples.training_pairs import TrainingImage, augmented, dead_leaves, pairs, shuffled
 from texsynth.upscaling.grids import GridPair
 from texsynth.upscaling.options import Examples
@@ -38,7 +38,8 @@ _REACH_ACROSS = 5  # pixels to each side; a slanted edge moves that far from one
 _ASPECT = 2.2
 _DEPTH = 3
 _VOXELS_PER_STEP = 3000  # of the result: training takes time in proportion to the job, within these bounds
-_STEPS = (250, 1200)
+_FEWEST_STEPS = 250
+_MOST_STEPS = 1200
 _MOST_PAIRS = 200_000
 _TRAINING_PIXELS = 400_000
 _AMPLE_PIXELS = 20_000  # from which the slices need no dead leaves beside them
@@ -67,8 +68,8 @@ class ThickSliceModel:
 def prepare(task: AxisTask, options: Examples, run: Run) -> AxisUpscaler:
     run.report(0, "Learning")
     effort, multiple = EFFORTS[run.quality], math.ceil(task.factor)
-    geometry = PatchGeometry(block=(multiple, 1), radii=(RADIUS, _REACH_ACROSS), aspect=_ASPECT)
-    steps = round(np.clip(math.prod(task.large) / _VOXELS_PER_STEP, *_STEPS) * effort.training)
+    geometry = Footprint(block=(multiple, 1), radii=(RADIUS, _REACH_ACROSS), aspect=_ASPECT)
+    steps = round(np.clip(math.prod(task.large) / _VOXELS_PER_STEP, _FEWEST_STEPS, _MOST_STEPS) * effort.training)
     images, shares = _training_images(task, options, multiple / task.factor, run)
     counts = np.ceil(shares * min(steps * BATCH, _MOST_PAIRS)).astype(int).tolist()
 

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from texsynth.core.resampling import reduced_everywhere, resize
-from texsynth.upscaling.examples.regression import PatchGeometry
+from texsynth.upscaling.examples.regression import Footprint
 
 # Angles and scales at which a small picture is seen again. The learner adds quarter turns and mirror images.
 _AUGMENTATIONS = ((22, 1.0), (45, 1.0), (11, 1.0), (33, 1.0), (6, 0.9), (28, 0.8), (39, 0.7))
 _LEAVES_SIDE, _LEAVES_OVERSAMPLING = 400, 3
-_LEAF_SIZES = (10, 240)  # pixels
+_SMALLEST_LEAF = 10  # pixels
+_LARGEST_LEAF = 240
 _PIXELS_PER_LEAF = 40
 _CONTRAST_PREFERENCE = 0.5  # patches are drawn in proportion to this power of their contrast
 
@@ -54,7 +55,7 @@ def dead_leaves() -> np.ndarray:
     side, count = _LEAVES_SIDE * _LEAVES_OVERSAMPLING, _LEAVES_SIDE**2 // _PIXELS_PER_LEAF
     canvas = np.zeros((side, side), np.uint8)
     # The same area is covered at every scale.
-    lengths = np.sort(random.uniform(_LEAF_SIZES[1] ** -2, _LEAF_SIZES[0] ** -2, count)) ** -0.5 * _LEAVES_OVERSAMPLING
+    lengths = np.sort(random.uniform(_LARGEST_LEAF**-2, _SMALLEST_LEAF**-2, count)) ** -0.5 * _LEAVES_OVERSAMPLING
     for length, (x, y, width, angle, grey) in zip(lengths, random.random((count, 5)), strict=True):
         box = (x * side, y * side), (length, length * (0.1 + 0.9 * width) ** 1.5), 180 * angle
         cv2.ellipse(canvas, box, (int(256 * grey),), -1)
@@ -62,7 +63,7 @@ def dead_leaves() -> np.ndarray:
 
 
 def pairs(
-    image: TrainingImage, count: int, geometry: PatchGeometry, reduction: str, random: np.random.Generator
+    image: TrainingImage, count: int, geometry: Footprint, reduction: str, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """`count` flat patches of the image's reduction, and the sharp block under the middle of each; or none."""
     (band, allowed, noise), (high, wide) = image, geometry.block

@@ -22,7 +22,8 @@ Preview = tuple[np.ndarray, Callable[[], np.ndarray]]  # the pixels being filled
 
 _OVERHEAD = 200  # what starting on a window costs, in filled pixels
 _SIDE_BY_SIDE = 600_000  # pixels; a piece with a larger window keeps all threads busy by itself
-_ROUND = 256, 8_000_000  # the most windows that are read before any of them is filled, and the most pixels
+_ROUND_WINDOWS = 256  # the most that are read before any of them is filled
+_ROUND_PIXELS = 8_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +79,7 @@ def _rounds(windows: list[HoleWindow]) -> Iterator[tuple[int, int]]:
         hole, follows_alone = window.hole, alone
         area = math.prod(box_shape(hole.context))
         alone = hole.kind == "wide" and (not hole.is_piece or area > _SIDE_BY_SIDE)
-        is_full = at - start >= _ROUND[0] or pixels + area > _ROUND[1]
+        is_full = at - start >= _ROUND_WINDOWS or pixels + area > _ROUND_PIXELS
         if at > start and (alone or follows_alone or is_full or any(at - by >= start for by in hole.follows)):
             yield start, at
             start, pixels = at, 0
