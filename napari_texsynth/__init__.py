@@ -5,7 +5,7 @@ They are reached through napari. The names here are public because copied Python
 
 from napari_texsynth.execution.repairs import repair_pass
 from napari_texsynth.layers.reading import aligned
-from texsynth.host.slices import interpolate_slices
 from texsynth.host.viewer.layouts import color_layout, painted_layout
+from texsynth.host.viewer.slices import interpolate_slices
 
 __all__ = ["aligned", "color_layout", "interpolate_slices", "painted_layout", "repair_pass"]

@@ -13,10 +13,10 @@ from napari.utils import Colormap
 from napari_texsynth.layers.file_origin import FileOrigin
 from napari_texsynth.layers.history import FILE, RECORD, SYNTHETIC_PIXELS, SyntheticPixels, as_record
 from texsynth import TexsynthError
+from texsynth.host.region import Region
 from texsynth.host.viewer.display import display_range
 from texsynth.host.viewer.files import MILLIMETRES, Picture, format_name, provenance_beside, read_levels
 from texsynth.host.viewer.masks import marks_in
-from texsynth.host.viewer.updates import BoxUpdate
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -110,7 +110,7 @@ def _earlier_repairs(file: Path, picture: Picture) -> dict[str, Any]:
     return {RECORD: as_record(passes), SYNTHETIC_PIXELS: synthetic}
 
 
-def _saved_marks(path: Path, grid: tuple[int, ...]) -> list[BoxUpdate]:
+def _saved_marks(path: Path, grid: tuple[int, ...]) -> list[Region]:
     saved = read_levels(path, _LAZY_ABOVE)[0]
     if saved.pixels.shape != grid:
         raise TexsynthError(f"{path} should mark the image's made-up pixels, but has another size. Move it away.")

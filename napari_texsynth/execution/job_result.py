@@ -15,9 +15,10 @@ from napari_texsynth.execution.worker import JobChannel
 from napari_texsynth.layers.inputs import LayerStyle, SourceLayer
 from napari_texsynth.layers.lazy_array import LazyArray, constant, updated
 from napari_texsynth.layers.results import COPY_MAP, ERROR, SYNTHETIC, LayerSpec
-from texsynth.host import Box, shifted, to_dtype, whole
+from texsynth.host import Box, to_dtype, whole
+from texsynth.host.region import Region
 from texsynth.host.viewer.result_updates import DenseUpdates
-from texsynth.host.viewer.updates import BoxUpdate
+from texsynth.host.viewer.updates import reduced
 
 if TYPE_CHECKING:
     from napari.layers import Layer
@@ -56,7 +57,7 @@ class JobResult(ABC):
     def pictures(self) -> list[LayerSpec]: ...
 
     @abstractmethod
-    def synthetic(self) -> list[BoxUpdate]:
+    def synthetic(self) -> list[Region]:
         """All that is made up, by this run or before it."""
 
     @abstractmethod
@@ -64,10 +65,10 @@ class JobResult(ABC):
         """Where a result's pixel came from; None unless it was copied there."""
 
     @abstractmethod
-    def _errors(self) -> list[BoxUpdate]: ...
+    def _errors(self) -> list[Region]: ...
 
     @abstractmethod
-    def _copy_colors(self) -> list[BoxUpdate]: ...
+    def _copy_colors(self) -> list[Region]: ...
 
     @abstractmethod
     def _replayed(self, views: list[LazyArray]) -> Any: ...
@@ -96,9 +97,7 @@ class JobResult(ABC):
         data = self._replayed(views)
         return replace(picture(self.spec, style, data), role="replayed", name=f"{style.name} replayed", under=None)
 
-    def _map(
-        self, role: str, kind: str, updates: list[BoxUpdate], blank: np.ndarray, style: dict[str, Any]
-    ) -> LayerSpec:
+    def _map(self, role: str, kind: str, updates: list[Region], blank: np.ndarray, style: dict[str, Any]) -> LayerSpec:
         first = self.spec.styles[0]
         data = assembled([constant(level.grid, blank, level.lazy) for level in self._levels()], updates)
         return LayerSpec(role, first.layer, f"{first.name} {role}", kind, data, self.spec.position.placement, style)
@@ -140,22 +139,22 @@ class DenseResult(JobResult):
             for output, style in zip(_dense_pictures(spec, self.updates.pixels()), spec.styles, strict=True)
         ]
 
-    def synthetic(self) -> list[BoxUpdate]:
+    def synthetic(self) -> list[Region]:
         position, marks = self.spec.position, self._restored(self.updates.synthetic())
         if self.spec.covers and (position.steps == 1).all():  # the pixels that are kept may have been made up earlier
             for earlier in (update for style in self.spec.styles for update in style.history.synthetic()):
-                moved = replace(earlier, box=shifted(earlier.box, -position.offsets))
-                marks += filter(None, [moved.cropped(self.new_boxes[0])])
+                if kept := earlier.moved(-position.offsets).cropped(self.new_boxes[0]):
+                    marks.append(kept)
         return marks
 
     def locate(self, index: Sequence[int]) -> Pixel | None:
         found = self.updates.locate(self.spec.position.part.inner(index))
         return found and in_source(self.spec.origins[found[0]], found[1], index)
 
-    def _errors(self) -> list[BoxUpdate]:
+    def _errors(self) -> list[Region]:
         return self._restored(self.updates.errors())
 
-    def _copy_colors(self) -> list[BoxUpdate]:
+    def _copy_colors(self) -> list[Region]:
         return self._restored(self.updates.copy_colors())
 
     def _replayed(self, views: list[LazyArray]) -> Any:
@@ -165,7 +164,7 @@ class DenseResult(JobResult):
     def _levels(self) -> list[LazyArray]:
         return [constant(tuple(side.stop for side in self.new_boxes[0]), np.array(False))]
 
-    def _restored(self, updates: list[BoxUpdate]) -> list[BoxUpdate]:
+    def _restored(self, updates: list[Region]) -> list[Region]:
         return [self.spec.position.part.restored_update(update) for update in updates]
 
 
@@ -182,14 +181,14 @@ def picture(spec: JobSpec, style: LayerStyle, data: Any) -> LayerSpec:
     return LayerSpec(spec.verb, style.layer, name, style.kind, data, place, style.style, spec.covers, spec.under)
 
 
-def layer_updates(spec: JobSpec, number: int, updates: list[BoxUpdate]) -> list[BoxUpdate]:
+def layer_updates(spec: JobSpec, number: int, updates: list[Region]) -> list[Region]:
     """The share of one result layer in the engine's new pixels, in that layer's axes."""
     if len(spec.styles) > 1:
         updates = [replace(one, values=_as(one.values[..., number], spec.styles[number].dtype)) for one in updates]
     return [spec.position.part.restored_update(update, has_channels=True) for update in updates]
 
 
-def assembled(levels: list[LazyArray], updates: list[BoxUpdate]) -> Any:
+def assembled(levels: list[LazyArray], updates: list[Region]) -> Any:
     """A layer's data: the updates, laid over each level."""
     finest = levels[0]
     if len(levels) > 1:
@@ -200,11 +199,11 @@ def assembled(levels: list[LazyArray], updates: list[BoxUpdate]) -> Any:
     return view.to_dask() if view.lazy or view.nbytes > _COPY_LIMIT else np.asarray(view)
 
 
-def _reduced(updates: list[BoxUpdate], fine: tuple[int, ...], coarse: tuple[int, ...]) -> list[BoxUpdate]:
-    return updates if fine == coarse else [update.reduced(fine, coarse) for update in updates]
+def _reduced(updates: list[Region], fine: tuple[int, ...], coarse: tuple[int, ...]) -> list[Region]:
+    return updates if fine == coarse else [reduced(update, fine, coarse) for update in updates]
 
 
-def _dense_pictures(spec: JobSpec, updates: list[BoxUpdate]) -> list[LayerSpec]:
+def _dense_pictures(spec: JobSpec, updates: list[Region]) -> list[LayerSpec]:
     return [picture(spec, style, layer_updates(spec, at, updates)[0].values) for at, style in enumerate(spec.styles)]
 
 

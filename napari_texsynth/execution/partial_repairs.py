@@ -13,7 +13,7 @@ from napari_texsynth.layers.axes import THIS_SLICE, AxisRoles, LayerPart
 from napari_texsynth.layers.inputs import InputImage
 from napari_texsynth.layers.results import LayerSpec
 from texsynth import TexsynthError
-from texsynth.host.slices import interpolated_slices
+from texsynth.host.viewer.slices import SliceUpdates, interpolated_slices
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -61,7 +61,7 @@ def slice_replacement(volume: InputImage, roles: AxisRoles) -> Job:
 
     def work(channel: JobChannel) -> tuple[RepairResult, list[LayerSpec]]:
         slices = interpolated_slices(image, axis, low, high, lambda part: channel.tell(part, "Rebuilding the slice"))
-        finished = start.ended_with(spec, slices)
+        finished = start.ended_with(spec, SliceUpdates(slices))
         return finished, finished.pictures()
 
     return work

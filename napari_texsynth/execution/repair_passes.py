@@ -14,9 +14,9 @@ import numpy as np
 from napari_texsynth.execution.job_result import layer_updates
 from napari_texsynth.execution.job_spec import JobSpec
 from texsynth.host import Box, overlap
-from texsynth.host.slices import InterpolatedSlices
+from texsynth.host.region import Region, RegionIndex
 from texsynth.host.viewer.result_updates import SparseUpdates
-from texsynth.host.viewer.updates import BoxUpdate, UpdateIndex
+from texsynth.host.viewer.slices import SliceUpdates
 
 if TYPE_CHECKING:
     from napari.layers import Layer
@@ -25,14 +25,14 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False)
 class RepairPass:
     spec: JobSpec
-    updates: SparseUpdates | InterpolatedSlices
+    updates: SparseUpdates | SliceUpdates
     mask_key: Hashable  # the same for the runs of one mask
     region: Box  # the slices that it worked on
     retried_at: tuple[int, ...] | None = None  # for another try at one hole, a pixel of that hole
     replaced_in: tuple[Box, ...] = ()  # where a later run of the same mask has taken its place
-    _pixels: dict["Layer", list[BoxUpdate]] = field(default_factory=dict, init=False)
+    _pixels: dict["Layer", list[Region]] = field(default_factory=dict, init=False)
 
-    def pixels(self, layer: "Layer") -> list[BoxUpdate]:
+    def pixels(self, layer: "Layer") -> list[Region]:
         """The new values for one of the layers that it filled."""
         if layer not in self._pixels:
             number = [style.layer for style in self.spec.styles].index(layer)
@@ -40,12 +40,12 @@ class RepairPass:
         return self._pixels[layer]
 
     @cached_property
-    def synthetic(self) -> list[BoxUpdate]:
+    def synthetic(self) -> list[Region]:
         return self.map(self.updates.synthetic())
 
     @cached_property
-    def lookup(self) -> UpdateIndex:
-        return UpdateIndex(self.synthetic)
+    def lookup(self) -> RegionIndex:
+        return RegionIndex(self.synthetic)
 
     def has_filled(self, index: Sequence[int]) -> bool:
         return bool(self.lookup.changed(tuple(slice(at, at + 1) for at in index)).any())
@@ -59,11 +59,11 @@ class RepairPass:
             record["replaced_in"] = [[[side.start, side.stop] for side in box] for box in self.replaced_in]
         return record
 
-    def map(self, updates: list[BoxUpdate]) -> list[BoxUpdate]:
+    def map(self, updates: list[Region]) -> list[Region]:
         """One of the engine's maps, in the layer's axes."""
         return self.standing([self.spec.position.part.restored_update(update) for update in updates])
 
-    def standing(self, updates: list[BoxUpdate]) -> list[BoxUpdate]:
+    def standing(self, updates: list[Region]) -> list[Region]:
         """Without what has been replaced."""
         for box in self.replaced_in:
             updates = [update.without(box) for update in updates]
@@ -92,5 +92,5 @@ def making_way(passes: Sequence[RepairPass], replaced: Callable[[RepairPass], bo
     return kept[::-1]
 
 
-def pixel_count(updates: Sequence[BoxUpdate]) -> int:
+def pixel_count(updates: Sequence[Region]) -> int:
     return sum(int(np.count_nonzero(update.where)) for update in updates)

@@ -28,9 +28,10 @@ from napari_texsynth.layers.results import LayerSpec, results_of
 from napari_texsynth.layers.transforms import grid_shape
 from texsynth import TexsynthError
 from texsynth.host import Box, whole
-from texsynth.host.slices import InterpolatedSlices
+from texsynth.host.region import Region, RegionIndex
 from texsynth.host.viewer.result_updates import SparseUpdates
-from texsynth.host.viewer.updates import BoxUpdate, UpdateIndex, bounding_box, hole_at
+from texsynth.host.viewer.slices import SliceUpdates
+from texsynth.host.viewer.updates import bounding_box, hole_at
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -58,10 +59,10 @@ class RepairedLayer:
                     return replace(found, levels=levels(layer))
         return cls(layer, layer.data, levels(layer), [])
 
-    def updates(self) -> list[BoxUpdate]:
+    def updates(self) -> list[Region]:
         return [update for one in self.passes for update in one.pixels(self.layer)]
 
-    def synthetic(self, style: LayerStyle) -> list[BoxUpdate]:
+    def synthetic(self, style: LayerStyle) -> list[Region]:
         return [*style.history.synthetic(), *(update for one in self.passes for update in one.synthetic)]
 
     @property
@@ -96,10 +97,10 @@ class PassStart:
             return replace(view, code=f"{self._code}.image")
         return view
 
-    def mask_of(self, marks: list[BoxUpdate]) -> LazyArray:
+    def mask_of(self, marks: list[Region]) -> LazyArray:
         """A mask that is no layer's, from updates in the engine's axes."""
         image, bounds = self.chosen.view, bounding_box(marks)
-        mask = replace(constant(image.grid, np.array(False), image.lazy), read=UpdateIndex(marks).changed)
+        mask = replace(constant(image.grid, np.array(False), image.lazy), read=RegionIndex(marks).changed)
         return replace(mask, code=f"{self._code}.mask", find_bounds=lambda: bounds)
 
     @property
@@ -107,7 +108,7 @@ class PassStart:
         return f"repair_pass(viewer, {self.chosen.layer.name!r}, {len(self.layers[0].passes)})"
 
     def run(self, spec: JobSpec, channel: JobChannel, cache: dict[Any, Any] | None = None) -> "RepairResult":
-        def draw(updates: list[BoxUpdate]) -> list[LayerSpec]:
+        def draw(updates: list[Region]) -> list[LayerSpec]:
             return [
                 picture(spec, style, assembled(layer.levels, layer.updates() + layer_updates(spec, number, updates)))
                 for number, (style, layer) in enumerate(zip(spec.styles, self.layers, strict=True))
@@ -115,7 +116,7 @@ class PassStart:
 
         return self.ended_with(spec, run_sparse(spec.call, channel, draw, cache))
 
-    def ended_with(self, spec: JobSpec, updates: SparseUpdates | InterpolatedSlices) -> "RepairResult":
+    def ended_with(self, spec: JobSpec, updates: SparseUpdates | SliceUpdates) -> "RepairResult":
         new = RepairPass(spec, updates, self.mask_key, self.region, self.retried_at)
         added = [new, *self._retries_that_stand(new)]
         layers = [replace(layer, passes=[*layer.passes, *added]) for layer in self.layers]
@@ -135,12 +136,12 @@ class PassStart:
         replaced = [one for one in self.before[0].passes if one not in self.layers[0].passes and not one.retried_at]
         if not replaced:
             return 0
-        still = UpdateIndex(update for one in (*self.layers[0].passes, new) for update in one.synthetic)
+        still = RegionIndex(update for one in (*self.layers[0].passes, new) for update in one.synthetic)
         count = sum(np.count_nonzero(old.where & ~still.changed(old.box)) for one in replaced for old in one.synthetic)
         return int(count) // self.chosen.part.channel_count
 
 
-def hole_of(filled: RepairPass, index: Sequence[int]) -> list[BoxUpdate]:
+def hole_of(filled: RepairPass, index: Sequence[int]) -> list[Region]:
     """In the engine's axes, the hole that holds this pixel of the layer."""
     part = filled.spec.position.part
     return hole_at(filled.updates.synthetic(), part.inner(index), len(part.spatial))
@@ -153,8 +154,8 @@ def _settings(one: RepairPass) -> tuple[Any, ...]:
     return one.spec.call.options, steering, layers
 
 
-def _same_pixels(first: list[BoxUpdate], second: list[BoxUpdate]) -> bool:
-    lookup = UpdateIndex(second)
+def _same_pixels(first: list[Region], second: list[Region]) -> bool:
+    lookup = RegionIndex(second)
     return pixel_count(first) == pixel_count(second) and all(lookup.changed(one.box)[one.where].all() for one in first)
 
 
@@ -198,7 +199,7 @@ class RepairResult(JobResult):
             outputs.append(replace(output, metadata=metadata))
         return outputs
 
-    def synthetic(self) -> list[BoxUpdate]:
+    def synthetic(self) -> list[Region]:
         earlier = dict.fromkeys(update for style in self.spec.styles for update in style.history.synthetic())
         return [*earlier, *(update for one in self.passes for update in one.synthetic)]
 
@@ -212,19 +213,19 @@ class RepairResult(JobResult):
         found = one.updates.locate(one.spec.position.part.inner(index))
         return found and in_source(one.spec.origins[found[0]], found[1], index)
 
-    def _errors(self) -> list[BoxUpdate]:
+    def _errors(self) -> list[Region]:
         return [update for one in self.passes for update in one.map(one.updates.errors())]
 
-    def _copy_colors(self) -> list[BoxUpdate]:
+    def _copy_colors(self) -> list[Region]:
         colors = [update for one in self.passes for update in one.map(one.updates.copy_colors())]
         if self._levels()[0].lazy or not isinstance(self.newest.updates, SparseUpdates):
             return colors
         copy_map = self.newest.updates.result.copy_map  # it also colours the pixels that stayed where they were
-        return [*self.newest.map([BoxUpdate(whole(copy_map.shape), copy_map.to_rgb())]), *colors]
+        return [*self.newest.map([Region(whole(copy_map.shape), copy_map.to_rgb())]), *colors]
 
     def _replayed(self, views: list[LazyArray]) -> Any:
         given, base = dict(zip(self.origins, views, strict=True)), views[0]
-        done: list[BoxUpdate] = []
+        done: list[Region] = []
         for one in self.passes:
             first, *others = one.spec.origins
             taken = [first.part.taken(updated(base, done.copy)), *(o.part.taken(given[o.layer]) for o in others)]

@@ -9,11 +9,11 @@ import numpy as np
 from napari_texsynth.execution.call import LibraryCall, loaded
 from napari_texsynth.execution.worker import JobChannel
 from texsynth import Progress
-from texsynth.host import FilledBox, inpaint_by_windows, whole
+from texsynth.host import inpaint_by_windows, whole
+from texsynth.host.region import Region
 from texsynth.host.viewer.result_updates import DenseUpdates, SparseUpdates, pixel_updates
-from texsynth.host.viewer.updates import BoxUpdate
 
-Draw = Callable[[list[BoxUpdate]], Any]  # makes a preview from the values so far
+Draw = Callable[[list[Region]], Any]  # makes a preview from the values so far
 
 
 def run_dense(call: LibraryCall, channel: JobChannel, draw: Draw) -> DenseUpdates:
@@ -22,7 +22,7 @@ def run_dense(call: LibraryCall, channel: JobChannel, draw: Draw) -> DenseUpdate
 
     def preview(progress: Progress) -> Any:
         image = progress.preview()
-        return None if image is None else draw([BoxUpdate(whole(image.shape[:dims]), np.array(image))])
+        return None if image is None else draw([Region(whole(image.shape[:dims]), np.array(image))])
 
     return DenseUpdates(call.run(partial(_report, channel, preview)), dims)
 
@@ -37,11 +37,11 @@ def run_sparse(call: LibraryCall, channel: JobChannel, draw: Draw, cache: dict[A
         for name, value in call.arguments.items()
     }
     has_channels = bool(image.channel_shape)
-    watched: list[Callable[[], list[FilledBox]]] = []
+    watched: list[Callable[[], list[Region]]] = []
 
     def preview(_: Progress) -> Any:
-        boxes = watched[0]() if watched else []
-        return draw(pixel_updates(boxes, has_channels)) if boxes else None
+        fills = watched[0]() if watched else []
+        return draw(pixel_updates(fills, has_channels)) if fills else None
 
     report = partial(_report, channel, preview)
     result = inpaint_by_windows(**arguments, cache=cache, watch=watched.append, progress=report)

@@ -11,10 +11,10 @@ import numpy as np
 
 from napari_texsynth.layers.lazy_array import LazyArray
 from napari_texsynth.layers.transforms import grid_shape, to_world
-from texsynth.host import Box, overlap, whole
+from texsynth.host import Box, nowhere, overlap, whole
+from texsynth.host.region import Region
 from texsynth.host.viewer.regridding import transform_points
 from texsynth.host.viewer.stored_axes import stored_axis_names
-from texsynth.host.viewer.updates import BoxUpdate
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -162,9 +162,9 @@ class LayerPart:
         array = array.transpose(*np.argsort(axes), *range(len(axes), array.ndim))
         return array[tuple(slice(None) if index is None else None for index in self.at)]
 
-    def restored_update(self, update: BoxUpdate, *, has_channels: bool = False) -> BoxUpdate:
+    def restored_update(self, update: Region, *, has_channels: bool = False) -> Region:
         changed = None if update.changed is None else self.restored(update.changed, has_channels=False)
-        return BoxUpdate(self.box(update.box), self.restored(update.values, has_channels=has_channels), changed)
+        return Region(self.box(update.box), self.restored(update.values, has_channels=has_channels), changed)
 
     def taken(self, view: LazyArray) -> LazyArray:
         """This part of a view that has the layer's axes."""
@@ -182,7 +182,7 @@ class LayerPart:
 
         def bounds() -> Box | None:
             known = view.bounds
-            return known and self.inner(overlap(known, self.box(whole(grid))) or whole([0] * len(known)))
+            return known and self.inner(overlap(known, self.box(whole(grid))) or nowhere(len(known)))
 
         channels = (self.channel_count,) * (self.channel is not None) + view.channel_shape
         return replace(view, grid=grid, read=read, code=code, channel_shape=channels, find_bounds=cache(bounds))

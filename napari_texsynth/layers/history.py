@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from napari_texsynth.layers.transforms import grid_shape
-from texsynth.host.viewer.updates import BoxUpdate
+from texsynth.host.region import Region
 
 if TYPE_CHECKING:
     from napari.layers import Layer
@@ -25,7 +25,7 @@ class SyntheticPixels:
     """Every pixel of a layer that was made up, by any pass."""
 
     grid: tuple[int, ...]
-    updates: Callable[[], list[BoxUpdate]] = field(repr=False)  # slow the first time, so for a job's thread
+    updates: Callable[[], list[Region]] = field(repr=False)  # slow the first time, so for a job's thread
 
     def __deepcopy__(self, _: Any) -> Self:
         return self
@@ -48,7 +48,7 @@ class LayerHistory:
         last = dict(self.metadata.get(RECORD) or {})
         return [*last.pop(_EARLIER, []), last] if last else []
 
-    def synthetic(self) -> list[BoxUpdate]:
+    def synthetic(self) -> list[Region]:
         known = self.metadata.get(SYNTHETIC_PIXELS)
         return known.updates() if isinstance(known, SyntheticPixels) and known.grid == self.grid else []
 
@@ -56,7 +56,7 @@ class LayerHistory:
         self,
         passes: Sequence[dict[str, Any]],
         grid: tuple[int, ...],
-        synthetic: Callable[[], list[BoxUpdate]],
+        synthetic: Callable[[], list[Region]],
         regridding: tuple[np.ndarray, np.ndarray] | None,
     ) -> dict[str, Any]:
         """The metadata of a result. `regridding` is its offset and step in this layer, if it shows the same scene."""

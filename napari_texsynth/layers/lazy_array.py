@@ -11,7 +11,7 @@ import dask.array as da
 import numpy as np
 
 from texsynth.host import Box, box_shape, require_memory, whole
-from texsynth.host.viewer.updates import BoxUpdate, UpdateIndex
+from texsynth.host.region import Region, RegionIndex
 
 _CHUNK_SIDE = 2048  # few enough chunks that Dask's graph for a whole slide is built at once
 
@@ -95,7 +95,7 @@ def stacked(views: Sequence[LazyArray]) -> LazyArray:
     )
 
 
-def updated(base: LazyArray, updates: Callable[[], Sequence[BoxUpdate]]) -> LazyArray:
+def updated(base: LazyArray, updates: Callable[[], Sequence[Region]]) -> LazyArray:
     """The base with the updates applied as it is read; the base itself is not written to."""
-    index = cache(lambda: UpdateIndex(updates()))
+    index = cache(lambda: RegionIndex(updates()))
     return replace(base, read=lambda box: index().applied(base.read(box), box), code="", find_bounds=_unknown)

@@ -13,7 +13,7 @@ from napari.layers import Image, Labels, Layer, Points, Shapes
 from napari_texsynth.layers.lazy_array import LazyArray
 from napari_texsynth.layers.reading import levels, on_grid, regridded
 from napari_texsynth.layers.transforms import mapping
-from texsynth.host import Box, between, whole
+from texsynth.host import Box, between, nowhere
 from texsynth.host.viewer.masks import background_value, marked_box, missing_pixels
 from texsynth.host.viewer.regridding import nearest, transform_points
 
@@ -82,7 +82,7 @@ def painted_box(data: Any) -> Box | None:
     if (corners := _stored_chunks(data)) is None:
         return None
     if not len(corners):
-        return whole([0] * data.ndim)
+        return nowhere(data.ndim)
     return between(corners.min(axis=0), np.minimum(corners.max(axis=0) + data.chunks, data.shape))
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from napari_texsynth.layers.lazy_array import LazyArray
-from texsynth.host import Box, around, between, overlap, whole
+from texsynth.host import Box, around, between, nowhere, overlap, whole
 from texsynth.host.viewer.rasterizing import disc_limits, flat_shape, rasterize, rasterize_discs
 from texsynth.host.viewer.regridding import nearest, transform_points
 
@@ -25,7 +25,7 @@ def drawn_shapes(layer: "Shapes", matrix: np.ndarray, grid: tuple[int, ...]) -> 
             shapes.append(shape)
 
     def bounds() -> Box:
-        return around(*(shape.box for shape in shapes)) if shapes else whole([0] * len(grid))
+        return around(*(shape.box for shape in shapes)) if shapes else nowhere(len(grid))
 
     return LazyArray(grid, np.dtype(bool), partial(rasterize, shapes), find_bounds=cache(bounds))
 
@@ -40,5 +40,5 @@ def drawn_points(layer: "Points", matrix: np.ndarray, grid: tuple[int, ...], pla
     radii = np.outer(np.asarray(layer.size)[counted] / 2, np.linalg.norm(to_grid[:-1, :-1], axis=1) * in_plane)
     starts, stops = disc_limits(centres, radii)
     inside = overlap(between(starts.min(axis=0), stops.max(axis=0)), whole(grid)) if len(centres) else None
-    bounds = inside or whole([0] * len(grid))
+    bounds = inside or nowhere(len(grid))
     return LazyArray(grid, np.dtype(bool), partial(rasterize_discs, centres, radii), find_bounds=lambda: bounds)

@@ -23,6 +23,7 @@ from napari_texsynth.widgets.picker import CanvasPicker
 from napari_texsynth.widgets.run_controls import RunControls
 from texsynth import TexsynthError
 from texsynth.host import defects
+from texsynth.host.viewer import selecting
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -83,7 +84,7 @@ class FindSection(Section):
         self._viewer, self._runner, self._image, self._mask = viewer, runner, image, mask
         self._last: _LastFind | None = None
         self._channel: JobChannel | None = None  # of the job that is running
-        form, sensitivity, tolerance = self.form, defects.SENSITIVITY, defects.TOLERANCE
+        form, sensitivity, tolerance = self.form, defects.SENSITIVITY, selecting.TOLERANCE
         self.mode = ComboBox(choices=[DEFECTS, THRESHOLD, COLOR])
         self.mode.changed.connect(self._forget)
         form.add("Find", self.mode, "What is found is added to the mask. The image is not changed until you press Run.")
@@ -179,16 +180,16 @@ class FindSection(Section):
                 return found.indices(sensitivity), found.summary(sensitivity)
 
             return find_defects
-        select: Callable[..., defects.MarkedBox]
+        select: Callable[..., selecting.MarkedBox]
         if mode == THRESHOLD:
             if not (self.low.value.strip() or self.high.value.strip()):
                 raise TexsynthError("Type the lowest value to mark, the highest, or both.")
             select, options = (
-                defects.threshold,
+                selecting.threshold,
                 {"low": _limit(self.low, -math.inf), "high": _limit(self.high, math.inf)},
             )
         else:
-            select = defects.pick_color
+            select = selecting.pick_color
             options = {"point": find.point, "tolerance": self.tolerance.value, "connected": self.connected.value}
 
         def find_pixels(channel: JobChannel) -> tuple[Indices, str]:

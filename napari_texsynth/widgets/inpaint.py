@@ -31,7 +31,7 @@ from napari_texsynth.widgets.messages import counted
 from napari_texsynth.widgets.options import OptionControl
 from napari_texsynth.widgets.picker import CanvasPicker
 from texsynth import TexsynthError
-from texsynth.host import BLEND, GROW, whole
+from texsynth.host import BLEND, GROW, nowhere
 
 MISSING = "missing values"
 _RETRY_MS = 20  # while an earlier stroke is being healed
@@ -202,8 +202,8 @@ class InpaintWidget(JobWidget):
         allowed = self.allowed.value
         source_mask = chosen.marked(allowed)
         if others and not self.itself.value:
-            nowhere, empty = constant(mask.grid, np.array(False)), whole([0] * len(mask.grid))
-            source_mask = replace(nowhere, code=f"np.zeros({mask.grid}, bool)", find_bounds=lambda: empty)
+            nothing, empty = constant(mask.grid, np.array(False)), nowhere(len(mask.grid))
+            source_mask = replace(nothing, code=f"np.zeros({mask.grid}, bool)", find_bounds=lambda: empty)
         elif allowed is not None and is_empty(allowed):
             raise TexsynthError(f"“{allowed.name}” is empty. Paint the good texture on it, or choose “anywhere”.")
         layout = self.steering.layout_for(chosen)

@@ -6,7 +6,7 @@ from skimage import data
 import flaws
 import texsynth
 from texsynth.defects import selection
-from texsynth.host.defects import pick_color, threshold
+from texsynth.host.viewer.selecting import pick_color, threshold
 
 
 def whole(marked, shape):

@@ -17,10 +17,11 @@ from gimp.scenes import HOLE, photo, same, selected
 from pictures import ball
 from texsynth.catalog import METHODS
 from texsynth.core.options import describe
-from texsynth.host import FilledBox, box_shape
+from texsynth.host import box_shape
 from texsynth.host.editor.compositing import mixed
-from texsynth.host.editor.regions import CachedReads, Region, disjoint
+from texsynth.host.editor.regions import CachedReads, disjoint
 from texsynth.host.editor.selection import SparseSelection
+from texsynth.host.region import Region
 from texsynth_gimp.engine import edits, remote_image, serve
 from texsynth_gimp.engine.rectangles import from_rectangle
 from texsynth_gimp.engine.serve import answer
@@ -147,11 +148,11 @@ def test_filled_boxes_are_joined_until_none_overlap(rectangles):
     for number, box in enumerate(map(from_rectangle, rectangles), 1):
         filled = painted[box] == 0
         painted[box][filled] = number
-        fills.append(FilledBox(box, filled, np.full((filled.sum(), 1), number)))
+        fills.append(Region(box, np.full((*filled.shape, 1), number), filled))
     covered, pasted = np.zeros((2, 40, 40), int)
     for fill in disjoint(fills):
         covered[fill.box] += 1
-        pasted[fill.box] = fill.spread(fill.values)[..., 0]
+        pasted[fill.box] = fill.values[..., 0] * fill.where
     assert covered.max() <= 1 and same(pasted, painted)
 
 

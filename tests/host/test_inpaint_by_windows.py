@@ -20,8 +20,8 @@ class Layer:
 
 def pasted(image, result):
     image = image.copy()
-    for one in result.boxes:
-        image[one.box][one.filled] = one.values
+    for one in result.regions:
+        image[one.box][one.where] = one.values[one.where]
     return image
 
 
@@ -59,5 +59,5 @@ def test_a_cache_spares_the_holes_that_did_not_change(image, mask):
 def test_a_mask_is_read_within_its_bounds_only(image):
     mask = Layer(ball((500, 600), (60, 70), 12))
     mask.bounds = np.s_[40:90, 50:100]
-    assert sum(len(one.values) for one in inpaint_by_windows(image[0], mask).boxes) == 441
+    assert sum(one.where.sum() for one in inpaint_by_windows(image[0], mask).regions) == 441
     assert mask.read < 500 * 600 / 10

@@ -51,9 +51,9 @@ def test_memory_dask_and_hosts_agree_whatever_the_threads(image, width):
     np.testing.assert_array_equal(lazy.image.compute(), expected.image)
     np.testing.assert_array_equal(lazy.synthetic.compute(), expected.synthetic)
     pasted, times = image.copy(), np.zeros(SHAPE, int)
-    for one in inpaint_by_windows(image, mask, threads=3, **options).boxes:
-        pasted[one.box][one.filled] = one.values[:, 0]
-        times[one.box] += one.filled
+    for one in inpaint_by_windows(image, mask, threads=3, **options).regions:
+        pasted[one.box][one.where] = one.values[one.where, 0]
+        times[one.box] += one.where
     np.testing.assert_array_equal(pasted, expected.image)
     np.testing.assert_array_equal(times, expected.synthetic)
 
@@ -65,7 +65,7 @@ def test_a_cached_piece_is_filled_again_when_one_that_it_continues_changes(image
         changed = mask.copy()
         changed[mask[:, column].argmax() - 9, column] = True
         cached, fresh = inpaint_by_windows(image, changed, cache=cache), inpaint_by_windows(image, changed)
-        for one, other in zip(cached.boxes, fresh.boxes, strict=True):
+        for one, other in zip(cached.regions, fresh.regions, strict=True):
             np.testing.assert_array_equal(one.values, other.values)
 
 

@@ -48,10 +48,10 @@ def test_filling_transparency_itself_gives_opaque_pixels():
     assert (texsynth.inpaint(image, gaps).image[..., 3] == 255).all()
     part = gaps & (ROWS < 15)
     assert (texsynth.inpaint(image, part, source_mask=~gaps).image[part, 3] == 255).all()
-    assert all((one.values[:, 3] == 255).all() for one in inpaint_by_windows(image, part, opaque=True).boxes)
+    assert all((one.values[one.where, 3] == 255).all() for one in inpaint_by_windows(image, part, opaque=True).regions)
 
 
 def test_transparency_off_the_rim_changes_nothing():
     image, mask = cutout(COLUMNS < 100), ball(SHAPE, (80, 80), 14)
-    (opaque,) = inpaint_by_windows(image, mask, opaque=True).boxes
-    np.testing.assert_array_equal(texsynth.inpaint(image, mask).image[mask], opaque.values)
+    (opaque,) = inpaint_by_windows(image, mask, opaque=True).regions
+    np.testing.assert_array_equal(texsynth.inpaint(image, mask).image[mask], opaque.values[opaque.where])

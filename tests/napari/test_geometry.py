@@ -13,8 +13,9 @@ from napari_texsynth.layers.lazy_array import constant, updated
 from napari_texsynth.layers.reading import levels, on_grid
 from napari_texsynth.layers.transforms import to_world
 from texsynth import TexsynthError
+from texsynth.host.region import Region
 from texsynth.host.viewer.regridding import transform_points
-from texsynth.host.viewer.updates import BoxUpdate
+from texsynth.host.viewer.updates import reduced
 
 
 def random_place(rng, ndim):
@@ -112,9 +113,9 @@ def test_a_part_goes_back_where_it_came_from_and_its_code_gives_it(order, scope)
 @given(st.integers(0, 40), st.integers(1, 20), st.sampled_from([1, 2, 3, 8]))
 def test_a_patch_reaches_every_coarse_pixel_that_it_touches(start, size, factor):
     changed = np.random.default_rng(start).random((size, size)) < 0.2
-    patch = BoxUpdate((slice(start, start + size),) * 2, np.ones((size, size), np.uint8), changed)
+    patch = Region((slice(start, start + size),) * 2, np.ones((size, size), np.uint8), changed)
     fine, side = np.asarray(updated(constant((72, 72), np.uint8(0)), lambda: [patch])), 72 // factor
-    coarse = updated(constant((side, side), np.uint8(0)), lambda: [patch.reduced((72, 72), (side, side))])
+    coarse = updated(constant((side, side), np.uint8(0)), lambda: [reduced(patch, (72, 72), (side, side))])
     assert np.array_equal(coarse, fine.reshape(side, factor, side, factor).max(axis=(1, 3)))
 
 

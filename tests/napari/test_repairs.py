@@ -10,8 +10,9 @@ from scipy import ndimage
 import texsynth
 from pictures import ball, clouds
 from texsynth.host import tiled
-from texsynth.host.slices import interpolate_slices
-from texsynth.host.viewer.updates import UpdateIndex, hole_at, marks
+from texsynth.host.region import RegionIndex
+from texsynth.host.viewer.slices import interpolate_slices
+from texsynth.host.viewer.updates import hole_at, marks
 
 GREY = (clouds((96, 120)) * 60_000).astype(np.uint16)
 STACK = (clouds((6, 64, 72), 2) * 4000).astype(np.uint16)
@@ -142,7 +143,7 @@ def test_a_hole_is_followed_from_update_to_update(seed):
     mask = np.random.default_rng(seed).random((2, 14, 14)) < 0.4
     updates = [marks(box, mask[box]) for box in tiled(mask.shape, (2, 5, 4))]
     labels = ndimage.label(mask[1], np.ones((3, 3)))[0]
-    found = UpdateIndex(hole_at(updates, (1, 7, 7), 2)).changed(np.s_[0:2, 0:14, 0:14])
+    found = RegionIndex(hole_at(updates, (1, 7, 7), 2)).changed(np.s_[0:2, 0:14, 0:14])
     assert not found[0].any() and np.array_equal(found[1], mask[1] & (labels == labels[7, 7]))
 
 

@@ -12,7 +12,8 @@ import texsynth
 from napari_texsynth.execution import running
 from napari_texsynth.execution.warm_up import warming_up
 from pictures import ball, clouds
-from texsynth.host import FilledBox, whole
+from texsynth.host import whole
+from texsynth.host.region import Region
 
 IMAGE = (clouds((64, 64)) * 255).astype(np.uint8)
 HOLE = ball(IMAGE.shape, (30, 30), 6)
@@ -32,7 +33,7 @@ def hold(user, widget, monkeypatch):
     release, inpaint = threading.Event(), running.inpaint_by_windows
 
     def held(*arguments, progress, watch, **more):
-        watch(lambda: [FilledBox(whole(HOLE.shape), HOLE, SKETCH[HOLE][:, None])])
+        watch(lambda: [Region(whole(HOLE.shape), SKETCH[..., None], HOLE)])
         while threading.current_thread().name == "texsynth job" and not release.is_set():
             progress(texsynth.Progress(0.4, "Holding", lambda: SKETCH))
             time.sleep(0.02)

@@ -3,7 +3,8 @@
 from texsynth import TexsynthError
 from texsynth.host import overlap, within
 from texsynth.host.defects import KINDS, score_defects
-from texsynth.host.editor.regions import Region, padded_box, strips
+from texsynth.host.editor.regions import padded_box, strips
+from texsynth.host.region import Region
 from texsynth_gimp.engine import checks, edits
 from texsynth_gimp.engine.drawable import Drawable
 from texsynth_gimp.engine.remote_image import STRIP_PIXELS, RemoteImage

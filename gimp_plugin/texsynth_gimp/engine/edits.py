@@ -7,7 +7,8 @@ import numpy as np
 from texsynth import Result
 from texsynth.host import Box, around, opaque, overlap, whole, within
 from texsynth.host.editor.compositing import carries_alpha, from_8_bits, mixed, with_channels
-from texsynth.host.editor.regions import Region, border_boxes, by_cell, coloured_copy_map, strips
+from texsynth.host.editor.regions import border_boxes, by_cell, coloured_copy_map, strips
+from texsynth.host.region import Region
 from texsynth_gimp.engine.drawable import Drawable
 from texsynth_gimp.engine.rectangles import to_rectangle
 from texsynth_gimp.engine.remote_image import STRIP_PIXELS, Message, RemoteImage
@@ -17,17 +18,18 @@ def paint(image: RemoteImage, drawable: Drawable, regions: Sequence[Region]) -> 
     """Put new pixels on a drawable, as far as they are selected."""
     if drawable.stored:
         _resize_layer(image, drawable, drawable.stored, drawable.box, add_alpha=True)
-    inside = [region.cut(part) for region in regions if (part := overlap(region.box, drawable.box))]
+    inside = [part for region in regions if (part := region.cropped(drawable.box))]
     # The plug-in records undo steps by selecting each patch, and nothing off the canvas can be selected.
-    everywhere = not image.selected and any(overlap(box, image.canvas) != box for box, _ in inside)
+    everywhere = not image.selected and any(overlap(part.box, image.canvas) != part.box for part in inside)
     painted = []
     for group in [inside] if everywhere else by_cell(inside):
-        frame = drawable.box if everywhere else around(*(box for box, _ in group))
+        frame = drawable.box if everywhere else around(*(part.box for part in group))
         pixels = image.read(drawable, frame)
-        for box, new in _in_strips(group):
-            old = pixels[within(box, frame)]
-            count = old.shape[-1] - (drawable.alpha_locked and carries_alpha(old))
-            old[..., :count] = mixed(old, with_channels(new, old.shape[-1]), image.coverage(box))[..., :count]
+        for strip in _in_strips(group):
+            old = pixels[within(strip.box, frame)]
+            new = with_channels(strip.values, old.shape[-1])
+            count = old.shape[-1] - 1 if drawable.alpha_locked and carries_alpha(old) else old.shape[-1]
+            old[..., :count] = mixed(old, new, image.coverage(strip.box))[..., :count]
         painted.append(Region(frame, pixels))
     _send(image, {"type": "paint", "drawable": drawable.id, "whole": everywhere}, drawable.box, painted)
 
@@ -35,7 +37,7 @@ def paint(image: RemoteImage, drawable: Drawable, regions: Sequence[Region]) -> 
 def add_heal_layer(image: RemoteImage, name: str, above: Drawable | None, regions: Sequence[Region]) -> None:
     """With the selection as its mask. Above nothing, it goes on top, and is taken to be made from all layers."""
     box = _add_layer(image, name, regions, above=above and above.id, heal="layer" if above else "visible")
-    _send(image, {"type": "add_mask"}, box, [Region(part, image.coverage(part)) for part, _ in regions])
+    _send(image, {"type": "add_mask"}, box, [Region(part.box, image.coverage(part.box)) for part in regions])
 
 
 def hide(image: RemoteImage, layer: Drawable) -> None:
@@ -45,7 +47,7 @@ def hide(image: RemoteImage, layer: Drawable) -> None:
 def select(image: RemoteImage, regions: Sequence[Region]) -> None:
     """Replace the selection with these boolean regions."""
     full = image.dtype.type(opaque(image.dtype))
-    _send(image, {"type": "select"}, image.canvas, [Region(box, chosen * full) for box, chosen in regions])
+    _send(image, {"type": "select"}, image.canvas, [Region(part.box, part.values * full) for part in regions])
 
 
 def extend(image: RemoteImage, layer: Drawable, kept: Box, grown: Region, size: Sequence[int]) -> None:
@@ -66,7 +68,7 @@ def new_image(image: RemoteImage, name: str, pixels: np.ndarray) -> Box:
 def add_copy_map(image: RemoteImage, maps: Sequence[Region]) -> None:
     """A hidden layer on top, from what `drawn_map` gave, if anything."""
     if maps:
-        regions = [Region(box, from_8_bits(with_channels(rgba, image.colours + 1), image.dtype)) for box, rgba in maps]
+        regions = [Region(part.box, from_8_bits(part.values, image.dtype)) for part in _with_alpha(image, maps)]
         _add_layer(image, "Copy map", regions, visible=False)
 
 
@@ -79,9 +81,9 @@ def drawn_map(image: RemoteImage, box: Box, result: Result) -> list[Region]:
 
 def _add_layer(image: RemoteImage, name: str, regions: Sequence[Region], **settings: object) -> Box:
     """A layer just large enough for the regions."""
-    box = around(*(box for box, _ in regions))
+    box = around(*(part.box for part in regions))
     edit = {"type": "add_layer", "name": name, "box": to_rectangle(box), "above": None, "visible": True, "heal": None}
-    _send(image, edit | settings, box, [Region(at, with_channels(new, image.colours + 1)) for at, new in regions])
+    _send(image, edit | settings, box, _with_alpha(image, regions))
     return box
 
 
@@ -103,11 +105,15 @@ def _resize_layer(
     _send(image, edit, new, borders)
 
 
+def _with_alpha(image: RemoteImage, regions: Sequence[Region]) -> list[Region]:
+    return [Region(part.box, with_channels(part.values, image.colours + 1)) for part in regions]
+
+
 def _in_strips(regions: Sequence[Region]) -> list[Region]:
     return [region.cut(strip) for region in regions for strip in strips(region.box, STRIP_PIXELS)]
 
 
 def _send(image: RemoteImage, edit: Message, frame: Box, regions: Sequence[Region]) -> None:
     parts = _in_strips(regions)
-    rectangles = [to_rectangle(within(box, frame)) for box, _ in parts]
-    image.send(edit | {"patches": rectangles}, [pixels.tobytes() for _, pixels in parts])
+    rectangles = [to_rectangle(within(part.box, frame)) for part in parts]
+    image.send(edit | {"patches": rectangles}, [part.values.tobytes() for part in parts])

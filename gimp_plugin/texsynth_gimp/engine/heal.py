@@ -22,7 +22,6 @@ from texsynth.host import (
 from texsynth.host.editor.compositing import is_opaque, is_shown, opaque_source
 from texsynth.host.editor.regions import (
     BoxReader,
-    Region,
     copy_map_regions,
     filled_regions,
     main_extent,
@@ -31,9 +30,10 @@ from texsynth.host.editor.regions import (
     zero_padded,
 )
 from texsynth.host.editor.sampling import beside_holes
+from texsynth.host.region import Region
 from texsynth_gimp.engine import checks, edits
 from texsynth_gimp.engine.drawable import Drawable
-from texsynth_gimp.engine.placement import Placement, footprint, over_empty_canvas, place_heal
+from texsynth_gimp.engine.placement import HealTarget, covers_selection, footprint, over_empty_canvas, place_heal
 from texsynth_gimp.engine.rectangles import to_rectangle
 from texsynth_gimp.engine.remote_image import STRIP_PIXELS, RemoteImage
 
@@ -68,7 +68,7 @@ def heal_selection(image: RemoteImage, target: Drawable) -> None:
     result = _inpaint(image, pixels, mask, source_mask=allowed, sources=sources, **options)
     regions = filled_regions(result, pixels)
 
-    if layer.kind == "channel" and all(np.array_equal(new, pixels.read(box)) for box, new in regions):
+    if layer.kind == "channel" and all(np.array_equal(new.values, pixels.read(new.box)) for new in regions):
         raise TexsynthError(f"Nothing changed. {checks.channel_is_active(layer)}")
     if placement.new_layer:
         _add_heal_layer(image, placement, regions)
@@ -77,7 +77,7 @@ def heal_selection(image: RemoteImage, target: Drawable) -> None:
     if (layout := image.chosen("layout")) and layout.visible and not layout.foreign:
         edits.hide(image, layout)  # or its strokes would cover the result
     _add_copy_map(image, result, pixels)
-    focus = main_extent([box for box, _ in regions], _PREVIEW_PIXELS)
+    focus = main_extent([region.box for region in regions], _PREVIEW_PIXELS)
     image.send({"type": "focus", "box": to_rectangle(overlap(focus, image.area(placement.seen)) or focus)})
 
 
@@ -108,8 +108,8 @@ def heal_transparency(image: RemoteImage, target: Drawable) -> None:
         raise TexsynthError(f"'{target.name}' has no opaque pixels to copy. Select the layer that holds the picture.")
     image.end_of_checks()
     result = _inpaint(image, pixels, mask, source_mask=allowed if image.selected else None, opaque=True)
-    for fill in result.boxes:
-        fill.values[:, -1] = opaque(pixels.dtype)
+    for fill in result.regions:
+        fill.values[..., -1] = opaque(pixels.dtype)
     _add_copy_map(image, result, pixels)
     edits.paint(image, layer, filled_regions(result, pixels))
 
@@ -124,7 +124,7 @@ def _inpaint(image: RemoteImage, pixels: BoxReader, mask: BoxReader, **arguments
         ) from None
 
 
-def _holes(image: RemoteImage, placement: Placement) -> BoxReader:
+def _holes(image: RemoteImage, placement: HealTarget) -> BoxReader:
     """The selection; and earlier heals near it that cannot be seen, whose flaws would otherwise grow back into it."""
     area = image.area(placement.seen)
     near = padded_box(area, _NEARBY, _NEARBY)
@@ -137,7 +137,7 @@ def _holes(image: RemoteImage, placement: Placement) -> BoxReader:
     return BoxReader(extent, read, nonzero=overlap(around(area, *(heal.box for heal in heals)), extent))
 
 
-def _sampling(image: RemoteImage, placement: Placement, mask: BoxReader) -> tuple[list[Source], BoxReader | None]:
+def _sampling(image: RemoteImage, placement: HealTarget, mask: BoxReader) -> tuple[list[Source], BoxReader | None]:
     """Other pictures to copy from, and where in this one that is allowed."""
     side, extent = image.values["sample-from"], placement.seen.box
     rules: list[MaskRead] = []
@@ -177,7 +177,7 @@ def _sampling(image: RemoteImage, placement: Placement, mask: BoxReader) -> tupl
     return [], BoxReader(extent, lambda box: np.logical_and.reduce([rule(box) for rule in rules]))
 
 
-def _layout(image: RemoteImage, placement: Placement) -> BoxReader | None:
+def _layout(image: RemoteImage, placement: HealTarget) -> BoxReader | None:
     layout, layer = image.chosen("layout"), placement.layer
     if not layout:
         return None
@@ -188,7 +188,7 @@ def _layout(image: RemoteImage, placement: Placement) -> BoxReader | None:
     if not image.values["method"].follows_layout:
         able = " or ".join(method.name.capitalize() for method in METHODS["inpaint"] if method.follows_layout)
         raise TexsynthError(f"This method cannot follow a painted layout. Choose {able}, or no layout.")
-    if not any((footprint(image, layout, box) & chosen).any() for box, chosen in image.selection.parts(layout.box)):
+    if not covers_selection(image, layout):
         image.warn(f"Nothing is painted on '{layout.name}' inside the selection, so the layout has no effect.")
         return None
     dtype, channels = np.dtype(layer.dtype), (image.colours + 1,)
@@ -200,9 +200,11 @@ def _marked(image: RemoteImage, channel: Drawable) -> MaskRead:
     return lambda box: zero_padded(lambda part: reader.read(part)[..., 0] > 0, channel.box, box, bool)
 
 
-def _require_surroundings(image: RemoteImage, placement: Placement, pixels: BoxReader) -> None:
+def _require_surroundings(image: RemoteImage, placement: HealTarget, pixels: BoxReader) -> None:
     name, extent = placement.layer.name, placement.seen.box
-    near = [overlap(padded_box(box, _NEARBY, _NEARBY), extent) or box for box, _ in image.selection.parts(extent)]
+    near = [
+        overlap(padded_box(part.box, _NEARBY, _NEARBY), extent) or part.box for part in image.selection.parts(extent)
+    ]
     if all(image.coverage(box).all() for box in near):
         raise TexsynthError(
             f"All of '{name}' is selected, which leaves nothing to copy. Select only what should disappear."
@@ -217,7 +219,7 @@ def _is_mostly_empty(image: RemoteImage, pixels: BoxReader) -> bool:
     """Whether most of what is selected is transparent."""
     if pixels.shape[-1] % 2:
         return False
-    shown = [is_shown(pixels.read(box))[chosen] for box, chosen in image.selection.parts(pixels.extent)]
+    shown = [is_shown(pixels.read(part.box))[part.values] for part in image.selection.parts(pixels.extent)]
     return bool(np.concatenate(shown).mean() < 0.5)
 
 
@@ -228,12 +230,12 @@ def _require_room_to_grow(layer: Drawable) -> None:
             raise TexsynthError(f"The transparency of '{layer.name}' is locked. Unlock it in the Layers dialog.")
 
 
-def _add_heal_layer(image: RemoteImage, placement: Placement, regions: list[Region]) -> None:
+def _add_heal_layer(image: RemoteImage, placement: HealTarget, regions: list[Region]) -> None:
     layer = placement.layer
     if placement.backdrop:
         blended = replace(layer, view=placement.backdrop)
         regions = [Region(region.box, image.render(blended, region.box, layer, region)) for region in regions]
-    if any((~is_opaque(new) & (image.coverage(box) > 0)).any() for box, new in regions):
+    if any((~is_opaque(new.values) & (image.coverage(new.box) > 0)).any() for new in regions):
         image.warn(
             f"The heal is partly transparent, so '{layer.name}' shows through the new layer. "
             "To remove the flaw altogether, heal a copy of the layer in place."

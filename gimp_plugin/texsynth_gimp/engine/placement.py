@@ -18,7 +18,7 @@ from texsynth_gimp.engine.remote_image import STRIP_PIXELS, RemoteImage
 
 
 @dataclass(frozen=True)
-class Placement:
+class HealTarget:
     layer: Drawable  # the one that is healed
     seen: Drawable  # what is read
     new_layer: bool = False
@@ -28,7 +28,7 @@ class Placement:
     unseen_heals: tuple[Drawable, ...] = ()  # what these cover is still in `seen`, and must not come back
 
 
-def place_heal(image: RemoteImage, target: Drawable) -> Placement:
+def place_heal(image: RemoteImage, target: Drawable) -> HealTarget:
     new_layer, merged = image.values["new-layer"], image.values["sample-merged"]
     if target.kind == "channel":
         if new_layer or merged:
@@ -38,34 +38,34 @@ def place_heal(image: RemoteImage, target: Drawable) -> Placement:
                 "Click the layer's own thumbnail in the Layers dialog."
             )
         checks.require_paintable(image, target)
-        return Placement(target, target)
+        return HealTarget(target, target)
     stack = image.stack(target)
     layer = stack.original(target)
     heals = stack.heals_of(layer)
     shown_heals = [heal for heal in heals if heal.visible]
     upper_heals = [one for one in stack.shown_above(layer) if one.heal == "visible" and one not in heals]
-    covered = stack.is_shown(layer) and any(_covers_selection(image, heal) for heal in upper_heals)
-    if not new_layer and (target.heal or covered or any(_covers_selection(image, heal) for heal in shown_heals)):
+    covered = stack.is_shown(layer) and any(covers_selection(image, heal) for heal in upper_heals)
+    if not new_layer and (target.heal or covered or any(covers_selection(image, heal) for heal in shown_heals)):
         image.warn("An earlier heal has a layer of its own here, so this one goes onto a new layer above it.")
         new_layer = True
     if not new_layer and merged and (reason := _why_not_in_place(image, stack, layer)):
         image.warn(f"{reason}, so what is healed from all visible layers goes onto a new layer on top.")
         new_layer = True
 
-    on_top = Placement(layer, image.visible(layer), new_layer=True)
+    on_top = HealTarget(layer, image.visible(layer), new_layer=True)
     if new_layer and (merged or covered):
         return on_top
     layer = over_empty_canvas(image, layer)
     if not new_layer:
         checks.require_paintable(image, layer)
         seen = image.visible(layer, stack.up_to(layer)) if merged else layer
-        return Placement(layer, seen, unseen_heals=tuple(shown_heals))
+        return HealTarget(layer, seen, unseen_heals=tuple(shown_heals))
     above = (layer, *heals)[-1]
     if layer.blended or _is_masked_in_selection(image, layer):
         if layer.stored or layer.kind == "group":
             return on_top
-        return Placement(layer, layer, True, above, stack.with_backdrop(layer), tuple(shown_heals))
-    return Placement(layer, image.with_heals(layer), True, above)
+        return HealTarget(layer, layer, True, above, stack.with_backdrop(layer), tuple(shown_heals))
+    return HealTarget(layer, image.with_heals(layer), True, above)
 
 
 def over_empty_canvas(image: RemoteImage, layer: Drawable) -> Drawable:
@@ -78,7 +78,7 @@ def over_empty_canvas(image: RemoteImage, layer: Drawable) -> Drawable:
     beyond = [(strip, image.coverage(strip) > 0) for box in borders for strip in strips(box, STRIP_PIXELS)]
     count = sum(np.count_nonzero(chosen) for _, chosen in beyond)
     if image.selected and not any(_reaches_edge(wanted, layer.box, image.canvas)):
-        inside = sum(np.count_nonzero(chosen) for _, chosen in image.selection.parts(layer.box))
+        inside = sum(np.count_nonzero(part.values) for part in image.selection.parts(layer.box))
         if count < inside:  # a selection that only strays over the layer's edge
             return layer
     visible = image.visible(layer)
@@ -102,15 +102,15 @@ def _reaches_edge(selected: Box, layer: Box, canvas: Box) -> list[bool]:
     return [one.start == whole.start < own.start or one.stop == whole.stop > own.stop for one, own, whole in sides]
 
 
-def _covers_selection(image: RemoteImage, layer: Drawable) -> bool:
-    return any((footprint(image, layer, box) & chosen).any() for box, chosen in image.selection.parts(layer.box))
+def covers_selection(image: RemoteImage, layer: Drawable) -> bool:
+    return any((footprint(image, layer, part.box) & part.values).any() for part in image.selection.parts(layer.box))
 
 
 def _is_masked_in_selection(image: RemoteImage, layer: Drawable) -> bool:
     mask = layer.mask_drawable
     return mask is not None and any(
-        (image.read(mask, box)[chosen] < opaque(image.dtype)).any()
-        for box, chosen in image.selection.parts(layer.stored or layer.box)
+        (image.read(mask, part.box)[part.values] < opaque(image.dtype)).any()
+        for part in image.selection.parts(layer.stored or layer.box)
     )
 
 
@@ -124,7 +124,7 @@ def _why_not_in_place(image: RemoteImage, stack: LayerStack, layer: Drawable) ->
         if group.filtered:
             return f"'{group.name}' has a filter"
     parts = image.selection.parts(layer.box)
-    if layer.filtered and not all(is_opaque(image.read(layer, box))[chosen].all() for box, chosen in parts):
+    if layer.filtered and not all(is_opaque(image.read(layer, part.box))[part.values].all() for part in parts):
         return f"'{layer.name}' has a filter"
     for upper in stack.shown_above(layer):
         if _is_more_than_a_tint(image, stack, upper):
@@ -135,9 +135,9 @@ def _why_not_in_place(image: RemoteImage, stack: LayerStack, layer: Drawable) ->
 def _is_more_than_a_tint(image: RemoteImage, stack: LayerStack, layer: Drawable) -> bool:
     """A tint lets a heal beneath it show, and cannot hold any of the flaw itself."""
     blended = any(one.blended or one.mask for one in (layer, *stack.ancestors(layer))) and not layer.heal
-    for box, chosen in image.selection.parts(layer.box):
-        if (footprint(image, layer, box) & chosen).any():
-            pixels = image.read(layer, box)
-            if not is_featureless(pixels) or (not blended and is_opaque(pixels)[chosen].any()):
+    for part in image.selection.parts(layer.box):
+        if (footprint(image, layer, part.box) & part.values).any():
+            pixels = image.read(layer, part.box)
+            if not is_featureless(pixels) or (not blended and is_opaque(pixels)[part.values].any()):
                 return True
     return False

@@ -6,7 +6,8 @@ import texsynth
 from texsynth import Source, TexsynthError
 from texsynth.host import Box, box_shape, shifted
 from texsynth.host.editor.compositing import is_shown, opaque_source, with_alpha_of, with_channels, without_alpha
-from texsynth.host.editor.regions import Region, padded_box, strips
+from texsynth.host.editor.regions import padded_box, strips
+from texsynth.host.region import Region
 from texsynth_gimp.engine import checks, edits
 from texsynth_gimp.engine.drawable import Drawable
 from texsynth_gimp.engine.remote_image import STRIP_PIXELS, RemoteImage

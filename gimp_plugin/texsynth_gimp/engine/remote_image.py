@@ -11,8 +11,9 @@ import numpy as np
 from texsynth import Progress, TexsynthError
 from texsynth.host import Box, around, box_shape, opaque, overlap, require_memory, whole, within
 from texsynth.host.editor.compositing import CHANNEL_KINDS, with_channels
-from texsynth.host.editor.regions import BoxReader, CachedReads, Region, strips, zero_padded
+from texsynth.host.editor.regions import BoxReader, CachedReads, strips, zero_padded
 from texsynth.host.editor.selection import SparseSelection
+from texsynth.host.region import Region
 from texsynth_gimp.engine.drawable import Drawable, View
 from texsynth_gimp.engine.layer_stack import LayerStack
 from texsynth_gimp.engine.rectangles import from_rectangle, to_rectangle
@@ -177,7 +178,7 @@ class RemoteImage:
         request = {"type": "render", "drawable": layer.id, "box": to_rectangle(box), "like": like.id}
         request["view"] = asdict(layer.view or View())
         request["patches"] = [to_rectangle(within(replaced.box, layer.box))] if replaced else []
-        data = self._ask(request, [replaced.pixels.tobytes()] if replaced else [])[1][0]
+        data = self._ask(request, [replaced.values.tobytes()] if replaced else [])[1][0]
         return self._pixels(data, box, np.dtype(like.dtype), f"'{layer.name}'")
 
     def reader(self, drawable: Drawable, like: Drawable) -> BoxReader:

@@ -13,6 +13,11 @@ def whole(shape: Sequence[int]) -> Box:
     return tuple(slice(0, int(side)) for side in shape)
 
 
+def nowhere(dims: int) -> Box:
+    """A box that holds no pixel."""
+    return (slice(0, 0),) * dims
+
+
 def between(starts: Any, stops: Any) -> Box:
     return tuple(slice(int(start), int(stop)) for start, stop in zip(starts, stops, strict=True))
 
@@ -52,6 +57,17 @@ def shifted(box: Box, offset: Any) -> Box:
 def overlap(first: Box, second: Box) -> Box | None:
     both = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(first, second, strict=True))
     return both if all(side.start < side.stop for side in both) else None
+
+
+def limits(boxes: Sequence[Box]) -> tuple[np.ndarray, np.ndarray]:
+    """The (N, axes) starts and stops of one or more boxes."""
+    ends = np.array([[(side.start, side.stop) for side in box] for box in boxes])
+    return ends[..., 0], ends[..., 1]
+
+
+def overlapping(starts: np.ndarray, stops: np.ndarray, box: Box) -> np.ndarray:
+    """Which of many boxes, given by their (N, axes) starts and stops, overlap this one."""
+    return ((starts < corner(box) + box_shape(box)) & (stops > corner(box))).all(axis=1)
 
 
 def around(*boxes: Box) -> Box:

@@ -10,6 +10,7 @@ from texsynth.core.boxes import (
     bounds,
     box_shape,
     corner,
+    nowhere,
     overlap,
     shifted,
     tiled,
@@ -22,7 +23,7 @@ from texsynth.core.options import Method, Option, choose, describe, summary
 from texsynth.core.readers import BoxReadable
 from texsynth.core.run import QUALITY, SEED, THREADS
 from texsynth.core.values import adapt, opaque, to_dtype, working_float
-from texsynth.host.inpainting import FilledBox, WindowedResult, inpaint_by_windows
+from texsynth.host.inpainting import WindowedResult, inpaint_by_windows
 from texsynth.host.network import pending_download
 from texsynth.inpainting.borders import RIM
 from texsynth.inpainting.errors import NoSourceError
@@ -44,7 +45,6 @@ __all__ = [
     "THREADS",
     "Box",
     "BoxReadable",
-    "FilledBox",
     "Method",
     "NoSourceError",
     "Option",
@@ -59,6 +59,7 @@ __all__ = [
     "corner",
     "describe",
     "inpaint_by_windows",
+    "nowhere",
     "opaque",
     "overlap",
     "pending_download",

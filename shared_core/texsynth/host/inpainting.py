@@ -8,30 +8,16 @@ from typing import Any, Unpack
 import numpy as np
 
 from texsynth.api.call import Call, Common, Sources
-from texsynth.core.boxes import Box, box_shape
+from texsynth.core.boxes import box_shape
 from texsynth.core.copy_map import CopyMap
 from texsynth.core.energy import Energy, summed_energy
 from texsynth.core.readers import BoxReadable
 from texsynth.core.sources import listed
+from texsynth.host.region import Region
 from texsynth.inpainting.fill_loop import Immediate, Inputs, fill_windows
 from texsynth.inpainting.job import copy_map
 from texsynth.inpainting.planning import checked_params, plan
 from texsynth.inpainting.repair import HoleWindow, InpaintParams, Repair
-
-
-@dataclass(frozen=True, eq=False)
-class FilledBox:
-    """New pixels within a box. Boxes may overlap, but no pixel is filled in two of them."""
-
-    box: Box  # over all the image's axes but that of its channels
-    filled: np.ndarray  # of the box's shape: true at the new pixels
-    values: np.ndarray  # (N, C), for those pixels in C order
-
-    def spread(self, values: np.ndarray) -> np.ndarray:
-        """One value, or row of values, for each new pixel as an array over the box, which is zero elsewhere."""
-        spread = np.zeros(self.filled.shape + values.shape[1:], values.dtype)
-        spread[self.filled] = values
-        return spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,17 +29,18 @@ class WindowedResult:
     _settings: Callable[[], dict[str, Any]]
 
     @cached_property
-    def boxes(self) -> list[FilledBox]:
-        return [_filled_box(done.window, done.filled, done.values, self._params) for done in self._repairs]
+    def regions(self) -> list[Region]:
+        """The new pixels, with a channel axis. Boxes may overlap, but no pixel is changed in two of them."""
+        return [_region(done.window, done.filled, done.values, self._params) for done in self._repairs]
 
     @property
     def errors(self) -> list[np.ndarray]:
-        """For each box, the match error of each new pixel."""
+        """For each region, the match error of each new pixel."""
         return [done.error for done in self._repairs]
 
     @property
     def origins(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each box, the number of each new pixel's source, and its flat index there."""
+        """For each region, the number of each new pixel's source, and its flat index there."""
         return [(done.sources, done.positions) for done in self._repairs]
 
     @cached_property
@@ -82,7 +69,7 @@ def inpaint_by_windows(
     reach: int | None = None,
     opaque: bool = False,
     cache: MutableMapping[Any, Any] | None = None,
-    watch: Callable[[Callable[[], list[FilledBox]]], object] | None = None,
+    watch: Callable[[Callable[[], list[Region]]], object] | None = None,
     **common: Unpack[Common],
 ) -> WindowedResult:
     """`texsynth.inpaint`, to the bit, for anything that can be read a box at a time. Reads happen on this thread.
@@ -90,7 +77,7 @@ def inpaint_by_windows(
     `reach` sets the margin of every window, in pixels. With `opaque`, transparent pixels around a hole are merely
     unknown, so the fill does not take on their transparency.
     `cache` spares the holes that an earlier call filled; between them only the masks and layout may change.
-    `watch` is called once with a function that gives the boxes so far, for use inside the `progress` callback.
+    `watch` is called once with a function that gives the regions so far, for use inside the `progress` callback.
     """
     call, others = Call("inpaint", image, **common), listed(sources)
     inputs = Inputs(image, mask, source_mask, layout)
@@ -100,7 +87,7 @@ def inpaint_by_windows(
         )
         executor = Immediate(params, cache)
         if watch:
-            watch(lambda: [_filled_box(*begun, params) for begun in executor.so_far()])
+            watch(lambda: [_region(*begun, params) for begun in executor.so_far()])
         repairs = fill_windows(plan(inputs, params, run), inputs, params, executor, run)
         run.finish(None)
     arrays = {"image": image, "mask": mask, "source_mask": source_mask, "sources": others, "layout": layout}
@@ -108,6 +95,6 @@ def inpaint_by_windows(
     return WindowedResult(repairs, params, settings)
 
 
-def _filled_box(window: HoleWindow, filled: np.ndarray, values: np.ndarray, params: InpaintParams) -> FilledBox:
+def _region(window: HoleWindow, filled: np.ndarray, values: np.ndarray, params: InpaintParams) -> Region:
     box = (*(slice(at, at + 1) for at in window.plane), *window.hole.box[-params.axes.spatial_dims :])
-    return FilledBox(box, filled.reshape(box_shape(box)), values)
+    return Region.scattered(box, filled.reshape(box_shape(box)), values)

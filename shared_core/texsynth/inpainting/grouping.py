@@ -6,7 +6,7 @@ the order of joining, so neither on how the mask was read nor on what lies far a
 
 import numpy as np
 
-from texsynth.core.boxes import Box, between, box_shape, halves
+from texsynth.core.boxes import Box, between, box_shape, halves, limits, overlapping
 from texsynth.core.kernels import kernel
 from texsynth.inpainting.runs import Runs, clipped, components, split_by
 
@@ -57,10 +57,10 @@ def in_turns(boxes: list[Box], distance: int) -> tuple[np.ndarray, list[np.ndarr
 
     This is greedy colouring, so no box waits on a chain of more than a few others.
     """
-    starts, stops = np.array([[(side.start, side.stop) for side in box] for box in boxes]).transpose(2, 0, 1)
+    starts, stops = limits(boxes)
     turns, neighbours = np.full(len(boxes), -1), []
     for number in range(len(boxes)):
-        near = np.flatnonzero(((starts < stops[number] + distance) & (stops > starts[number] - distance)).all(axis=1))
+        near = np.flatnonzero(overlapping(starts, stops, between(starts[number] - distance, stops[number] + distance)))
         turns[number] = min(set(range(len(near))) - set(turns[near].tolist()))
         neighbours.append(near)
     return turns, [near[turns[near] < turn] for near, turn in zip(neighbours, turns, strict=True)]

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from texsynth.core.boxes import Box, around, box_shape, corner, halves, widened
+from texsynth.core.boxes import Box, around, box_shape, halves, overlapping, widened
 from texsynth.inpainting.grouping import GAP, Group, at_edge, grouped, in_turns, pieces
 from texsynth.inpainting.runs import (
     Runs,
@@ -183,7 +183,7 @@ def _batches(predicted: Runs, specks: Runs, masked: Runs, rules: WindowRules) ->
         worked, largest = own, 1
         if len(near):
             labels, boxes = components(near)
-            meets = ((boxes[:, :3] < corner(box) + box_shape(box)) & (boxes[:, 3:6] > corner(box))).all(axis=1)
+            meets = overlapping(boxes[:, :3], boxes[:, 3:6], box)
             worked, largest = union([lone, near[meets[labels]]], rules.shape), boxes[meets, 6].max(initial=1)
         context = rules.context(run_bounds(worked), largest)
         yield replace(_group("batch", box, context, own, worked, masked, rules), predicted=lone)

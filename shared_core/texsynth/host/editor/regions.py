@@ -4,28 +4,15 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from texsynth.core.boxes import Box, around, between, box_shape, corner, overlap, shifted, tiled, within
+from texsynth.core.boxes import Box, around, between, box_shape, corner, overlap, overlapping, shifted, tiled, within
 from texsynth.core.copy_map import CopyMap, MapShapes
-from texsynth.host.inpainting import FilledBox, WindowedResult
+from texsynth.host.inpainting import WindowedResult
+from texsynth.host.region import Region, RegionIndex
 
 CELL = 512  # pixels
-
-
-class Region(NamedTuple):
-    """The `(Y, X, C)` pixels of a box."""
-
-    box: Box
-    pixels: np.ndarray
-
-    def cut(self, box: Box) -> "Region":
-        return Region(box, self.pixels[within(box, self.box)])
-
-    def moved(self, offset: np.ndarray) -> "Region":
-        return Region(shifted(self.box, offset), self.pixels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,14 +48,14 @@ class CachedReads:
     def __call__(self, box: Box) -> np.ndarray:
         for region in self._regions:
             if overlap(box, region.box) == box:
-                return region.cut(box).pixels
+                return region.cut(box).values
         if len(self._regions) < self._direct_reads:
             self._regions.append(Region(box, self._read(box)))
-            return self._regions[-1].pixels
+            return self._regions[-1].values
         parts = [self._cell(cell).cut(overlap(cell, box) or box) for cell in cells(box)]
-        pixels = np.empty(box_shape(box) + parts[0].pixels.shape[2:], parts[0].pixels.dtype)
-        for part, values in parts:
-            pixels[within(part, box)] = values
+        pixels = np.empty(box_shape(box) + parts[0].values.shape[2:], parts[0].values.dtype)
+        for part in parts:
+            pixels[within(part.box, box)] = part.values
         return pixels
 
     def _cell(self, cell: Box) -> Region:
@@ -99,8 +86,8 @@ def by_cell(regions: Iterable[Region]) -> list[list[Region]]:
     groups: dict[tuple[int, ...], list[Region]] = {}
     for region in regions:
         for cell in cells(region.box):
-            if part := overlap(cell, region.box):
-                groups.setdefault(tuple(corner(cell)), []).append(region.cut(part))
+            if part := region.cropped(cell):
+                groups.setdefault(tuple(corner(cell)), []).append(part)
     return list(groups.values())
 
 
@@ -133,13 +120,13 @@ def border_boxes(inner: Box, outer: Box) -> list[Box]:
     ]
 
 
-def disjoint(fills: Sequence[FilledBox]) -> list[FilledBox]:
+def disjoint(fills: Sequence[Region]) -> list[Region]:
     """The same new pixels in boxes that do not overlap: those that did are joined."""
-    groups: list[list[FilledBox]] = []
+    groups: list[list[Region]] = []
     edges = np.empty((0, 4), np.int64)  # each group's starts, then its stops
     for fill in fills:
         box, members = fill.box, [fill]
-        while (touched := ((edges[:, :2] < corner(box) + box_shape(box)) & (edges[:, 2:] > corner(box))).all(1)).any():
+        while (touched := overlapping(edges[:, :2], edges[:, 2:], box)).any():
             for number in np.flatnonzero(touched)[::-1]:
                 members += groups.pop(number)
             edges, box = edges[~touched], around(*(member.box for member in members))
@@ -151,22 +138,22 @@ def disjoint(fills: Sequence[FilledBox]) -> list[FilledBox]:
 def filled_regions(result: WindowedResult, image: BoxReader) -> list[Region]:
     """The result around its new pixels, on the canvas."""
     regions = []
-    for fill in disjoint(result.boxes):
-        pixels = image[fill.box].copy()
-        pixels[fill.filled] = fill.values
+    for fill in disjoint(result.regions):
+        pixels = RegionIndex([fill]).applied(image[fill.box], fill.box)
         regions.append(Region(fill.box, pixels).moved(corner(image.extent)))
     return regions
 
 
 def copy_map_regions(result: WindowedResult, image: BoxReader) -> list[Region]:
     """`coloured_copy_map` around the new pixels, on the canvas, without any array of the image's size."""
-    origins = zip(result.boxes, result.origins, strict=True)
+    origins = zip(result.regions, result.origins, strict=True)
+    fills = [Region.scattered(fill.box, fill.where, np.stack(origin, axis=-1)) for fill, origin in origins]
     regions = []
-    for fill in disjoint([FilledBox(fill.box, fill.filled, np.stack(origin, axis=-1)) for fill, origin in origins]):
-        sources, positions = np.moveaxis(fill.spread(fill.values), -1, 0)
-        positions = np.where(fill.filled, positions, np.ravel_multi_index(tuple(np.mgrid[fill.box]), image.shape[:2]))
-        part = CopyMap(MapShapes(fill.filled.shape, result.copy_map.source_shapes), sources, positions)
-        regions.append(Region(fill.box, coloured_copy_map(part, fill.filled)).moved(corner(image.extent)))
+    for fill in disjoint(fills):
+        sources, positions = np.moveaxis(fill.values, -1, 0)
+        positions = np.where(fill.where, positions, np.ravel_multi_index(tuple(np.mgrid[fill.box]), image.shape[:2]))
+        part = CopyMap(MapShapes(fill.where.shape, result.copy_map.source_shapes), sources, positions)
+        regions.append(Region(fill.box, coloured_copy_map(part, fill.where)).moved(corner(image.extent)))
     return regions
 
 
@@ -175,12 +162,9 @@ def coloured_copy_map(copy_map: CopyMap, synthetic: np.ndarray) -> np.ndarray:
     return np.dstack([copy_map.to_rgb(), synthetic * np.uint8(255)])
 
 
-def _joined(fills: list[FilledBox]) -> FilledBox:
+def _joined(fills: list[Region]) -> Region:
     if len(fills) == 1:
         return fills[0]
     box, first = around(*(fill.box for fill in fills)), fills[0].values
-    filled, values = np.zeros(box_shape(box), bool), np.zeros(box_shape(box) + first.shape[1:], first.dtype)
-    for fill in fills:
-        filled[within(fill.box, box)] |= fill.filled
-        values[within(fill.box, box)][fill.filled] = fill.values
-    return FilledBox(box, filled, values[filled])
+    index, blank = RegionIndex(fills), np.zeros(box_shape(box) + first.shape[len(box) :], first.dtype)
+    return Region(box, index.applied(blank, box), index.changed(box))

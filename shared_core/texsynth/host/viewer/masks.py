@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from texsynth.core.boxes import Box, bounds, corner, shifted, tiled, whole
+from texsynth.core.boxes import Box, bounds, corner, nowhere, shifted, tiled
 from texsynth.core.readers import BoxReadable
-from texsynth.host.viewer.updates import BoxUpdate, marks
+from texsynth.host.region import Region
+from texsynth.host.viewer.updates import marks
 
 _TILE = 4096
 _SAMPLE = 4096  # values that are enough to rule out nearly every image
@@ -22,7 +23,7 @@ def background_value(array: np.ndarray) -> float | None:
 
 def marked_box(mask: np.ndarray) -> Box:
     """The smallest box that holds all that is not zero; an empty box if there is none."""
-    return bounds(mask) if mask.any() else whole([0] * mask.ndim)
+    return bounds(mask) if mask.any() else nowhere(mask.ndim)
 
 
 def missing_pixels(values: np.ndarray, value: float, *, has_channels: bool, has_alpha: bool) -> np.ndarray:
@@ -36,7 +37,7 @@ def missing_pixels(values: np.ndarray, value: float, *, has_channels: bool, has_
     return found.any(axis=-1) if has_channels else found
 
 
-def marks_in(mask: BoxReadable) -> list[BoxUpdate]:
+def marks_in(mask: BoxReadable) -> list[Region]:
     """All that is not zero in a mask, which is read tile by tile."""
     found = []
     for tile in tiled(mask.shape, (1,) * (len(mask.shape) - 2) + (_TILE,) * 2):

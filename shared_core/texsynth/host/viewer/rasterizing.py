@@ -7,7 +7,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from texsynth.core.boxes import Box, between, box_shape, corner, overlap, whole, within
+from texsynth.core.boxes import Box, between, box_shape, corner, overlap, overlapping, whole, within
 from texsynth.host.viewer.regridding import nearest, transform_points
 
 _ELLIPSE_POINTS = 180  # the outline is then within half a pixel up to a radius of 3000
@@ -75,7 +75,7 @@ def rasterize_discs(centres: np.ndarray, radii: np.ndarray, box: Box) -> np.ndar
     """
     mask = np.zeros(box_shape(box), bool)
     starts, stops = disc_limits(centres, radii)
-    near = ((starts < corner(box) + box_shape(box)) & (stops > corner(box))).all(axis=1)
+    near = overlapping(starts, stops, box)
     for centre, radius, start, stop in zip(centres[near], radii[near], starts[near], stops[near], strict=True):
         if shared := overlap(box, between(start, stop)):
             axes = list(zip(np.ogrid[shared], centre, radius, strict=True))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from texsynth.core.boxes import Box, between, box_shape, corner, overlap, whole, within
+from texsynth.core.boxes import Box, between, box_shape, corner, nowhere, overlap, whole, within
 from texsynth.core.readers import BoxReadable
 
 _STRIP = 1 << 20  # pixels resampled at a time, since their coordinates take far more memory than they do
@@ -52,7 +52,7 @@ def covered_box(box: Box, matrix: np.ndarray, grid: tuple[int, ...]) -> Box | No
         return None
     reach = _landing_box(np.linalg.inv(matrix), corner(box) - 0.5, corner(box) + box_shape(box) - 0.5)
     padded = between(corner(reach) - 1, corner(reach) + box_shape(reach) + 1)
-    return overlap(padded, whole(grid)) or whole([0] * len(grid))
+    return overlap(padded, whole(grid)) or nowhere(len(grid))
 
 
 def _landing_box(matrix: np.ndarray, first: np.ndarray, last: np.ndarray) -> Box:

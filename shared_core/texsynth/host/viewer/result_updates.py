@@ -1,19 +1,20 @@
 """A job's pixels and maps as updates of boxes, whether it gave a whole image or only the new pixels."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from texsynth.core.boxes import between, corner, whole
+from texsynth.core.boxes import between, whole
 from texsynth.core.energy import Energy
 from texsynth.core.errors import TexsynthError
 from texsynth.core.readers import BoxReadable
 from texsynth.core.result import Result
 from texsynth.core.values import adapt
-from texsynth.host.inpainting import FilledBox, WindowedResult
-from texsynth.host.viewer.updates import BoxUpdate, marks
+from texsynth.host.inpainting import WindowedResult
+from texsynth.host.region import Region, RegionIndex
+from texsynth.host.viewer.updates import marks
 
 Location = tuple[int, tuple[int, ...]]  # the number of a source, and an index in it
 
@@ -39,16 +40,16 @@ class DenseUpdates:
     def has_copy_map(self) -> bool:
         return self.result.copy_map is not None
 
-    def pixels(self) -> list[BoxUpdate]:
+    def pixels(self) -> list[Region]:
         return self._whole(self.result.image)
 
-    def synthetic(self) -> list[BoxUpdate]:
+    def synthetic(self) -> list[Region]:
         return [marks(whole(self.result.synthetic.shape), self.result.synthetic)]
 
-    def errors(self) -> list[BoxUpdate]:
+    def errors(self) -> list[Region]:
         return self._whole(self.result.error)
 
-    def copy_colors(self) -> list[BoxUpdate]:
+    def copy_colors(self) -> list[Region]:
         return [] if self.result.copy_map is None else self._whole(self.result.copy_map.to_rgb())
 
     def locate(self, index: tuple[int, ...]) -> Location | None:
@@ -56,13 +57,13 @@ class DenseUpdates:
         copy_map = self.result.copy_map
         return copy_map.locate(index) if copy_map is not None and self.result.synthetic[index] else None
 
-    def replayed(self, images: Sequence[Any]) -> list[BoxUpdate]:
+    def replayed(self, images: Sequence[Any]) -> list[Region]:
         if self.result.copy_map is None:
             raise TexsynthError("This method copies nothing, so there is no copy map to replay.")
         return self._whole(self.result.copy_map.apply(*map(np.asarray, images)))
 
-    def _whole(self, values: np.ndarray) -> list[BoxUpdate]:
-        return [BoxUpdate(whole(values.shape[: self.dims]), values)]
+    def _whole(self, values: np.ndarray) -> list[Region]:
+        return [Region(whole(values.shape[: self.dims]), values)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,48 +83,45 @@ class SparseUpdates:
 
     @property
     def is_empty(self) -> bool:
-        return not self.result.boxes
+        return not self.result.regions
 
-    def pixels(self) -> list[BoxUpdate]:
-        return pixel_updates(self.result.boxes, self.has_channels)
+    def pixels(self) -> list[Region]:
+        return pixel_updates(self.result.regions, self.has_channels)
 
-    def synthetic(self) -> list[BoxUpdate]:
-        return [marks(box.box, box.filled) for box in self.result.boxes]
+    def synthetic(self) -> list[Region]:
+        return [marks(fill.box, fill.where) for fill in self.result.regions]
 
-    def errors(self) -> list[BoxUpdate]:
-        return [_update(box, error) for box, error in zip(self.result.boxes, self.result.errors, strict=True)]
+    def errors(self) -> list[Region]:
+        return [_update(fill, error) for fill, error in zip(self.result.regions, self.result.errors, strict=True)]
 
-    def copy_colors(self) -> list[BoxUpdate]:
+    def copy_colors(self) -> list[Region]:
         """The colours of `CopyMap.to_rgb`, for the new pixels."""
         shapes, updates = self.result.copy_map.source_shapes, []
-        for box, origins in zip(self.result.boxes, self.result.origins, strict=True):
-            colors = np.empty((len(box.values), 3), np.uint8)
+        for fill, origins in zip(self.result.regions, self.result.origins, strict=True):
+            colors = np.empty((np.count_nonzero(fill.where), 3), np.uint8)
             for number, chosen, index in self._by_source(*origins):
                 fractions = [(along + 0.5) / side for along, side in zip(index, shapes[number], strict=True)]
                 depth, row, column = (np.full(len(index[0]), 0.5), *fractions)[-3:]
                 colors[chosen] = 255.9 * np.stack([column, row, (number + depth) / len(shapes)], axis=-1)
-            updates.append(_update(box, colors))
+            updates.append(_update(fill, colors))
         return updates
 
     def locate(self, index: tuple[int, ...]) -> Location | None:
         """None unless the pixel was copied there."""
-        for box in self.result.boxes:
-            inside = all(side.start <= at < side.stop for side, at in zip(box.box, index, strict=True))
-            if inside and box.filled[tuple(index - corner(box.box))]:
-                return self.result.copy_map.locate(index)
-        return None
+        is_filled = RegionIndex(self.result.regions).changed(between(index, np.add(index, 1))).any()
+        return self.result.copy_map.locate(index) if is_filled else None
 
-    def replayed(self, images: Sequence[BoxReadable]) -> list[BoxUpdate]:
+    def replayed(self, images: Sequence[BoxReadable]) -> list[Region]:
         """What `CopyMap.apply` gives for the new pixels. Only the pixels that were copied are read."""
         channel_shape, updates = images[0].shape[len(self.result.copy_map.shape) :], []
         count = int(np.prod(channel_shape))
         channels = {2: "gray-alpha", 3: "rgb", 4: "rgba"}.get(count, "independent")
-        for box, origins in zip(self.result.boxes, self.result.origins, strict=True):
-            values = np.empty((len(box.values), count), images[0].dtype)
+        for fill, origins in zip(self.result.regions, self.result.origins, strict=True):
+            values = np.empty((np.count_nonzero(fill.where), count), images[0].dtype)
             for number, chosen, index in self._by_source(*origins):
                 copied = _gathered(images[number], np.transpose(index))
                 values[chosen] = adapt(copied, values.dtype, count, channels, f"Image {number + 1}")
-            updates.append(_update(box, values.reshape(-1, *channel_shape)))
+            updates.append(_update(fill, values.reshape(-1, *channel_shape)))
         return updates
 
     def _by_source(
@@ -134,12 +132,12 @@ class SparseUpdates:
             yield number, chosen, np.unravel_index(positions[chosen], self.result.copy_map.source_shapes[number])
 
 
-def pixel_updates(boxes: Sequence[FilledBox], has_channels: bool) -> list[BoxUpdate]:
-    return [_update(box, box.values if has_channels else box.values[:, 0]) for box in boxes]
+def pixel_updates(fills: Sequence[Region], has_channels: bool) -> list[Region]:
+    return [fill if has_channels else replace(fill, values=fill.values[..., 0]) for fill in fills]
 
 
-def _update(box: FilledBox, values: np.ndarray) -> BoxUpdate:
-    return BoxUpdate(box.box, box.spread(values), box.filled)
+def _update(fill: Region, rows: np.ndarray) -> Region:
+    return Region.scattered(fill.box, fill.where, rows)
 
 
 def _gathered(image: BoxReadable, indices: np.ndarray) -> np.ndarray:

@@ -5,22 +5,19 @@ motion estimation based on polynomial expansion", 2003), so that an outline that
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from texsynth.core.boxes import Box, box_shape, whole
+from texsynth.core.boxes import Box, whole
 from texsynth.core.errors import TexsynthError
 from texsynth.core.memory import require_memory
 from texsynth.core.readers import BoxReadable
 from texsynth.core.values import to_dtype, working_float
-from texsynth.core.version import __version__
-from texsynth.host.viewer.updates import BoxUpdate, marks
 
 _FLOW = {"pyr_scale": 0.5, "levels": 3, "winsize": 15, "iterations": 3, "poly_n": 5, "poly_sigma": 1.1, "flags": 0}
 _BYTES_PER_PIXEL = 120
@@ -28,7 +25,7 @@ _BYTES_PER_PIXEL = 120
 
 @dataclass(frozen=True, eq=False)
 class InterpolatedSlices:
-    """The new slices of a (Z, Y, X) stack along any of its axes, with the interface of `SparseUpdates`."""
+    """The new slices of a (Z, Y, X) stack along any of its axes."""
 
     box: Box
     axis: int
@@ -36,46 +33,23 @@ class InterpolatedSlices:
     neighbors: tuple[int, int]  # the same slice twice at the end of a stack
     flow: np.ndarray  # (2, rows, columns), from the first neighbour to the second
     disagreement: np.ndarray
-    energy = ()
-    is_empty = False
 
-    @property
-    def settings(self) -> dict[str, Any]:
-        lost = self.box[self.axis]
-        arguments = {"axis": self.axis, "start": lost.start, "stop": lost.stop}
-        return {"version": __version__, "job": "interpolate_slices", "arguments": arguments}
-
-    def pixels(self) -> list[BoxUpdate]:
-        return [self._update(self.values)]
-
-    def synthetic(self) -> list[BoxUpdate]:
-        return [marks(self.box, np.ones(box_shape(self.box), bool))]
-
-    def errors(self) -> list[BoxUpdate]:
-        return [self._update(self.disagreement)]
-
-    def copy_colors(self) -> list[BoxUpdate]:
-        return []
-
-    def locate(self, index: tuple[int, ...]) -> tuple[int, tuple[int, ...]]:
+    def locate(self, index: tuple[int, ...]) -> tuple[int, ...]:
         """The pixel of the nearer neighbour that went into this one."""
         neighbor, places = self._nearer(index[self.axis])
         found = [int(along[index[: self.axis] + index[self.axis + 1 :]]) for along in places]
-        return 0, (*found[: self.axis], neighbor, *found[self.axis :])
+        return (*found[: self.axis], neighbor, *found[self.axis :])
 
-    def replayed(self, images: Sequence[BoxReadable]) -> list[BoxUpdate]:
-        """From the nearer neighbour alone, since labels cannot be averaged."""
+    def replayed(self, image: BoxReadable) -> np.ndarray:
+        """The same slices of another stack, from the nearer neighbour alone, since labels cannot be averaged."""
         lost = self.box[self.axis]
         nearer = map(self._nearer, range(lost.start, lost.stop))
-        return [self._update(np.stack([_slice(images[0], self.axis, at)[places] for at, places in nearer], self.axis))]
+        return np.stack([_slice(image, self.axis, at)[places] for at, places in nearer], self.axis)
 
     def _nearer(self, at: int) -> tuple[int, tuple[np.ndarray, ...]]:
         neighbor, places, _ = max(_contributions(self.neighbors, self.flow, at), key=lambda one: one[2])
         sides = places.shape[1:]
         return neighbor, tuple(np.rint(p).astype(int).clip(0, n - 1) for p, n in zip(places, sides, strict=True))
-
-    def _update(self, values: np.ndarray) -> BoxUpdate:
-        return BoxUpdate(self.box, values, np.ones(box_shape(self.box), bool))
 
 
 def interpolate_slices(image: ArrayLike, *, axis: int, start: int, stop: int) -> np.ndarray:
