@@ -21,10 +21,10 @@ def marked_slide() -> list[LayerData]:
     mask = np.zeros(slide.shape[:2], np.uint8)
     along = np.linspace(0, 1, 60)
     stroke = [np.stack([70 + 230 * along, 150 - 60 * along + 28 * np.sin(7 * along)], axis=1).astype(np.int32)]
-    cv2.polylines(slide, stroke, False, (25, 110, 70), 9, cv2.LINE_AA)
-    cv2.polylines(mask, stroke, False, (1,), 15)
+    cv2.polylines(slide, stroke, isClosed=False, color=(25, 110, 70), thickness=9, lineType=cv2.LINE_AA)
+    cv2.polylines(mask, stroke, isClosed=False, color=(1,), thickness=15)
     for centre, axes, angle in (((120, 340), (7, 4), 30), ((395, 215), (6, 5), 0), ((300, 420), (10, 3), 120)):
-        cv2.ellipse(slide, centre, axes, angle, 0, 360, (35, 30, 30), -1, cv2.LINE_AA)
+        cv2.ellipse(slide, centre, axes, angle, 0, 360, color=(35, 30, 30), thickness=cv2.FILLED, lineType=cv2.LINE_AA)
     return [(slide, {"name": "slide", "rgb": True}, "image"), _painted(mask, "slide mask")]
 
 
@@ -33,8 +33,8 @@ def dusty_series() -> list[LayerData]:
     stains = color.rgb2hed(data.immunohistochemistry())
     mask = np.zeros((256, 256), np.uint8)
     for centre, radius in (((70, 80), 9), ((180, 120), 7), ((110, 200), 11)):
-        cv2.circle(mask, centre, radius, (1,), -1)
-    shadow = 1 - cv2.GaussianBlur(cv2.erode(mask, np.ones((5, 5), np.uint8)).astype(np.float32), (5, 5), 1)
+        cv2.circle(mask, centre, radius, color=(1,), thickness=cv2.FILLED)
+    shadow = 1 - cv2.GaussianBlur(cv2.erode(mask, np.ones((5, 5), np.uint8)).astype(np.float32), (5, 5), sigmaX=1)
     layers: list[LayerData] = []
     for name, stain, colormap in (("nuclei", stains[..., 0], "cyan"), ("marker", stains[..., 2], "magenta")):
         frames = np.stack([stain[40 + 4 * t : 296 + 4 * t, 20 + 7 * t : 276 + 7 * t] for t in range(6)])

@@ -115,7 +115,8 @@ class Procedure:
 
     def described(self) -> dict[str, Any]:
         """As plain data, from which the plug-in registers it without starting the engine."""
-        taken, released = set(_DIALOG_KEYS + _PREVIEW_KEYS * self.previewed), released_arguments(self.name)
+        taken = set(_DIALOG_KEYS + _PREVIEW_KEYS if self.previewed else _DIALOG_KEYS)
+        released = released_arguments(self.name)
         rows = {
             name: _described(name, argument, taken) | {"row": row, "released": name in released}
             for row, (name, argument) in enumerate(self.shown_arguments.items())
@@ -155,7 +156,11 @@ def _described(name: str, argument: Argument, taken_keys: set[str]) -> dict[str,
 def _help(option: Option) -> str:
     if not (option.automatic or option.per_level):
         return option.help
-    forms = option.accepted + "; one per level, with commas" * option.per_level + "; or auto" * option.automatic
+    forms = option.accepted
+    if option.per_level:
+        forms += "; one per level, with commas"
+    if option.automatic:
+        forms += "; or auto"
     return f"{option.help} Type {forms}."
 
 

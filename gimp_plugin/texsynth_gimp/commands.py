@@ -62,7 +62,8 @@ def uninstall(into: Path | None = None) -> int:
     removed = [profile for profile in ([Profile.at(into)] if into else find_profiles()) if installation.remove(profile)]
     for profile in removed:
         folder = profile.plug_ins / installation.FOLDER
-        print(f"{profile}: removed from {folder}" + ", which still holds files that are not ours" * folder.exists())
+        remark = ", which still holds files that are not ours" if folder.exists() else ""
+        print(f"{profile}: removed from {folder}{remark}")
     if not removed:
         print("The plug-in is not installed.")
     return 0
@@ -100,5 +101,7 @@ def _try_engine(compile_kernels: bool) -> None:
                 engine.receive()
                 print(f"{time.monotonic() - start:.0f} s")
     except Failure as failure:
-        hint = " Install texsynth in this Python itself: PYTHONPATH is not passed on." * ("No module" in failure.cause)
-        raise TexsynthError(f"The plug-in is in place, but its engine does not run: {failure.cause}{hint}") from None
+        message = f"The plug-in is in place, but its engine does not run: {failure.cause}"
+        if "No module" in failure.cause:
+            message += " Install texsynth in this Python itself: PYTHONPATH is not passed on."
+        raise TexsynthError(message) from None

@@ -33,7 +33,9 @@ def problems(profile: Profile) -> list[str]:
 def remarks(profile: Profile) -> list[str]:
     """What may explain a failure, although the installation is sound."""
     log = profile.plug_ins / installation.FOLDER / LOG
-    found = [f"A filter has failed unexpectedly since it was installed. The details are in {log}"] * log.is_file()
+    found = []
+    if log.is_file():
+        found.append(f"A filter has failed unexpectedly since it was installed. The details are in {log}")
     if python := _python_without_bindings(profile):
         found.append(f"GIMP will lack the menu if you start it from this terminal: {python}")
     return found

@@ -14,7 +14,7 @@ def _flag(label: str, help: str, default: bool = False) -> Argument:
     return Argument(Option(label, bool, default, help), label)
 
 
-def _number(label: str, help: str, default: float, low: float, high: float, **shown: Any) -> Argument:
+def _number(label: str, help: str, *, default: float, low: float, high: float, **shown: Any) -> Argument:
     return Argument(Option(label, type(default), default, help, low=low, high=high), label, **shown)
 
 
@@ -38,9 +38,9 @@ _PROCEDURES = (
             "grow": _number(
                 "Grow selection",
                 "Also heal this many pixels around the selection. A tight selection leaves a ghost of the outline.",
-                0,
-                0,
-                50,
+                default=0,
+                low=0,
+                high=50,
                 dialog_default=2,
             ),
             "sample-from": _choice(
@@ -63,9 +63,9 @@ _PROCEDURES = (
                 "Sample within",
                 "How many pixels around the selection to copy from. Fewer keeps to the light and focus of the place; "
                 "more finds rarer detail. With 0 it follows the selection's size.",
-                0,
-                0,
-                10_000,
+                default=0,
+                low=0,
+                high=10_000,
                 nothing="Automatic",
             ),
             "avoid": _drawable(
@@ -140,9 +140,9 @@ _PROCEDURES = (
             "size": _number(
                 "Largest spot",
                 "The width in pixels of the largest spot to select. With 0 it follows the picture's size.",
-                0,
-                0,
-                SIZE.high or LARGEST_SIDE,
+                default=0,
+                low=0,
+                high=SIZE.high or LARGEST_SIDE,
                 nothing="Automatic",
             ),
             "sample-merged": _SAMPLE_MERGED,
@@ -160,7 +160,9 @@ _PROCEDURES = (
         "Enlarge the canvas, and continue the layer beyond its edges.",
         {
             **{
-                side: _number(side.capitalize(), f"How much to add at the {side}.", 10, 0, LARGEST_SIDE)
+                side: _number(
+                    side.capitalize(), f"How much to add at the {side}.", default=10, low=0, high=LARGEST_SIDE
+                )
                 for side in ("left", "right", "top", "bottom")
             },
             "unit": _choice(
@@ -185,9 +187,9 @@ _PROCEDURES = (
                 "Rim width",
                 "How many pixels to redraw at each edge. A wider rim hides a larger difference between the edges, and "
                 "changes more of the picture. With 0 it is as wide as the picture needs.",
-                0,
-                0,
-                LARGEST_SIDE // 2,
+                default=0,
+                low=0,
+                high=LARGEST_SIDE // 2,
                 nothing="Automatic",
             ),
         },
@@ -210,10 +212,20 @@ _PROCEDURES = (
                 {"image": "A new image", "selection": "A fill of the selection"},
             ),
             "width": _number(
-                "Width", "How wide the new image is, in pixels.", 1024, 1, LARGEST_SIDE, when=("output", "image")
+                "Width",
+                "How wide the new image is, in pixels.",
+                default=1024,
+                low=1,
+                high=LARGEST_SIDE,
+                when=("output", "image"),
             ),
             "height": _number(
-                "Height", "How tall the new image is, in pixels.", 1024, 1, LARGEST_SIDE, when=("output", "image")
+                "Height",
+                "How tall the new image is, in pixels.",
+                default=1024,
+                low=1,
+                high=LARGEST_SIDE,
+                when=("output", "image"),
             ),
             "tileable": _flag("Tileable", "Make copies of the result fit next to each other without a seam."),
         },
@@ -225,7 +237,9 @@ _PROCEDURES = (
         "upscale",
         "Make a larger image of the layer, or of its selected part, with plausible detail.",
         {
-            "factor": _number("Factor", "How many times wider and taller the new image is.", 2.0, 1.01, 8.0),
+            "factor": _number(
+                "Factor", "How many times wider and taller the new image is.", default=2.0, low=1.01, high=8.0
+            ),
             "source": _drawable(
                 "Example", "A sharp picture of the same kind of thing, at the result's scale.", "None: the layer itself"
             ),
@@ -242,7 +256,11 @@ _PROCEDURES = (
         {
             "source": _drawable("Texture", "The layer to take the texture from.", "The active pattern"),
             "strength": _number(
-                "Strength", "Less keeps more of the texture whole; more follows finer detail.", 1.0, 0.0, 10.0
+                "Strength",
+                "Less keeps more of the texture whole; more follows finer detail.",
+                default=1.0,
+                low=0.0,
+                high=10.0,
             ),
         },
     ),

@@ -20,7 +20,8 @@ class Profile:
     packaging: str = ""  # "Flatpak" or "Snap"
 
     def __str__(self) -> str:
-        return f"GIMP {self.version[0]}.{self.version[1]}" + f" ({self.packaging})" * bool(self.packaging)
+        name = f"GIMP {self.version[0]}.{self.version[1]}"
+        return f"{name} ({self.packaging})" if self.packaging else name
 
     @classmethod
     def at(cls, plug_ins: Path) -> "Profile":

@@ -33,8 +33,9 @@ class LibraryCall:
         """Python for napari's console, which leaves the same result in `result`."""
         given = {name: value for name, value in self.arguments.items() if not _goes_without_saying(name, value)}
         lines = "".join(f"    {name}={_written(value)},\n" for name, value in given.items())
-        imports = ["import numpy as np"] * ("np." in lines) + ["import texsynth"]
-        call = f"{'texsynth.' * (self.job not in _HELPERS)}{self.job}(\n{lines})"
+        imports = ["import numpy as np", "import texsynth"] if "np." in lines else ["import texsynth"]
+        function = self.job if self.job in _HELPERS else f"texsynth.{self.job}"
+        call = f"{function}(\n{lines})"
         imports += [f"from napari_texsynth import {name}" for name in _HELPERS if f"{name}(" in call]
         return "\n".join(imports) + f"\n\nresult = {call}\n"
 

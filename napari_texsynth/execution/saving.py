@@ -124,7 +124,7 @@ def _afresh(layers: Sequence[SavedLayer], letters: str) -> Picture:
         meaning["channel_names"] = tuple(layer.channel_name for layer in layers)
         ramps = [layer.state.get("colormap", {}).get("colors") for layer in layers]
         meaning["channel_colors"] = tuple(None if ramp is None else tuple(map(float, ramp[-1][:3])) for ramp in ramps)
-    return Picture.of(pixels, letters + "C" * (len(layers) > 1), **meaning)
+    return Picture.of(pixels, letters + "C" if len(layers) > 1 else letters, **meaning)
 
 
 def _pixel_size(layer: SavedLayer, letters: str) -> dict[str, Any]:

@@ -26,7 +26,7 @@ MOST_UNNAMED_CHANNELS = 4  # an unnamed axis this short is more likely channels 
 
 _LETTERS = {"ch": "C", "channel": "C", "channels": "C", "time": "T", "frame": "T", "depth": "Z", "slice": "Z"}
 _LETTERS |= {letter.lower(): letter for letter in "CTZYX"}
-_stored_names = lru_cache(64)(stored_axis_names)
+_stored_names = lru_cache(maxsize=64)(stored_axis_names)
 
 # Once a widget has shown what a layer's axes mean, only the user changes that: rolling the view does not.
 chosen_roles: "WeakKeyDictionary[Layer, AxisRoles]" = WeakKeyDictionary()
@@ -184,7 +184,7 @@ class LayerPart:
             known = view.bounds
             return known and self.inner(overlap(known, self.box(whole(grid))) or nowhere(len(known)))
 
-        channels = (self.channel_count,) * (self.channel is not None) + view.channel_shape
+        channels = view.channel_shape if self.channel is None else (self.channel_count, *view.channel_shape)
         return replace(view, grid=grid, read=read, code=code, channel_shape=channels, find_bounds=cache(bounds))
 
     def merged(self, view: LazyArray) -> LazyArray:

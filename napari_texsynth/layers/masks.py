@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from napari.layers import Image, Labels, Layer, Points, Shapes
 
+from napari_texsynth.internals import say_once
 from napari_texsynth.layers.lazy_array import LazyArray
 from napari_texsynth.layers.reading import levels, on_grid, regridded
 from napari_texsynth.layers.transforms import mapping
@@ -61,8 +62,10 @@ def marked(viewer: "Viewer", layer: Layer, like: Layer, label: int = 0) -> LazyA
 def missing(image: LazyArray, value: float, has_alpha: bool) -> LazyArray:
     """True where any channel holds this value; NaN stands for any that is not finite, and for transparency."""
     has_channels, code = bool(image.channel_shape), image.code
-    found = f"(~np.isfinite({code}))" if math.isnan(value) else f"({code}{'[..., :-1]' * has_alpha} == {value!r})"
-    found += ".any(axis=-1)" * has_channels
+    colors = f"{code}[..., :-1]" if has_alpha else code
+    found = f"(~np.isfinite({code}))" if math.isnan(value) else f"({colors} == {value!r})"
+    if has_channels:
+        found += ".any(axis=-1)"
     if has_alpha and math.isnan(value):
         found = f"({found} | ({code}[..., -1] == 0))"
     return image.tested(lambda v: missing_pixels(v, value, has_channels=has_channels, has_alpha=has_alpha), found)
@@ -90,8 +93,11 @@ def _stored_chunks(data: Any) -> np.ndarray | None:
     """The corners of the chunks that are not all zero, for an array like those of `chunked_zeros`."""
     if type(getattr(data, "store", None)).__name__ != "MemoryStore" or data.fill_value or data.shards or data.path:
         return None
-    from zarr.core.sync import collect_aiterator
-
+    try:
+        from zarr.core.sync import collect_aiterator  # which is private
+    except ImportError:
+        say_once("zarr", "it searches all of a large mask for paint, which is slow")
+        return None
     keys = [key.split("/") for key in collect_aiterator(data.store.list())]
     if any(key[0] not in ("c", "zarr.json") for key in keys):
         return None
@@ -123,9 +129,3 @@ def marked_slices(viewer: "Viewer", mask: Layer, like: Layer, plane: tuple[int, 
     indices = nearest(transform_points(mapping(viewer, mask, like), points))
     indices[:, list(plane)] = 0
     return np.unique(indices, axis=0)
-
-
-def last_edit(layer: Layer) -> object:
-    """What stands for the newest stroke that is not undone. napari sends no event for Undo, only one for a redraw."""
-    history = getattr(layer, "_undo_history", None)
-    return history[-1] if history else None

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from napari_texsynth.internals import canvas_size
 from napari_texsynth.layers.transforms import camera, to_world
 from texsynth.host import Box
 from texsynth.host.viewer.regridding import transform_points
@@ -15,13 +16,6 @@ if TYPE_CHECKING:
     from napari.layers import Layer
 
 _MARGIN = 0.8  # of the canvas is what a result takes when the view has to widen for it
-
-
-def shown_area(viewer: "Viewer") -> np.ndarray:
-    """The lowest and the highest world coordinates on the canvas, along the two axes that it shows."""
-    size = viewer.canvas.size if hasattr(viewer, "canvas") else viewer._canvas_size  # it is public from napari 0.9
-    half = np.array(size) / 2 / camera(viewer).zoom
-    return np.array(camera(viewer).center[-2:]) + np.array([-half, half])
 
 
 def bring_into_view(viewer: "Viewer", layer: "Layer", boxes: Sequence[Box], *, wholly: bool) -> None:
@@ -35,7 +29,12 @@ def bring_into_view(viewer: "Viewer", layer: "Layer", boxes: Sequence[Box], *, w
     shown = [axis - extra for axis in viewer.dims.displayed]
     if min(shown) < 0:
         return
-    low, high, area = world.min(axis=0), world.max(axis=0), shown_area(viewer)
+    if (size := canvas_size(viewer)) is None:
+        viewer.reset_view()
+        return
+    half = np.array(size) / 2 / camera(viewer).zoom
+    area = np.array(camera(viewer).center[-2:]) + np.array([-half, half])  # the canvas's corners in the world
+    low, high = world.min(axis=0), world.max(axis=0)
     sliders = [axis for axis in range(layer.ndim) if axis not in shown]
     in_slice = ((low <= point) & (point <= high))[:, sliders].all(axis=1)
     first, last = (low, high) if wholly else (high, low)

@@ -4,6 +4,8 @@ from qtpy.QtCore import QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF
 from qtpy.QtWidgets import QWidget
 
+from napari_texsynth.widgets.messages import counted
+
 _CURVE = QColor("#3fa7ff")  # it reads well on both of napari's themes
 
 
@@ -27,8 +29,9 @@ class EnergyPlot(QWidget):
         ink, line, width = self.palette().text().color(), self.fontMetrics().height() + 2, self.width()
         finest = self.levels[-1]
         painter.setPen(ink)
-        painter.drawText(QRectF(0, 0, width, line), "Energy by sweep" + ", coarse to fine" * (len(self.levels) > 1))
-        ends = f"full size: {finest[0]:.3g} → {finest[-1]:.3g} in {len(finest)} sweep{'s' * (len(finest) > 1)}"
+        title = "Energy by sweep, coarse to fine" if len(self.levels) > 1 else "Energy by sweep"
+        painter.drawText(QRectF(0, 0, width, line), title)
+        ends = f"full size: {finest[0]:.3g} → {finest[-1]:.3g} in {counted(len(finest), 'sweep')}"
         painter.drawText(QRectF(0, self.height() - line, width, line), ends)
         ink.setAlpha(70)
         share = width / len(self.levels)

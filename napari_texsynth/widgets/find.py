@@ -13,8 +13,8 @@ from qtpy.QtWidgets import QLabel, QSlider
 
 from napari_texsynth.execution.finding import Indices, SearchArea, reporting
 from napari_texsynth.execution.worker import JobChannel
+from napari_texsynth.internals import last_edit
 from napari_texsynth.layers.inputs import InputImage
-from napari_texsynth.layers.masks import last_edit
 from napari_texsynth.layers.transforms import index_at
 from napari_texsynth.widgets.controls import Form, Section, button, side_by_side
 from napari_texsynth.widgets.messages import counted
@@ -101,7 +101,7 @@ class FindSection(Section):
         form.add(
             "From, to", self.low, "In the image's own values, both included. Leave one empty for no limit.", self.high
         )
-        self.tolerance = ValueSlider(form, "Tolerance", tolerance.help, 0.01, 1, tolerance.default)
+        self.tolerance = ValueSlider(form, "Tolerance", tolerance.help, low=0.01, high=1, start=tolerance.default)
         self.connected = CheckBox(text="Only what is connected", value=True)
         form.add(
             " ", self.connected, "Untick it to mark this colour everywhere. It follows “Work on” through a volume."
@@ -111,7 +111,7 @@ class FindSection(Section):
         )
 
         def prompt(waiting: bool) -> None:
-            runner.say("Click the mark whose colour should be masked." * waiting)
+            runner.say("Click the mark whose colour should be masked." if waiting else "")
 
         self.picker = CanvasPicker(viewer, "Pick by colour", "Then click a mark, such as a pen's.", prompt, self.start)
         self.undo = button("Undo", "Take the last find, or stroke, off the mask.", self._undo)
@@ -213,9 +213,10 @@ class FindSection(Section):
             if len(indices[0]):
                 unmarked = mask.data[indices] == 0
                 mask.data_setitem(tuple(along[unmarked] for along in indices), mask.selected_label or 1)
-            mask.visible, find.edit = True, last_edit(mask)
+            find.has_written = last_edit(mask) is not before
+            mask.visible = True
             mask.opacity = max(mask.opacity, 0.6)  # a run may have faded it
-            find.has_written = find.edit is not before
+            find.edit = last_edit(mask)
             return f"Found {words}."
 
         self._runner.start(work, write)

@@ -14,11 +14,12 @@ from napari_texsynth.execution.job_spec import JobSpec, ResultPosition
 from napari_texsynth.execution.partial_repairs import one_hole_again, slice_replacement
 from napari_texsynth.execution.repairs import INPAINTED, PassStart, RepairResult
 from napari_texsynth.execution.worker import JobChannel
+from napari_texsynth.internals import last_edit
 from napari_texsynth.layers.axes import EVERY_SLICE, THIS_SLICE, THIS_VOLUME
 from napari_texsynth.layers.file_origin import align_by_files
 from napari_texsynth.layers.inputs import InputImage
 from napari_texsynth.layers.lazy_array import LazyArray, constant
-from napari_texsynth.layers.masks import is_empty, is_mask, is_two_valued, last_edit, marked_slices, missing
+from napari_texsynth.layers.masks import is_empty, is_mask, is_two_valued, marked_slices, missing
 from napari_texsynth.layers.painting import add_labels_over, is_paintable, start_painting
 from napari_texsynth.layers.reading import levels
 from napari_texsynth.layers.results import LayerSpec, is_updatable, results_of
@@ -133,7 +134,7 @@ class InpaintWidget(JobWidget):
         advanced.add(" ", self.tileable, "Holes at an edge are made to match the opposite edge.")
 
         def prompt(waiting: bool) -> None:
-            self.runner.say("Click the filled hole that should get another try." * waiting)
+            self.runner.say("Click the filled hole that should get another try." if waiting else "")
 
         tooltip = "Another try for just the hole that you click next. The others stay as they are."
         self.one_hole = CanvasPicker(viewer, "One hole", tooltip, prompt, self.retry_hole)

@@ -7,7 +7,7 @@ from typing import Any
 from napari.layers import Labels, Layer
 from qtpy.QtCore import QObject, QTimer
 
-from napari_texsynth.layers.masks import last_edit
+from napari_texsynth.internals import last_edit
 
 _EVENTS = ("data", "paint", "set_data", "scale", "translate", "rotate", "shear", "affine")
 

@@ -15,6 +15,7 @@ from napari_texsynth.execution.job_result import DenseResult, JobResult, finishe
 from napari_texsynth.execution.job_spec import JobSpec
 from napari_texsynth.execution.warm_up import warm_up
 from napari_texsynth.execution.worker import JobChannel
+from napari_texsynth.internals import claim_context
 from napari_texsynth.layers.axes import THIS_SLICE, AxisRoles
 from napari_texsynth.layers.channels import belong_together, could_be_channels
 from napari_texsynth.layers.inputs import InputImage
@@ -23,7 +24,6 @@ from napari_texsynth.layers.painting import add_labels_over, bring_to_front, is_
 from napari_texsynth.layers.results import LayerSpec, ResultLayers, annotations, is_updatable, results, results_of
 from napari_texsynth.layers.view import bring_into_view
 from napari_texsynth.widgets.axis_rows import AxisRows
-from napari_texsynth.widgets.canvas import claim_context
 from napari_texsynth.widgets.controls import Form, LayerChoice, LayerTicks, Section, button, named, note
 from napari_texsynth.widgets.input_watcher import InputWatcher
 from napari_texsynth.widgets.messages import explanation

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 
 from napari.layers import Labels, Layer
 
+from napari_texsynth.internals import last_edit
 from napari_texsynth.layers.inputs import InputImage
 from napari_texsynth.layers.layouts import color_at, color_under, colors_of, inpainting_layout, set_color
 from napari_texsynth.layers.lazy_array import LazyArray
-from napari_texsynth.layers.masks import is_empty, last_edit
+from napari_texsynth.layers.masks import is_empty
 from napari_texsynth.layers.painting import add_labels_over, start_painting
 from napari_texsynth.layers.transforms import index_at
 from napari_texsynth.widgets.controls import LayerChoice, Section, button, note
@@ -40,7 +41,7 @@ class LayoutSection(Section):
         self.paint = button("Paint a layout", "Take up the brush, on a new layer if none is chosen.", self._paint)
 
         def prompt(waiting: bool) -> None:
-            runner.say("Click the image where it has the colour that you want to paint." * waiting)
+            runner.say("Click the image where it has the colour that you want to paint." if waiting else "")
 
         self.picker = CanvasPicker(
             viewer, "Pick a colour", "Click the image, then paint in that colour.", prompt, self._pick

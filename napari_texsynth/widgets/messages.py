@@ -47,7 +47,7 @@ def notify_warning(sentence: str) -> None:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
 def as_plain_text(text: str) -> str:

@@ -25,8 +25,9 @@ class OptionControl:
             # A spin box can hold neither "auto" nor a list, and rounds small numbers away.
             self._typed = True
             self.widget = LineEdit(value=option.typed(option.default))
-            tooltip += f" It takes {option.accepted}" + ", or auto" * option.automatic + "."
-            tooltip += " Give one for each level, finest first, with commas between." * option.per_level
+            tooltip += f" It takes {option.accepted}, or auto." if option.automatic else f" It takes {option.accepted}."
+            if option.per_level:
+                tooltip += " Give one for each level, finest first, with commas between."
         elif option.kind is bool:
             self.widget, label = CheckBox(text=label, value=option.default), " "
         else:

@@ -36,10 +36,10 @@ class SynthesizeWidget(JobWidget):
         viewer, form = self.viewer, self.form
         self.task = form.add("Make", ComboBox(choices=list(_TASKS)), "A new texture appears beside its sample.")
         self.sides = [
-            form.add(f"{axis.capitalize()} (px)", _pixels(1, size), f"The new texture's {axis}.")
+            form.add(f"{axis.capitalize()} (px)", _pixels(size, least=1), f"The new texture's {axis}.")
             for axis, size in zip(_AXES, (32, 512, 512), strict=True)
         ]
-        self.margins = [(_pixels(0, size), _pixels(0, size)) for size in (0, 48, 48)]
+        self.margins = [(_pixels(size), _pixels(size)) for size in (0, 48, 48)]
         for (before, after), names in zip(self.margins, _SIDES, strict=True):
             form.add(f"{names[0]}, {names[1].lower()}", before, "How many pixels to add on each side.", after)
         self.wraps = [CheckBox(text=text) for text in ("in depth", "downwards", "sideways")]
@@ -147,5 +147,5 @@ class SynthesizeWidget(JobWidget):
                 box.value = True
 
 
-def _pixels(least: int, value: int) -> SpinBox:
+def _pixels(value: int, least: int = 0) -> SpinBox:
     return SpinBox(min=least, max=_LARGEST_SIDE, value=value)

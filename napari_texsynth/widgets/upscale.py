@@ -29,8 +29,9 @@ class UpscaleWidget(JobWidget):
         viewer, form = self.viewer, self.form
         tooltip = "Isotropic enlarges only the coarser axes, until the voxels are cubes. It needs the layer's scale."
         self.mode = form.add("Enlarge", ComboBox(choices=[ALIKE, BY_AXIS, ISOTROPIC]), tooltip)
-        self.factor = form.add("By", _factor_box(1.05), "The result has this many times the pixels, in the same space.")
-        self.factors = [form.add("Along", _factor_box(1), "1 leaves this axis as it is.") for _ in range(3)]
+        tooltip = "The result has this many times the pixels, in the same space."
+        self.factor = form.add("By", _factor_box(least=1.05), tooltip)
+        self.factors = [form.add("Along", _factor_box(least=1), "1 leaves this axis as it is.") for _ in range(3)]
         self.tileable = CheckBox(text="The image is a tile")
         self.advanced.form.add(" ", self.tileable, "Opposite edges still match in the result.")
         self._was_volume = False

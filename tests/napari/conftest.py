@@ -51,7 +51,7 @@ def shared_viewer(qapp):
 
 @pytest.fixture
 def viewer(shared_viewer, qtbot):
-    from napari_texsynth.widgets.canvas import claim_context
+    from napari_texsynth.internals import claim_context
 
     yield shared_viewer
     shared_viewer.window.remove_dock_widget("all")

@@ -13,7 +13,7 @@ from PIL import Image
 from pydicom.data import get_testdata_file
 
 import texsynth
-from napari_texsynth.widgets.canvas import claim_context
+from napari_texsynth.internals import claim_context
 from napari_texsynth.widgets.save_result import suggested_path
 from pictures import ball, clouds
 

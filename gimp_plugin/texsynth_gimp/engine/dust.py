@@ -32,7 +32,8 @@ def select_dust(image: RemoteImage, target: Drawable) -> None:
     regions = []
     for strip in strips(area, STRIP_PIXELS):
         chosen = found.mask(sensitivity, within(strip, searched)) & (image.coverage(strip) > 0)
-        regions += [Region(strip, chosen)] * bool(chosen.any())
+        if chosen.any():
+            regions.append(Region(strip, chosen))
     if not regions:
         raise TexsynthError("No dust or specks were found. A higher sensitivity finds fainter ones.")
     edits.select(image, regions)

@@ -35,7 +35,7 @@ def add_argument(procedure: Gimp.Procedure, argument: Description) -> None:
 
 def dialog_property(argument: Description) -> str:
     """A number that starts at another value in the dialog than in scripts is kept in an auxiliary argument there."""
-    return argument["name"] + "-in-dialog" * (argument["dialog_default"] != argument["default"])
+    return argument["name"] if argument["dialog_default"] == argument["default"] else argument["name"] + "-in-dialog"
 
 
 def read_values(

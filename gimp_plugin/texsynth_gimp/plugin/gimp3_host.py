@@ -181,7 +181,8 @@ def _format_like(like: int | None, alpha: bool) -> str | None:
         return None
     own = existing(like).get_format()
     model, kind = Babl.format_get_encoding(own).split()
-    return Babl.get_name(Babl.format_with_space(f"{model.removesuffix('A')}{'A' * alpha} {kind}", own))
+    model = model.removesuffix("A") + ("A" if alpha else "")
+    return Babl.get_name(Babl.format_with_space(f"{model} {kind}", own))
 
 
 def _get(buffer: Gegl.Buffer, box: list[int], format_name: str | None) -> bytes:

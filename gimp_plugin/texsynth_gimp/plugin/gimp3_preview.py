@@ -11,7 +11,8 @@ WIDTH, HEIGHT = 480, 330
 _MARGIN = 1.3  # how much more than the heal is shown, so that it can be judged against its surroundings
 _LARGEST_ZOOM = 3
 _STRIP_PIXELS = 2**20  # GIMP renders no more at once, since the dialog cannot answer meanwhile
-_CHECKS = 8, 0x999999, 0x666666  # their size and colours, as GIMP shows transparency
+_CHECK_SIZE, _LIGHT_CHECK, _DARK_CHECK = 8, 0x999999, 0x666666  # as GIMP shows transparency
+_OPAQUE = 255
 
 
 class Viewport(NamedTuple):
@@ -45,7 +46,7 @@ class Viewport(NamedTuple):
         full = GdkPixbuf.Pixbuf.new_from_bytes(data, rgb, True, 8, self.width, self.height, 4 * self.width)
         size = (max(round(side * self.scale), 1) for side in (self.width, self.height))
         resampling = GdkPixbuf.InterpType.NEAREST if self.scale >= 1 else GdkPixbuf.InterpType.BILINEAR
-        return full.composite_color_simple(*size, resampling, 255, *_CHECKS)
+        return full.composite_color_simple(*size, resampling, _OPAQUE, _CHECK_SIZE, _LIGHT_CHECK, _DARK_CHECK)
 
 
 class PreviewPane(Gtk.Box):

@@ -50,7 +50,8 @@ class Computation(object):
             elif kind in ("layers", "read", "render"):
                 self._answer(engine, host, message, blocks, is_cancelled)
             elif kind == "warning":
-                self.warnings += [message["text"]] * (message["text"] not in self.warnings)
+                if message["text"] not in self.warnings:
+                    self.warnings.append(message["text"])
             elif kind == "focus":
                 self.focus = message["box"]
             else:

@@ -15,7 +15,8 @@ _PATCH_ROOM = 8  # pixels by which a band beside a hole is widened, so that even
 
 def beside_holes(mask: BoxReadable, axis: int, quality: str, reach: int | None) -> BoxReader:
     """Allows what lies before and after each hole along an axis: 0 for above and below, 1 for the sides."""
-    bands, axes = [], Axes(mask.shape, None, 1, "independent", 2, (1.0, 1.0, 1.0))
+    axes = Axes(mask.shape, None, channel_count=1, channels="independent", spatial_dims=2, spacing=(1.0, 1.0, 1.0))
+    bands = []
     for hole in find_holes(PlaneMask(mask, axes, (), Run()), quality=quality, reach=reach):
         box, window = hole.box[1:], hole.window[1:]
         inside = np.zeros(box_shape(window), bool)
