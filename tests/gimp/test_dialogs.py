@@ -76,8 +76,11 @@ def test_a_dialog_is_short_and_cancelling_it_changes_nothing(desktop, procedure)
     height = desktop.size(title)[1]
     desktop.press(title, "Escape")
     assert desktop.gimp.reply()["error"].startswith("cancel")
-    assert height < 600 and same(image.state(), before) and not engines(desktop.gimp)
-    assert "Traceback" not in desktop.gimp.log.read_text() and not list(desktop.gimp.profile.plug_ins.rglob(LOG))
+    assert height < 600
+    assert same(image.state(), before)
+    assert not engines(desktop.gimp)
+    assert "Traceback" not in desktop.gimp.log.read_text()
+    assert not list(desktop.gimp.profile.plug_ins.rglob(LOG))
 
 
 def test_the_preview_shows_each_try_and_ok_applies_it_without_the_engine(desktop):
@@ -93,7 +96,8 @@ def test_the_preview_shows_each_try_and_ok_applies_it_without_the_engine(desktop
     engine.suspend()
     desktop.press(HEAL, "alt+o")
     assert "error" not in desktop.gimp.reply()
-    assert same(image.pixels(), tries[1]) and desktop.gimp.ask("images") == [image.number]
+    assert same(image.pixels(), tries[1])
+    assert desktop.gimp.ask("images") == [image.number]
 
     again = desktop.gimp.open(pixels, selection=selected(HOLE))
     again.run("heal-selection-now")
@@ -110,14 +114,16 @@ def test_the_preview_goes_through_filters_and_layers_above(desktop):
     desktop.press(HEAL, "alt+1", key_of("texsynth-heal-selection", "new-layer"))
     wait_for_preview(desktop, np.ascontiguousarray(expected[..., :3]))
     desktop.press(HEAL, "alt+o")
-    assert "error" not in desktop.gimp.reply() and same(image.shown(), expected)
+    assert "error" not in desktop.gimp.reply()
+    assert same(image.shown(), expected)
 
 
 def test_a_dialog_answers_while_its_engine_is_busy(desktop):
     open_dialog(desktop, desktop.gimp.open(photo(), selection=selected(HOLE)))
     until(lambda: engines(desktop.gimp))[0].suspend()
     desktop.press(HEAL, "alt+t", "alt+t", "Escape")
-    assert desktop.gimp.reply()["error"].startswith("cancel") and not engines(desktop.gimp)
+    assert desktop.gimp.reply()["error"].startswith("cancel")
+    assert not engines(desktop.gimp)
 
 
 def test_what_is_wrong_is_said_before_ok_and_can_be_put_right(desktop):
@@ -145,7 +151,8 @@ def test_deselecting_during_a_run_keeps_the_result(desktop):
     desktop.xdotool("sleep", 0.5)
     engine.resume()
     assert "error" not in desktop.gimp.reply()
-    assert same(image.pixels(), texsynth.inpaint(pixels, HOLE).image) and not image.state()["selection"].any()
+    assert same(image.pixels(), texsynth.inpaint(pixels, HOLE).image)
+    assert not image.state()["selection"].any()
 
 
 def test_help_opens_our_own_page(desktop, tmp_path):
@@ -159,7 +166,8 @@ def test_help_opens_our_own_page(desktop, tmp_path):
     page = until(lambda: opened.exists() and opened.read_text())
     desktop.press("^Make Seamless$", "Escape")
     assert desktop.gimp.reply()["error"].startswith("cancel")
-    assert "<h1>Make Seamless</h1>" in page and "Rim width" in page
+    assert "<h1>Make Seamless</h1>" in page
+    assert "Rim width" in page
 
 
 def test_undo_redo_and_repeat_last_with_a_chosen_source(desktop):
@@ -229,4 +237,5 @@ def test_cancel_in_the_status_bar_ends_the_engine(desktop):
             return True
 
     until(cancelled)
-    assert desktop.gimp.ask("images") == [image.number] and same(image.state(), before)
+    assert desktop.gimp.ask("images") == [image.number]
+    assert same(image.state(), before)

@@ -75,11 +75,13 @@ def test_a_speck_on_a_200_megapixel_scan_reads_a_speck():
     sent = converse("heal-selection", read, [16000, 12500], [9000, 7000, 12, 12])
     assert sum(np.prod(message["box"][2:]) for message, _ in sent if message["type"] == "read") < 20_000
     (paint, blocks), (done, _) = sent[-2:]
-    assert paint["patches"] == [(9000, 7000, 12, 12)] and done["type"] == "done"
+    assert paint["patches"] == [(9000, 7000, 12, 12)]
+    assert done["type"] == "done"
     crop, hole = read(1, np.s_[6900:7112, 8900:9112]), np.pad(np.ones((12, 12)), 100)
     assert blocks == [texsynth.inpaint(crop, hole).image[100:112, 100:112].tobytes()]
     fractions = [message["fraction"] for message, _ in sent if message["type"] == "progress"]
-    assert fractions and fractions == sorted(fractions)
+    assert fractions
+    assert fractions == sorted(fractions)
 
 
 def test_large_pictures_cross_in_strips(monkeypatch):
@@ -97,7 +99,8 @@ def test_locked_transparency_is_kept():
     locked = {"alpha": True, "alpha_locked": True}
     _, blocks = converse("heal-selection", reader(pixels, selected(HOLE)), [88, 72], [39, 27, 15, 15], layer=locked)[-2]
     painted = np.frombuffer(blocks[0], np.uint8).reshape(15, 15, 4)
-    assert same(painted[..., 3], pixels[27:42, 39:54, 3]) and not same(painted, pixels[27:42, 39:54])
+    assert same(painted[..., 3], pixels[27:42, 39:54, 3])
+    assert not same(painted, pixels[27:42, 39:54])
 
 
 @pytest.mark.parametrize(
@@ -121,7 +124,8 @@ def test_locked_transparency_is_kept():
 )
 def test_what_cannot_be_done_is_explained(procedure, settings, words):
     message, _ = converse(procedure, reader(photo(), selected(HOLE)), [88, 72], [39, 27, 15, 15], **settings)[-1]
-    assert message["type"] == "error" and words in message["text"]
+    assert message["type"] == "error"
+    assert words in message["text"]
 
 
 @pytest.mark.parametrize("procedure", [one for one in PROCEDURES.values() if one.job], ids=lambda one: one.name)
@@ -138,7 +142,8 @@ def test_feathering_is_a_mix_of_premultiplied_colours(old, new, selection):
         return np.dstack([pixels[..., :3] * (pixels[..., 3:] / 255), pixels[..., 3]])
 
     result, share = mixed(old, new, selection), selection[..., None] / 255
-    assert same(result[selection == 0], old[selection == 0]) and same(result[selection == 255], new[selection == 255])
+    assert same(result[selection == 0], old[selection == 0])
+    assert same(result[selection == 255], new[selection == 255])
     assert np.abs(premultiplied(result) - share * premultiplied(new) - (1 - share) * premultiplied(old)).max() <= 1.01
 
 
@@ -153,7 +158,8 @@ def test_filled_boxes_are_joined_until_none_overlap(rectangles):
     for fill in disjoint(fills):
         covered[fill.box] += 1
         pasted[fill.box] = fill.values[..., 0] * fill.where
-    assert covered.max() <= 1 and same(pasted, painted)
+    assert covered.max() <= 1
+    assert same(pasted, painted)
 
 
 @given(st.text(), st.lists(st.binary(), max_size=3), st.integers(1, 20))
@@ -232,13 +238,15 @@ def test_a_download_is_announced_before_ok(monkeypatch):
 
 def test_a_cancelled_run_ends_without_edits():
     sent = converse("heal-selection", reader(photo(), selected(HOLE)), [88, 72], [39, 27, 15, 15], lambda: True)
-    assert sent[-1][0]["type"] == "ended" and not any("patches" in message for message, _ in sent)
+    assert sent[-1][0]["type"] == "ended"
+    assert not any("patches" in message for message, _ in sent)
 
 
 def test_a_fault_in_the_engine_comes_with_its_traceback(monkeypatch):
     monkeypatch.setattr(texsynth, "upscale", lambda *_, **__: 1 // 0, raising=False)
     message, _ = converse("enlarge", reader(photo(), None), [88, 72])[-1]
-    assert message["text"].startswith("ZeroDivisionError") and "create.py" in message["traceback"]
+    assert message["text"].startswith("ZeroDivisionError")
+    assert "create.py" in message["traceback"]
 
 
 def test_the_plug_in_of_the_first_release_is_told_to_install_again():
@@ -247,7 +255,8 @@ def test_the_plug_in_of_the_first_release_is_told_to_install_again():
     answer({"type": "prepare", "procedure": "texsynth-heal-selection", "protocol": 1}, [], connection)
     answer({"type": "run", "procedure": "texsynth-uncrop", "values": {}, "scene": {}, "protocol": 1}, [], connection)
     (reply,) = (message for message in sent if message["type"] != "progress")
-    assert reply["type"] == "error" and "texsynth gimp install" in reply["text"]
+    assert reply["type"] == "error"
+    assert "texsynth gimp install" in reply["text"]
 
 
 @given(arrays(np.uint8, (12, 14), elements=st.sampled_from([0, 0, 0, 90, 255])), st.integers(0, 5), st.integers(1, 13))

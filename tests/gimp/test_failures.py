@@ -15,7 +15,8 @@ def refusal(image, procedure="heal-selection", **values):
     before = image.state()
     with pytest.raises(Refused) as refused:
         image.run(procedure, **values)
-    assert same(image.state(), before) and not engines(image.host)
+    assert same(image.state(), before)
+    assert not engines(image.host)
     assert "Traceback" not in str(refused.value)
     return str(refused.value)
 
@@ -56,7 +57,8 @@ def test_an_unexpected_exception_names_its_log(gimp):
         message = refusal(gimp.open(photo(), selection=selected(HOLE)))
     finally:
         code.write_text(sound)
-    assert "ZeroDivisionError" in message and message.endswith(str(folder / LOG))
+    assert "ZeroDivisionError" in message
+    assert message.endswith(str(folder / LOG))
     assert "session.py" in (folder / LOG).read_text()
 
 
@@ -106,7 +108,8 @@ def test_an_engine_that_has_moved_or_dies(gimp, python, cause):
         message = refusal(gimp.open(photo(), selection=selected(HOLE)))
     finally:
         path.write_text(sound)
-    assert f"({python}) {cause}" in message and "texsynth gimp install" in message
+    assert f"({python}) {cause}" in message
+    assert "texsynth gimp install" in message
 
 
 def test_an_engine_that_is_killed_at_work(gimp):

@@ -59,7 +59,8 @@ def test_a_layer_mask_is_healed_and_its_layer_is_not(gimp):
     image = gimp.open({"name": "photo", "pixels": pixels, "mask": mask}, selection=selected(HOLE))
     image.run("heal-selection", on=["photo mask"])
     layer = image.state()["layers"]["photo"]
-    assert same(layer["mask"], healed(mask)) and same(layer["pixels"], pixels)
+    assert same(layer["mask"], healed(mask))
+    assert same(layer["pixels"], pixels)
     assert "The mask of 'photo' is active" in image.said
 
 
@@ -100,7 +101,8 @@ def test_the_sides_or_above_and_below(gimp3, side, axis):
     drawn = image.pixels("Copy map")
     came_from = (drawn[drawn[..., 3] > 0, 1 - axis] / 256 * SHAPE[axis]).round()
     assert not same(image.pixels(), pixels)
-    assert len(came_from) == HOLE.sum() and np.abs(came_from - (34, 46)[axis]).max() <= 17
+    assert len(came_from) == HOLE.sum()
+    assert np.abs(came_from - (34, 46)[axis]).max() <= 17
 
 
 def test_a_chosen_channel_marks_where_to_copy_from(gimp):
@@ -131,7 +133,8 @@ def test_onto_an_empty_layer_from_all_visible_ones(gimp3):
     image.run("heal-selection", on=["empty"], sample_merged=True)
     shown = np.dstack([np.hstack([above, below[:, 44:]]), np.full(SHAPE, 255, np.uint8)])
     assert same(image.pixels("empty"), healed(shown) * HOLE[..., None])
-    assert same(image.pixels(), below) and gimp3.ask("images") == [image.number]
+    assert same(image.pixels(), below)
+    assert gimp3.ask("images") == [image.number]
 
 
 @pytest.mark.parametrize("merged", [False, True])
@@ -141,9 +144,11 @@ def test_onto_a_new_layer_with_a_mask(gimp, merged):
     image.run("heal-selection", new_layer=True, sample_merged=merged)
     state, box = image.state(), np.s_[27:42, 39:54]
     layer = state["layers"]["photo healed"]
-    assert list(state["layers"]) == ["photo healed", "photo"] and state["active"] == ["photo"]
+    assert list(state["layers"]) == ["photo healed", "photo"]
+    assert state["active"] == ["photo"]
     assert (layer["at"], layer["group"]) == ([39, 27], None if merged else "group")
-    assert same(layer["pixels"], healed(pixels)[box]) and same(layer["mask"][..., 0], soft[box])
+    assert same(layer["pixels"], healed(pixels)[box])
+    assert same(layer["mask"][..., 0], soft[box])
     assert same(image.pixels(), pixels)
 
 
@@ -159,7 +164,8 @@ def test_the_copy_map_is_a_hidden_layer(gimp):
     image = gimp.open(pixels, selection=selected(hole))
     image.run("heal-selection", copy_map=True, seed=7, quality="fast")
     result, layer = texsynth.inpaint(pixels, hole, rng=7, quality="fast"), image.state()["layers"]["Copy map"]
-    assert same(image.pixels(), result.image) and not layer["visible"]
+    assert same(image.pixels(), result.image)
+    assert not layer["visible"]
     assert same(layer["pixels"], np.dstack([result.copy_map.to_rgb(), selected(hole)])[15:26, 15:26])
 
 
@@ -167,7 +173,8 @@ def test_growing_the_selection_removes_the_outline_and_leaves_the_selection(gimp
     pixels, wider = photo(), ndimage.distance_transform_edt(~HOLE) <= 3
     image = gimp.open(pixels, selection=selected(HOLE))
     image.run("heal-selection", grow=3)
-    assert same(image.pixels(), healed(pixels, wider)) and same(image.state()["selection"][..., 0], selected(HOLE))
+    assert same(image.pixels(), healed(pixels, wider))
+    assert same(image.state()["selection"][..., 0], selected(HOLE))
 
 
 def test_heal_selection_now_starts_with_the_dialogs_defaults(gimp):
@@ -183,7 +190,8 @@ def test_sampling_stays_within_the_chosen_distance(gimp):
     image.run("heal-selection", reach=10, grow=0, copy_map=True)
     drawn = image.pixels("Copy map")
     rows, columns = (drawn[drawn[..., 3] > 0, 1::-1] / 256 * SHAPE).T
-    assert len(rows) == HOLE.sum() and max(np.abs(rows - 34.5).max(), np.abs(columns - 46.5).max()) <= 7 + 10 + 1
+    assert len(rows) == HOLE.sum()
+    assert max(np.abs(rows - 34.5).max(), np.abs(columns - 46.5).max()) <= 7 + 10 + 1
 
 
 def test_what_a_channel_marks_is_not_copied(gimp):
@@ -199,7 +207,8 @@ def test_a_painted_layout_is_followed_and_then_hidden(gimp):
     layout = {"name": "strokes", "pixels": strokes[28:40, 30:60], "at": (30, 28)}
     image = gimp.open(pixels, layout, selection=selected(HOLE))
     image.run("heal-selection", layout="strokes", grow=0)
-    assert same(image.pixels(), healed(pixels, layout=strokes)) and not image.state()["layers"]["strokes"]["visible"]
+    assert same(image.pixels(), healed(pixels, layout=strokes))
+    assert not image.state()["layers"]["strokes"]["visible"]
 
 
 def test_a_soft_eraser_leaves_no_halo(gimp):
@@ -210,7 +219,8 @@ def test_a_soft_eraser_leaves_no_halo(gimp):
     image = gimp.open(pixels)
     image.run("heal-transparency")
     assert same(image.pixels(), healed(pixels, erased))
-    assert (image.pixels()[erased, 3] == 65535).all() and not image.state()["selection"].any()
+    assert (image.pixels()[erased, 3] == 65535).all()
+    assert not image.state()["selection"].any()
 
 
 def test_transparency_off_the_canvas_is_healed_too(gimp):

@@ -68,23 +68,29 @@ def test_install_check_and_uninstall(home, texsynth_gimp):
     new, old = made(home, ".config/GIMP/3.0"), made(home, ".config/GIMP/2.10")
     assert texsynth_gimp("check")[0] == 1
     status, said = texsynth_gimp("install", "--no-compile")
-    assert status == 0 and all(str(part) in said for part in (new, old, sys.executable, "Restart GIMP"))
+    assert status == 0
+    assert all(str(part) in said for part in (new, old, sys.executable, "Restart GIMP"))
     assert "import gimp3" in (new / "texsynth/texsynth.py").read_text()
     assert "import gimp2" in (old / "texsynth/texsynth.py").read_text()
     status, said = texsynth_gimp("check")
-    assert status == 0 and "restart GIMP" in said
+    assert status == 0
+    assert "restart GIMP" in said
 
     theirs = [new / "other.py", new / "texsynth/notes.txt"]
     for file in theirs:
         file.touch()
     assert texsynth_gimp("uninstall")[0] == 0
-    assert sorted(path for path in home.rglob("*") if path.is_file()) == theirs and not (old / "texsynth").exists()
+    assert sorted(path for path in home.rglob("*") if path.is_file()) == theirs
+    assert not (old / "texsynth").exists()
     assert texsynth_gimp("uninstall") == (0, "The plug-in is not installed.\n")
 
 
 def test_installing_compiles_every_method_but_the_deep_one(tmp_path, texsynth_gimp):
     status, said = texsynth_gimp("install", "--into", tmp_path)
-    assert status == 0 and "upscale by examples" in said and "inpaint by multiscale" in said and "deep" not in said
+    assert status == 0
+    assert "upscale by examples" in said
+    assert "inpaint by multiscale" in said
+    assert "deep" not in said
 
 
 def test_a_heal_compiles_nothing_after_installing(tmp_path, texsynth_gimp, monkeypatch):
@@ -129,7 +135,8 @@ def test_check_names_the_fault_and_installing_again_mends_it(tmp_path, texsynth_
     profile = Profile.at(tmp_path / "3.0/plug-ins")
     damage(installation.write(profile))
     status, said = texsynth_gimp("check", "--into", profile.plug_ins)
-    assert status == 1 and words in said
+    assert status == 1
+    assert words in said
     if (register := tmp_path / "3.0/pluginrc").exists():
         os.utime(register, (0, 0))
     installation.write(profile)
@@ -144,19 +151,22 @@ def test_check_names_a_python_that_comes_first_on_the_path(tmp_path, texsynth_gi
     venv.create(tmp_path / "activated")
     monkeypatch.setenv("PATH", str(tmp_path / "activated/bin"), prepend=os.pathsep)
     status, said = texsynth_gimp("check", "--into", profile.plug_ins)
-    assert status == 1 and f"{tmp_path}/activated/bin/python3 comes first on PATH" in said
+    assert status == 1
+    assert f"{tmp_path}/activated/bin/python3 comes first on PATH" in said
 
 
 def test_check_sees_that_real_gimp_has_loaded_it(gimp3, texsynth_gimp):
     status, said = texsynth_gimp("check", "--into", gimp3.profile.plug_ins)
-    assert status == 0 and "GIMP shows it in Filters > Texture Synthesis" in said
+    assert status == 0
+    assert "GIMP shows it in Filters > Texture Synthesis" in said
 
 
 def test_a_flatpak_without_the_permission_is_told_the_command(home, texsynth_gimp, monkeypatch):
     installation.write(Profile.at(made(home, ".var/app/org.gimp.GIMP/config/GIMP/3.0")))
     monkeypatch.setattr(diagnosis, "_output", lambda *_: "[Context]\nshared=network;")
     status, said = texsynth_gimp("check")
-    assert status == 1 and FLATPAK_PERMISSION in said
+    assert status == 1
+    assert FLATPAK_PERMISSION in said
     monkeypatch.setattr(diagnosis, "_output", lambda *_: "[Session Bus Policy]\norg.freedesktop.Flatpak=talk")
     assert texsynth_gimp("check")[0] == 0
 

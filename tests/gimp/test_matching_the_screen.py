@@ -29,7 +29,9 @@ def opened(gimp, layers, flaw, groups):
 def assert_looks_healed(shown, flawless, where=HOLE):
     """Like the picture that never had the flaw: the same outside, and the same but for texture inside."""
     difference = np.abs(shown.astype(int) - flawless)
-    assert difference[~where].max() <= 1 and difference[where].max() < 45 and difference[where].mean() < 9
+    assert difference[~where].max() <= 1
+    assert difference[where].max() < 45
+    assert difference[where].mean() < 9
 
 
 def the_photo(**look):
@@ -132,7 +134,8 @@ def test_the_strip_that_canvas_size_leaves_is_filled(gimp, procedure, strip, val
         image.do("select_rectangle", box=strip)
     image.run(procedure, **values)
     shown = image.shown()
-    assert same(shown[:, :70, :3], lawn()[:, :70]) and (shown[..., 3] == 255).all()
+    assert same(shown[:, :70, :3], lawn()[:, :70])
+    assert (shown[..., 3] == 255).all()
     assert np.abs(shown[:, 88:, :3].mean(axis=(0, 1)) - lawn().mean(axis=(0, 1))).max() < 8
 
 
@@ -148,4 +151,5 @@ def test_a_text_layer_is_not_rasterised_without_a_word(gimp3):
     image = gimp3.open(lawn(), selection=selected(ball(SHAPE, (24, 44), 6)))
     name, before = image.do("add_text"), image.shown()
     image.run("heal-selection", on=[name])
-    assert "is a text layer" in image.said and not same(image.shown(), before)
+    assert "is a text layer" in image.said
+    assert not same(image.shown(), before)

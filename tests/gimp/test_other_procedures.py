@@ -42,7 +42,8 @@ def test_uncrop_of_an_offset_layer_opens_its_mask(gimp):
     image.run("uncrop", left=6, right=0, top=0, bottom=9, unit="pixels", copy_map=True)
     state, margins = image.state(), ((0, 9), (6, 0))
     layer, drawn = state["layers"]["photo"], state["layers"]["Copy map"]
-    assert state["size"] == [36, 52] and layer["at"] == drawn["at"] == [-5, 3]
+    assert state["size"] == [36, 52]
+    assert layer["at"] == drawn["at"] == [-5, 3]
     assert same(layer["pixels"], texsynth.extend(pixels, margins).image)
     assert same(layer["mask"], np.pad(mask, (*margins, (0, 0)), constant_values=65535))
     assert np.array_equal(drawn["pixels"][..., 3] == 0, np.pad(np.ones(SMALL, bool), margins))
@@ -78,15 +79,18 @@ def test_render_a_tileable_image_in_the_same_format(gimp):
     before = image.state()
     made = image.run("render-texture", width=100, height=60, tileable=True, copy_map=True).state()
     assert same(made["layers"]["Texture"]["pixels"], texsynth.synthesize(pixels, (60, 100), tileable=True).image)
-    assert list(made["layers"]) == ["Copy map", "Texture"] and made["active"] == ["Texture"]
-    assert made["format"] == before["format"] and same(image.state(), before)
+    assert list(made["layers"]) == ["Copy map", "Texture"]
+    assert made["active"] == ["Texture"]
+    assert made["format"] == before["format"]
+    assert same(image.state(), before)
 
 
 def test_a_texture_from_a_cut_out_is_opaque_at_the_default_size(gimp3):
     pixels = photo(count=4, shape=(200, 200))
     pixels[..., 3] = 255 * ball((200, 200), (100, 100), 90) | 100 * ball((200, 200), (100, 100), 94)
     texture = gimp3.open(pixels).run("render-texture", quality="fast").pixels("Texture")
-    assert texture.shape == (1024, 1024, 4) and (texture[..., 3] == 255).all()
+    assert texture.shape == (1024, 1024, 4)
+    assert (texture[..., 3] == 255).all()
 
 
 def test_fill_the_selection_from_another_layer(gimp):
@@ -166,14 +170,17 @@ def test_select_dust_selects_what_the_library_finds_and_changes_no_pixel(gimp):
     expected, found = image.state(), texsynth.find_defects(pixels, kinds=("pixels", "spots"))
     expected["selection"] = selected(np.pad(found, ((4, 0), (6, 0))))[..., None]
     image.run("select-dust")
-    assert found[10, 12] and found[40, 70] and same(image.state(), expected)
+    assert found[10, 12]
+    assert found[40, 70]
+    assert same(image.state(), expected)
 
 
 def test_select_dust_stays_inside_a_selection_and_does_not_find_what_is_healed(gimp3):
     image = gimp3.open(sky([(10, 12), (34, 46)]), selection=selected(HOLE))
     image.run("select-dust")
     chosen = image.state()["selection"][..., 0] > 0
-    assert chosen[34, 46] and not chosen[~HOLE].any()
+    assert chosen[34, 46]
+    assert not chosen[~HOLE].any()
     image.run("heal-selection", new_layer=True)
     with pytest.raises(Refused, match="No dust or specks were found"):
         image.run("select-dust")

@@ -13,7 +13,8 @@ class Layer:
         self._array, self.shape, self.dtype, self.read = array, array.shape, array.dtype, 0
 
     def __getitem__(self, box):
-        assert len(box) == len(self.shape) and all(0 <= side.start < side.stop for side in box)
+        assert len(box) == len(self.shape)
+        assert all(0 <= side.start < side.stop for side in box)
         self.read += self._array[box].size
         return self._array[box].copy()
 

@@ -54,7 +54,8 @@ def dab(user, *points):
 def test_a_two_channel_stack_in_two_passes(viewer, user, tmp_path):
     dapi, actin = viewer.open(write_stack(tmp_path / "cells.ome.tif"), plugin=PLUGIN)
     assert (dapi.name, actin.name, dapi.axis_labels) == ("dapi", "actin", ("Z", "Y", "X"))
-    assert np.allclose(actin.scale, (1.5, 0.2, 0.2)) and str(actin.units[0]) == "micrometer"
+    assert np.allclose(actin.scale, (1.5, 0.2, 0.2))
+    assert str(actin.units[0]) == "micrometer"
     widget = user.open("Inpaint")
     first = dab(user, (1.5, 4, 4)).data != 0
     user.run()
@@ -96,7 +97,9 @@ def test_a_pyramidal_slide_with_two_marks_far_apart(viewer, user, tmp_path, monk
             size = {"resolution": (20_000 / step,) * 2, "resolutionunit": "CENTIMETER"}
             file.write(slide[::step, ::step], tile=(256, 256), subfiletype=int(step > 1), metadata=None, **size)
     (layer,) = viewer.open(str(tmp_path / "slide.tif"), plugin=PLUGIN)
-    assert layer.multiscale and layer.rgb and isinstance(layer.data[0], da.Array)
+    assert layer.multiscale
+    assert layer.rgb
+    assert isinstance(layer.data[0], da.Array)
     widget = user.open("Inpaint")
     user.press(widget.new_mask)
     mask = widget.mask_layer.value
@@ -108,13 +111,15 @@ def test_a_pyramidal_slide_with_two_marks_far_apart(viewer, user, tmp_path, monk
     record = save(user, tmp_path / "clean.tif")
 
     with openslide.OpenSlide(tmp_path / "clean.tif") as saved:
-        assert saved.level_count == 2 and float(saved.properties["tiff.XResolution"]) == 20_000
+        assert saved.level_count == 2
+        assert float(saved.properties["tiff.XResolution"]) == 20_000
         levels = [
             np.array(saved.read_region((0, 0), n, size))[..., :3] for n, size in enumerate(saved.level_dimensions)
         ]
     synthetic = tifffile.imread(tmp_path / record["synthetic"]) != 0
     assert all(level.min() > 60 for level in levels), "no ink is left at any level"
-    assert np.array_equal(levels[0][~synthetic], slide[~synthetic]) and synthetic.sum() < 2000
+    assert np.array_equal(levels[0][~synthetic], slide[~synthetic])
+    assert synthetic.sum() < 2000
 
 
 def test_an_oblique_volume_and_its_cropped_lesion_mask(viewer, user, tmp_path):
@@ -139,7 +144,8 @@ def test_an_oblique_volume_and_its_cropped_lesion_mask(viewer, user, tmp_path):
         for get in ("GetOrigin", "GetDirection", "GetSpacing"):
             assert np.allclose(getattr(saved, get)(), getattr(original, get)(), atol=1e-4)
     filled = by_itk(tmp_path / "filled.nii.gz").T
-    assert filled.max() < 1200 and np.array_equal(filled[~lesion], brain[~lesion])
+    assert filled.max() < 1200
+    assert np.array_equal(filled[~lesion], brain[~lesion])
     assert np.array_equal(by_itk(tmp_path / record["synthetic"]).T != 0, lesion)
 
     dab(user, (20, 9, 9)).save(str(tmp_path / "painted.nii.gz"))
@@ -153,7 +159,8 @@ def test_an_oblique_volume_and_its_cropped_lesion_mask(viewer, user, tmp_path):
     user.run()
     viewer.layers["t1 inpainted upscaled"].save(str(tmp_path / "fine.nii.gz"))
     fine = SimpleITK.ReadImage(str(tmp_path / "fine.nii.gz"))
-    assert fine.GetSize() == (40, 36, 40) and np.allclose(fine.GetSpacing(), 1, atol=1e-4)
+    assert fine.GetSize() == (40, 36, 40)
+    assert np.allclose(fine.GetSpacing(), 1, atol=1e-4)
     corners = [image.TransformContinuousIndexToPhysicalPoint((-0.5,) * 3) for image in (fine, original)]
     assert np.allclose(*corners, atol=1e-3)
 
@@ -168,8 +175,10 @@ def test_a_repaired_dicom_is_a_derived_image(viewer, user, tmp_path):
     user.run()
     viewer.layers[1].save(str(tmp_path / "out.dcm"))
     saved, original = pydicom.dcmread(tmp_path / "out.dcm"), pydicom.dcmread(path)
-    assert saved.ImageType[0] == "DERIVED" and saved.SOPInstanceUID != original.SOPInstanceUID
-    assert saved.PixelSpacing == original.PixelSpacing and np.allclose(layer.scale, original.PixelSpacing)
+    assert saved.ImageType[0] == "DERIVED"
+    assert saved.SOPInstanceUID != original.SOPInstanceUID
+    assert saved.PixelSpacing == original.PixelSpacing
+    assert np.allclose(layer.scale, original.PixelSpacing)
     assert np.array_equal(by_itk(tmp_path / "out.dcm")[0], viewer.layers[1].data)
 
 
@@ -183,7 +192,8 @@ def test_a_dicom_series_comes_back_as_one_new_series(viewer, user, tmp_path):
         one.ImagePositionPatient = [0, 0, 5 * number]
         one.save_as(tmp_path / "ct" / f"{number}.dcm")
     (layer,) = viewer.open(str(tmp_path / "ct"), plugin=PLUGIN)
-    assert layer.data.shape == (3, 128, 128) and layer.scale[0] == 5
+    assert layer.data.shape == (3, 128, 128)
+    assert layer.scale[0] == 5
     widget = user.open("Inpaint")
     user.press(widget.replace)
     user.wait()
@@ -201,7 +211,8 @@ def test_layers_without_a_file_are_saved_with_their_scale_and_names(viewer, tmp_
     viewer.layers.select_all()
     viewer.layers.remove_selected()
     layers = viewer.open(str(tmp_path / name), plugin=PLUGIN)
-    assert [layer.name for layer in layers] == ["dapi", "actin"] and np.allclose(layers[1].scale, (1.5, 0.2, 0.2))
+    assert [layer.name for layer in layers] == ["dapi", "actin"]
+    assert np.allclose(layers[1].scale, (1.5, 0.2, 0.2))
     assert np.array_equal(np.stack([layer.data for layer in layers], axis=1), STACK)
 
 
@@ -209,8 +220,10 @@ def test_an_imagej_stack_opens_by_channel_and_is_saved_as_one(viewer, user, tmp_
     described = {"axes": "ZCYX", "spacing": 1.5, "unit": "um"}
     tifffile.imwrite(tmp_path / "cells.tif", STACK, imagej=True, resolution=(5, 5), metadata=described)
     layers = viewer.open(str(tmp_path / "cells.tif"), plugin=PLUGIN)
-    assert len(layers) == 2 and np.allclose(layers[1].scale, (1.5, 0.2, 0.2))
-    assert layers[1].axis_labels == ("Z", "Y", "X") and str(layers[1].units[0]) == "micrometer"
+    assert len(layers) == 2
+    assert np.allclose(layers[1].scale, (1.5, 0.2, 0.2))
+    assert layers[1].axis_labels == ("Z", "Y", "X")
+    assert str(layers[1].units[0]) == "micrometer"
     user.open("Inpaint")
     mask = dab(user, (1.5, 4, 4)).data != 0
     user.run()
@@ -226,7 +239,8 @@ def test_one_channel_of_a_file_is_saved_with_its_name(viewer, tmp_path):
     viewer.open(write_stack(tmp_path / "cells.ome.tif"), plugin=PLUGIN)[1].save(str(tmp_path / "a.ome.tif"), PLUGIN)
     with tifffile.TiffFile(tmp_path / "a.ome.tif") as file:
         assert np.array_equal(file.asarray(), STACK[:, 1])
-        assert 'Name="actin"' in file.ome_metadata and 'PhysicalSizeZ="1.5"' in file.ome_metadata
+        assert 'Name="actin"' in file.ome_metadata
+        assert 'PhysicalSizeZ="1.5"' in file.ome_metadata
 
 
 def test_cancelling_a_save_leaves_no_file(viewer, qtbot, tmp_path):

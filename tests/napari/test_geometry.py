@@ -60,7 +60,8 @@ def test_a_multiscale_layer_is_read_at_its_finest_level():
     viewer.add_image(np.zeros((8, 8)), name="image")
     viewer.add_labels([values, values[::2, ::2]], name="labels")
     found = aligned(viewer, "labels", like="image")
-    assert isinstance(found, da.Array) and np.array_equal(found.compute(), values)
+    assert isinstance(found, da.Array)
+    assert np.array_equal(found.compute(), values)
 
 
 def test_aligned_names_what_it_cannot_use():
@@ -79,10 +80,13 @@ def test_ellipses_and_lines_are_drawn_in_the_images_pixels():
     rows, columns = np.indices((100, 100))
     radius = np.hypot((rows - 30) / 20, (columns - 50) / 30)
     mask = aligned(viewer, "shapes", like="image")
-    assert mask[radius <= 0.99].all() and not mask[radius > 1.05].any()
+    assert mask[radius <= 0.99].all()
+    assert not mask[radius > 1.05].any()
     shapes.add_lines([[40, -20], [40, 30]], edge_width=3)
     line = aligned(viewer, "shapes", like="image")[60:]
-    assert line[17:24, :61].all() and not line[:16].any() and not line[:, 65:].any()
+    assert line[17:24, :61].all()
+    assert not line[:16].any()
+    assert not line[:, 65:].any()
 
 
 def test_a_shape_masks_its_own_slice_or_all_if_it_is_flat():

@@ -29,14 +29,16 @@ def test_paint_and_run_gives_the_librarys_result_in_a_new_layer(viewer, user):
     assert "is empty" in user.obstacle
     user.drag((30, 30), (40, 50), (35, 70))
     mask = viewer.layers["photo mask"]
-    assert mask.data[40, 50] and not mask.data[80, 50]
+    assert mask.data[40, 50]
+    assert not mask.data[80, 50]
     user.run()
 
     expected = texsynth.inpaint(COLOUR, mask.data != 0)
     assert np.array_equal(user.data("photo inpainted"), expected.image)
     assert not np.array_equal(expected.image, COLOUR)
     assert np.array_equal(image.data, COLOUR)
-    assert viewer.layers.selection.active is mask and mask.mode == "paint"
+    assert viewer.layers.selection.active is mask
+    assert mask.mode == "paint"
     record = json.loads(json.dumps(viewer.layers["photo inpainted"].metadata["texsynth"]))
     assert record.pop("python").startswith("import")
     assert record == expected.settings
@@ -67,7 +69,8 @@ def test_a_second_run_updates_the_result_unless_it_was_renamed(viewer, user):
     result, first = viewer.layers["a inpainted"], user.data("a inpainted")
     user.press(widget.runner.retry)
     user.wait()
-    assert len(viewer.layers) == 3 and viewer.layers["a inpainted"] is result
+    assert len(viewer.layers) == 3
+    assert viewer.layers["a inpainted"] is result
     assert np.array_equal(result.data, texsynth.inpaint(GREY, HOLE, rng=1).image)
     assert not np.array_equal(result.data, first)
 
@@ -162,7 +165,8 @@ def test_a_files_channels_are_filled_together(viewer, user):
     expected = texsynth.inpaint(together, HOLE, channels="independent").image
     for channel, original in enumerate((first, second, third)):
         result = viewer.layers[f"{original.name} inpainted"]
-        assert result.data.dtype == original.data.dtype and result.colormap.name == original.colormap.name
+        assert result.data.dtype == original.data.dtype
+        assert result.colormap.name == original.colormap.name
         assert np.array_equal(result.data, expected[..., channel])
     assert np.array_equal(user.pasted().image, expected)
     assert not second.visible, "it would be added to its result"
@@ -223,7 +227,8 @@ def test_one_flat_mask_serves_a_time_series(viewer, user):
     user.press(widget.new_mask)
     user.drag((15, 10), (15, 16))
     mask = user.data("a mask")
-    assert mask.shape == STACK.shape[1:] and mask[30, 26]
+    assert mask.shape == STACK.shape[1:]
+    assert mask[30, 26]
     user.run()
     assert np.array_equal(user.data("a inpainted"), texsynth.inpaint(STACK[:3], mask, spatial_dims=2).image)
 
@@ -276,7 +281,8 @@ def test_a_whole_slide_is_read_only_around_the_mask(viewer, user):
     user.camera.center, user.camera.zoom = (20_000, 28_000), 3
     user.press(widget.new_mask)
     mask = viewer.layers["a mask"]
-    assert mask.data.size <= 8192**2 and np.allclose(mask.scale * mask.data.shape, 32_768)
+    assert mask.data.size <= 8192**2
+    assert np.allclose(mask.scale * mask.data.shape, 32_768)
     user.drag((20_000, 28_000), (20_005, 28_010))
     viewer.reset_view()
     user.qtbot.wait(100)
@@ -287,7 +293,8 @@ def test_a_whole_slide_is_read_only_around_the_mask(viewer, user):
     near = slice(19_800, 20_200), slice(27_800, 28_200)
     expected = texsynth.inpaint(pyramid[0][near], aligned(viewer, "a mask", like="a")[near].compute())
     result = viewer.layers["a inpainted"]
-    assert result.multiscale and expected.synthetic.any()
+    assert result.multiscale
+    assert expected.synthetic.any()
     assert np.array_equal(np.asarray(result.data[0][near]), expected.image)
     assert result.data[1][5000, 7000] == expected.image[202, 202]
     user.press(widget.provenance.maps["synthetic pixels"])
@@ -301,7 +308,8 @@ def test_a_mask_over_a_lazy_stack_takes_no_memory(viewer, user):
     user.press(widget.new_mask)
     user.drag((500, 500), (510, 530))
     mask = viewer.layers["a mask"].data
-    assert mask.shape == (5000, 1024, 1024) and mask.nbytes_stored() < 100_000
+    assert mask.shape == (5000, 1024, 1024)
+    assert mask.nbytes_stored() < 100_000
     user.run()
     assert viewer.layers["a inpainted"].data.shape == mask.shape
 
@@ -332,7 +340,8 @@ def test_live_mode_heals_each_stroke_and_undoes_it(viewer, user, monkeypatch):
     after_one = check()
     user.drag((172, 190), (174, 196))
     assert not np.array_equal(check(), after_one)
-    assert len(shapes) == 2 and all(shape[0] < 100 for shape in shapes), "each stroke is filled once, in its window"
+    assert len(shapes) == 2, "each stroke is filled once"
+    assert all(shape[0] < 100 for shape in shapes), "each stroke is filled in its window"
     user.press(widget.undo)
     assert np.array_equal(check(), after_one)
     user.drag((22, 36), (50, 45))

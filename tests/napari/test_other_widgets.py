@@ -38,7 +38,8 @@ def test_a_new_texture_appears_beside_its_sample(viewer, user):
     user.run()
     expected = texsynth.synthesize(COLOUR, (70, 90), tileable=(False, True), method=texsynth.Quilting(patch_size=16))
     result = viewer.layers["a texture"]
-    assert np.array_equal(result.data, expected.image) and np.array_equal(user.pasted().image, expected.image)
+    assert np.array_equal(result.data, expected.image)
+    assert np.array_equal(user.pasted().image, expected.image)
     assert corners(result)[0, 1] > corners(sample)[1, 1]
     user.point_at(result.data_to_world((30, 40)))
     assert f"came from {expected.copy_map.locate((30, 40))[1]}" in widget.provenance.answer.text()
@@ -55,7 +56,8 @@ def test_a_painted_coarse_level(viewer, user):
     kinds = paint(user, widget.kinds.paint, [(10, 10), (30, 10)], [(10, 50), (30, 50)])
     user.run()
     expected = texsynth.synthesize(GREY, (64, 64), layout=color_layout(layout, GREY, kinds), method="multiscale").image
-    assert np.array_equal(user.data("a texture"), expected) and np.array_equal(user.pasted().image, expected)
+    assert np.array_equal(user.data("a texture"), expected)
+    assert np.array_equal(user.pasted().image, expected)
     assert np.allclose(corners(viewer.layers["a texture"]), corners(viewer.layers["a layout"]))
     assert viewer.layers.index("a layout") > viewer.layers.index("a texture"), "it can still be painted"
 
@@ -153,8 +155,10 @@ def test_transfer_has_the_targets_place_and_the_textures_colours(viewer, user, t
     widget.strength.value = 2
     user.run()
     expected, result = texsynth.transfer(target, texture, strength=2), viewer.layers["texture transferred"]
-    assert np.array_equal(result.data, expected.image) and np.array_equal(user.pasted().image, expected.image)
-    assert np.allclose(corners(result), corners(layer)) and result.gamma == 0.7
+    assert np.array_equal(result.data, expected.image)
+    assert np.array_equal(user.pasted().image, expected.image)
+    assert np.allclose(corners(result), corners(layer))
+    assert result.gamma == 0.7
 
 
 def test_transfer_with_painted_guides(viewer, user):

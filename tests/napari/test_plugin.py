@@ -28,7 +28,8 @@ def test_each_sample_runs_with_one_press(viewer, user, sample, name):
     results = [layer for layer in viewer.layers if layer not in inputs]
     assert len(results) == (2 if sample == "series" else 1)
     settings = results[0].metadata["texsynth"]
-    assert settings["job"] == name.lower() and settings["arguments"]["quality"] == "fast"
+    assert settings["job"] == name.lower()
+    assert settings["arguments"]["quality"] == "fast"
     assert all(layer.name in settings["python"] for layer in inputs)
     assert np.ptp(results[0].data) > 0
 
@@ -39,7 +40,8 @@ def test_every_method_and_option_is_reachable_and_explained(viewer, user, name, 
 
     monkeypatch.setattr("napari_texsynth.widgets.job_widget.warm_up", lambda *_: None)
     widget = user.open(name)
-    assert widget.quality.widget.choices == QUALITIES and widget.quality.widget.native.isVisible()
+    assert widget.quality.widget.choices == QUALITIES
+    assert widget.quality.widget.native.isVisible()
     widget.method_section.unfold()
     for method in METHODS[name.lower()]:
         widget.method.choice.value = method.name
@@ -61,11 +63,13 @@ def test_a_bad_option_disables_run_and_names_its_bounds(viewer, user):
     field.value = "8"
     assert "must be an odd number from 3 to 31" in user.obstacle
     field.value = "9"
-    assert widget.runner.run.enabled and widget.method.value.patch_size == 9
+    assert widget.runner.run.enabled
+    assert widget.method.value.patch_size == 9
 
 
 def test_the_demo_is_ready_to_paint_and_run(viewer, user):
     from napari_texsynth.__main__ import set_up
 
     user.widget = set_up(viewer)
-    assert user.widget.runner.run.enabled and viewer.layers.selection.active.mode == "paint"
+    assert user.widget.runner.run.enabled
+    assert viewer.layers.selection.active.mode == "paint"

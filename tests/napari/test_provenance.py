@@ -48,7 +48,8 @@ def test_pointing_at_a_pixel_shows_its_source(viewer, user, widget):
     assert np.allclose([start, start + step], [source, (60, 160)])
     assert viewer.layers.selection.active.name == "mask"
     user.point_at((20, 120))
-    assert "Point at" in widget.provenance.answer.text() and not len(viewer.layers["came from"].data)
+    assert "Point at" in widget.provenance.answer.text()
+    assert not len(viewer.layers["came from"].data)
 
 
 def test_the_copy_map_replays_on_a_segmentation(viewer, user, widget):
@@ -71,6 +72,7 @@ def test_a_methods_energy_is_plotted(viewer, user):
     assert not plot.isVisible()
     widget.method.choice.value = "correspondence"
     user.run()
-    assert plot.isVisible() and plot.levels == texsynth.inpaint(IMAGE, HOLE, method="correspondence").energy
+    assert plot.isVisible()
+    assert plot.levels == texsynth.inpaint(IMAGE, HOLE, method="correspondence").energy
     drawn = plot.grab().toImage()
     assert any(drawn.pixelColor(x, y).name() == "#3fa7ff" for x in range(drawn.width()) for y in range(drawn.height()))

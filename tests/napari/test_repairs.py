@@ -42,9 +42,11 @@ def test_a_new_mask_adds_to_the_result_even_in_a_new_widget(viewer, user):
     widget.mask_layer.value = viewer.add_labels(RIGHT.astype(np.uint8), name="other")
     user.run()
     expected = texsynth.inpaint(texsynth.inpaint(GREY, LEFT).image, RIGHT).image
-    assert np.array_equal(user.data("a inpainted"), expected) and np.array_equal(user.pasted().image, expected)
+    assert np.array_equal(user.data("a inpainted"), expected)
+    assert np.array_equal(user.pasted().image, expected)
     metadata = viewer.layers["a inpainted"].metadata
-    assert metadata["affine"] == "another plug-in's" and len(metadata["texsynth"]["earlier_passes"]) == 1
+    assert metadata["affine"] == "another plug-in's"
+    assert len(metadata["texsynth"]["earlier_passes"]) == 1
     user.press(widget.provenance.maps["synthetic pixels"])
     user.wait()
     assert np.array_equal(user.data("a synthetic pixels"), LEFT | RIGHT)
@@ -69,7 +71,8 @@ def test_slices_of_a_lazy_stack_add_up_and_no_stroke_goes_unmentioned(viewer, us
     dab(user, (2, 10, 10))
     mask.paint((2, 50, 50), 1)
     user.wait()
-    assert "“a mask” has strokes that are not filled" in user.status and widget.runner.run.enabled
+    assert "“a mask” has strokes that are not filled" in user.status
+    assert widget.runner.run.enabled
 
 
 def test_a_second_pass_on_a_two_channel_result(viewer, user):
@@ -83,7 +86,8 @@ def test_a_second_pass_on_a_two_channel_result(viewer, user):
     for _ in range(2):
         user.run()
         assert [layer.name for layer in widget.channels.value] == ["actin inpainted"]
-        assert not viewer.layers["actin"].visible and not viewer.layers["actin inpainted"].visible
+        assert not viewer.layers["actin"].visible
+        assert not viewer.layers["actin inpainted"].visible
     widget.image.value = viewer.layers["dapi"]  # whose own result now lies under the second
     masks.append(dab(user, (20, 100)))
     user.run()
@@ -92,7 +96,8 @@ def test_a_second_pass_on_a_two_channel_result(viewer, user):
     painted = sum(mask.data for mask in masks) != 0
     assert np.array_equal(user.data("dapi inpainted synthetic pixels"), painted)
     changed = user.data("actin inpainted inpainted") != raw[1]
-    assert not changed[~painted].any() and all(changed[mask.data != 0].any() for mask in masks)
+    assert not changed[~painted].any()
+    assert all(changed[mask.data != 0].any() for mask in masks)
 
 
 def test_each_channel_shows_once_and_a_hidden_one_stays_hidden(viewer, user):
@@ -128,14 +133,17 @@ def test_another_try_for_one_hole_outlasts_further_strokes(viewer, user):
     user.click((50, 90))
     user.wait()
     after = user.data("a inpainted")
-    assert np.array_equal(after, texsynth.inpaint(before, RIGHT, rng=1).image) and not np.array_equal(after, before)
+    assert np.array_equal(after, texsynth.inpaint(before, RIGHT, rng=1).image)
+    assert not np.array_equal(after, before)
     assert np.array_equal(user.pasted().image, after)
-    assert np.array_equal(mask.data, LEFT | RIGHT) and mask.mode == "paint"
+    assert np.array_equal(mask.data, LEFT | RIGHT)
+    assert mask.mode == "paint"
     mask.paint((85, 10), 1)
     user.wait()
     assert "out of date" in user.status
     user.run()
-    assert np.array_equal(user.data("a inpainted")[RIGHT], after[RIGHT]) and "out of date" not in user.status
+    assert np.array_equal(user.data("a inpainted")[RIGHT], after[RIGHT])
+    assert "out of date" not in user.status
 
 
 @given(st.integers(0, 10**6))
@@ -144,7 +152,8 @@ def test_a_hole_is_followed_from_update_to_update(seed):
     updates = [marks(box, mask[box]) for box in tiled(mask.shape, (2, 5, 4))]
     labels = ndimage.label(mask[1], np.ones((3, 3)))[0]
     found = RegionIndex(hole_at(updates, (1, 7, 7), 2)).changed(np.s_[0:2, 0:14, 0:14])
-    assert not found[0].any() and np.array_equal(found[1], mask[1] & (labels == labels[7, 7]))
+    assert not found[0].any()
+    assert np.array_equal(found[1], mask[1] & (labels == labels[7, 7]))
 
 
 def test_channels_along_an_axis_are_never_space(viewer, user, tmp_path):
@@ -185,7 +194,8 @@ def test_points_as_the_mask_and_a_missing_value_in_one_channel(viewer, user):
     assert np.array_equal(user.pasted().synthetic, expected)
     widget.mask_layer.value, widget.missing.value = "missing values", "0"
     user.run()
-    assert np.argwhere(user.pasted().synthetic).tolist() == [[10, 10]] and user.data("b inpainted").all()
+    assert np.argwhere(user.pasted().synthetic).tolist() == [[10, 10]]
+    assert user.data("b inpainted").all()
 
 
 def test_run_wakes_after_the_polygon_tool_and_the_fill_comes_into_view(viewer, user):
@@ -196,7 +206,8 @@ def test_run_wakes_after_the_polygon_tool_and_the_fill_comes_into_view(viewer, u
     viewer.dims.set_current_step(0, 0)
     user.camera.center, user.camera.zoom = (5, 5), 40
     user.run()
-    assert viewer.dims.current_step[0] == 4 and np.allclose(user.camera.center[-2:], 55, atol=1)
+    assert viewer.dims.current_step[0] == 4
+    assert np.allclose(user.camera.center[-2:], 55, atol=1)
 
 
 def test_replacing_two_torn_slices_one_after_the_other(viewer, user):

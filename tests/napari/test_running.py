@@ -64,7 +64,9 @@ def test_cancel_takes_the_preview_away(viewer, user, widget, hold):
     hold()
     user.press(widget.runner.cancel)
     assert [layer.name for layer in viewer.layers] == ["a", "mask"]
-    assert widget.runner.run.enabled and user.status == "Cancelled." and not napari_progress._all_instances
+    assert widget.runner.run.enabled
+    assert user.status == "Cancelled."
+    assert not napari_progress._all_instances
     user.wait_for_threads()
 
 
@@ -75,7 +77,8 @@ def test_cancel_brings_the_last_result_back(viewer, user, widget, hold):
     hold()
     assert "texsynth" not in result.metadata, "a preview is no result"
     user.press(widget.runner.cancel)
-    assert result.data is before and result.metadata["texsynth"] == record
+    assert result.data is before
+    assert result.metadata["texsynth"] == record
 
 
 @pytest.mark.parametrize("name", ["a", "mask"])
@@ -84,7 +87,8 @@ def test_removing_an_input_cancels(viewer, user, widget, hold, name):
     viewer.layers.remove(name)
     user.wait()
     user.wait_for_threads()
-    assert len(viewer.layers) == 1 and not widget.runner.run.enabled
+    assert len(viewer.layers) == 1
+    assert not widget.runner.run.enabled
 
 
 def test_cancel_ends_live_mode(viewer, user, widget, hold):
@@ -92,7 +96,8 @@ def test_cancel_ends_live_mode(viewer, user, widget, hold):
     user.press(widget.live)
     user.press(widget.runner.cancel)
     user.wait()
-    assert not widget.live.value and "a inpainted" not in viewer.layers
+    assert not widget.live.value
+    assert "a inpainted" not in viewer.layers
 
 
 def test_a_preview_is_not_offered_as_an_input(viewer, user, widget, hold):
@@ -109,7 +114,8 @@ def test_opening_a_widget_warms_its_method_up_in_the_background(viewer, user, mo
     widget = user.open("Upscale")
     widget.method.choice.value = "deep"  # which must not fetch its weights unasked
     user.wait(lambda: not warming_up())
-    assert {method for method, _ in calls} == {"examples"} and calls[0][1] is not threading.main_thread()
+    assert {method for method, _ in calls} == {"examples"}
+    assert calls[0][1] is not threading.main_thread()
 
 
 def test_removing_the_preview_does_no_harm(viewer, user, widget, hold):
@@ -127,7 +133,8 @@ def test_clearing_all_layers_in_mid_run(viewer, user, widget, hold):
     viewer.layers.remove_selected()
     user.wait()
     user.wait_for_threads()
-    assert not viewer.layers and "Open an image" in user.obstacle
+    assert not viewer.layers
+    assert "Open an image" in user.obstacle
 
 
 def test_closing_the_widget_ends_the_job(viewer, user, widget, hold):
@@ -148,12 +155,11 @@ def test_the_engines_refusal_is_one_notification(viewer, user, widget):
         texsynth.inpaint(IMAGE, np.ones_like(IMAGE))
     user.run()
     assert user.notices.pop() == user.status
-    assert (
-        user.status.startswith(str(refusal.value)[:40])
-        and "source_mask" not in user.status
-        and "“Only from”" in user.status
-    )
-    assert len(viewer.layers) == 2 and widget.runner.run.enabled
+    assert user.status.startswith(str(refusal.value)[:40])
+    assert "source_mask" not in user.status
+    assert "“Only from”" in user.status
+    assert len(viewer.layers) == 2
+    assert widget.runner.run.enabled
 
 
 def test_a_layer_that_cannot_be_read_is_one_notification(viewer, user, widget, monkeypatch):

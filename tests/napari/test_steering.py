@@ -30,7 +30,8 @@ def test_found_defects_follow_the_slider_add_to_the_mask_and_are_undone(viewer, 
             mask.data, painted | texsynth.find_defects(image, kinds="pixels", sensitivity=sensitivity)
         )
         counts.append(mask.data.sum())
-    assert counts[1] > counts[0] > counts[2] > painted.sum() and user.status.startswith("Found")
+    assert counts[1] > counts[0] > counts[2] > painted.sum()
+    assert user.status.startswith("Found")
     find.mode.value, find.high.value = "a range of values", "975"
     before = mask.data.copy()
     user.press(find.search)
@@ -54,7 +55,8 @@ def test_one_click_picks_a_pens_ink_through_a_volume(viewer, user):
     assert np.array_equal(user.data("a mask"), near)
     widget.find_section.connected.value = False
     user.wait()
-    assert np.array_equal(user.data("a mask"), near | far) and widget.runner.run.enabled
+    assert np.array_equal(user.data("a mask"), near | far)
+    assert widget.runner.run.enabled
 
 
 def test_a_layout_is_painted_in_the_images_colours(viewer, user):
@@ -79,7 +81,8 @@ def test_a_layout_is_painted_in_the_images_colours(viewer, user):
     result = user.data("a inpainted")
     assert np.array_equal(result, texsynth.inpaint(image, hole, layout=layout).image)
     prolonged = np.s_[47:50, 70:81]
-    assert result[prolonged].min() > 200 and texsynth.inpaint(image, hole).image[prolonged].mean() < 160
+    assert result[prolonged].min() > 200
+    assert texsynth.inpaint(image, hole).image[prolonged].mean() < 160
     assert np.array_equal(user.pasted().image, result)
 
 
@@ -99,7 +102,8 @@ def test_a_download_is_announced_shown_and_cancelled(viewer, user, monkeypatch):
     user.wait(lambda: user.status == "Downloading 448 MB…")
     user.press(widget.runner.cancel)
     user.wait_for_threads()
-    assert user.status.startswith("Cancelled") and len(viewer.layers) == 2
+    assert user.status.startswith("Cancelled")
+    assert len(viewer.layers) == 2
 
 
 def test_upscaling_a_tile_along_one_axis_and_a_chosen_rim(viewer, user):
@@ -134,7 +138,8 @@ def test_the_first_screen_fits_a_laptop_and_the_wheel_only_scrolls(viewer, user,
     held = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier, Qt.ScrollPhase.NoScrollPhase
     wheel = QWheelEvent(QPointF(5, 5), QPointF(5, 5), QPoint(), QPoint(0, -120), *held, False)
     QApplication.sendEvent(widget.quality.widget.native, wheel)
-    assert widget.quality.value == "balanced" and bar.value() > 0
+    assert widget.quality.value == "balanced"
+    assert bar.value() > 0
 
 
 def test_a_layers_name_is_plain_text_in_a_notification(viewer, user):
@@ -144,4 +149,5 @@ def test_a_layers_name_is_plain_text_in_a_notification(viewer, user):
     viewer.add_labels(np.zeros_like(NOISE), name="<b>source_mask</b>")
     user.open("Inpaint").run()
     notice = user.notices.pop()
-    assert not Qt.mightBeRichText(notice) and "<b>source_mask</b>" in notice.replace("\N{WORD JOINER}", "")
+    assert not Qt.mightBeRichText(notice)
+    assert "<b>source_mask</b>" in notice.replace("\N{WORD JOINER}", "")

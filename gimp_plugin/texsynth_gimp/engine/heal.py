@@ -33,7 +33,7 @@ from texsynth.host.editor.sampling import beside_holes
 from texsynth.host.region import Region
 from texsynth_gimp.engine import checks, edits
 from texsynth_gimp.engine.drawable import Drawable
-from texsynth_gimp.engine.placement import HealTarget, covers_selection, footprint, over_empty_canvas, place_heal
+from texsynth_gimp.engine.placement import HealPlacement, covers_selection, footprint, over_empty_canvas, place_heal
 from texsynth_gimp.engine.rectangles import to_rectangle
 from texsynth_gimp.engine.remote_image import STRIP_PIXELS, RemoteImage
 
@@ -124,7 +124,7 @@ def _inpaint(image: RemoteImage, pixels: BoxReader, mask: BoxReader, **arguments
         ) from None
 
 
-def _holes(image: RemoteImage, placement: HealTarget) -> BoxReader:
+def _holes(image: RemoteImage, placement: HealPlacement) -> BoxReader:
     """The selection; and earlier heals near it that cannot be seen, whose flaws would otherwise grow back into it."""
     area = image.area(placement.seen)
     near = padded_box(area, _NEARBY, _NEARBY)
@@ -137,7 +137,7 @@ def _holes(image: RemoteImage, placement: HealTarget) -> BoxReader:
     return BoxReader(extent, read, nonzero=overlap(around(area, *(heal.box for heal in heals)), extent))
 
 
-def _sampling(image: RemoteImage, placement: HealTarget, mask: BoxReader) -> tuple[list[Source], BoxReader | None]:
+def _sampling(image: RemoteImage, placement: HealPlacement, mask: BoxReader) -> tuple[list[Source], BoxReader | None]:
     """Other pictures to copy from, and where in this one that is allowed."""
     side, extent = image.values["sample-from"], placement.seen.box
     rules: list[MaskRead] = []
@@ -177,7 +177,7 @@ def _sampling(image: RemoteImage, placement: HealTarget, mask: BoxReader) -> tup
     return [], BoxReader(extent, lambda box: np.logical_and.reduce([rule(box) for rule in rules]))
 
 
-def _layout(image: RemoteImage, placement: HealTarget) -> BoxReader | None:
+def _layout(image: RemoteImage, placement: HealPlacement) -> BoxReader | None:
     layout, layer = image.chosen("layout"), placement.layer
     if not layout:
         return None
@@ -200,7 +200,7 @@ def _marked(image: RemoteImage, channel: Drawable) -> MaskRead:
     return lambda box: zero_padded(lambda part: reader.read(part)[..., 0] > 0, channel.box, box, bool)
 
 
-def _require_surroundings(image: RemoteImage, placement: HealTarget, pixels: BoxReader) -> None:
+def _require_surroundings(image: RemoteImage, placement: HealPlacement, pixels: BoxReader) -> None:
     name, extent = placement.layer.name, placement.seen.box
     near = [
         overlap(padded_box(part.box, _NEARBY, _NEARBY), extent) or part.box for part in image.selection.parts(extent)
@@ -230,7 +230,7 @@ def _require_room_to_grow(layer: Drawable) -> None:
             raise TexsynthError(f"The transparency of '{layer.name}' is locked. Unlock it in the Layers dialog.")
 
 
-def _add_heal_layer(image: RemoteImage, placement: HealTarget, regions: list[Region]) -> None:
+def _add_heal_layer(image: RemoteImage, placement: HealPlacement, regions: list[Region]) -> None:
     layer = placement.layer
     if placement.backdrop:
         blended = replace(layer, view=placement.backdrop)

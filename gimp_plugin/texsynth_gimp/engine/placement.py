@@ -18,7 +18,7 @@ from texsynth_gimp.engine.remote_image import STRIP_PIXELS, RemoteImage
 
 
 @dataclass(frozen=True)
-class HealTarget:
+class HealPlacement:
     layer: Drawable  # the one that is healed
     seen: Drawable  # what is read
     new_layer: bool = False
@@ -28,7 +28,7 @@ class HealTarget:
     unseen_heals: tuple[Drawable, ...] = ()  # what these cover is still in `seen`, and must not come back
 
 
-def place_heal(image: RemoteImage, target: Drawable) -> HealTarget:
+def place_heal(image: RemoteImage, target: Drawable) -> HealPlacement:
     new_layer, merged = image.values["new-layer"], image.values["sample-merged"]
     if target.kind == "channel":
         if new_layer or merged:
@@ -38,7 +38,7 @@ def place_heal(image: RemoteImage, target: Drawable) -> HealTarget:
                 "Click the layer's own thumbnail in the Layers dialog."
             )
         checks.require_paintable(image, target)
-        return HealTarget(target, target)
+        return HealPlacement(target, target)
     stack = image.stack(target)
     layer = stack.original(target)
     heals = stack.heals_of(layer)
@@ -52,20 +52,20 @@ def place_heal(image: RemoteImage, target: Drawable) -> HealTarget:
         image.warn(f"{reason}, so what is healed from all visible layers goes onto a new layer on top.")
         new_layer = True
 
-    on_top = HealTarget(layer, image.visible(layer), new_layer=True)
+    on_top = HealPlacement(layer, image.visible(layer), new_layer=True)
     if new_layer and (merged or covered):
         return on_top
     layer = over_empty_canvas(image, layer)
     if not new_layer:
         checks.require_paintable(image, layer)
         seen = image.visible(layer, stack.up_to(layer)) if merged else layer
-        return HealTarget(layer, seen, unseen_heals=tuple(shown_heals))
+        return HealPlacement(layer, seen, unseen_heals=tuple(shown_heals))
     above = (layer, *heals)[-1]
     if layer.blended or _is_masked_in_selection(image, layer):
         if layer.stored or layer.kind == "group":
             return on_top
-        return HealTarget(layer, layer, True, above, stack.with_backdrop(layer), tuple(shown_heals))
-    return HealTarget(layer, image.with_heals(layer), True, above)
+        return HealPlacement(layer, layer, True, above, stack.with_backdrop(layer), tuple(shown_heals))
+    return HealPlacement(layer, image.with_heals(layer), True, above)
 
 
 def over_empty_canvas(image: RemoteImage, layer: Drawable) -> Drawable:

@@ -35,7 +35,8 @@ def register(name, blurb, help, author, copyright, date, label, types, parameter
     for word in [name] + [entry[1] for entry in parameters + results]:
         assert re.match(r"[\w-]+$", _text(word))
     for entry in parameters:
-        assert len(entry) == (5 if entry[0] == PF_OPTION else 4) and _text(entry[2])
+        assert len(entry) == (5 if entry[0] == PF_OPTION else 4)
+        assert _text(entry[2])
     registered["python-fu-" + name] = (function, parameters, results, menu and _text(menu), _text(types), _text(label))
 
 
@@ -73,7 +74,8 @@ class Drawable(object):
 
     def get_pixel_rgn(self, x, y, width, height, dirty, shadow):
         assert pdb.precise, "the pixels would be cut to 8 bits"
-        assert 0 <= x < x + width <= self.width and 0 <= y < y + height <= self.height
+        assert 0 <= x < x + width <= self.width
+        assert 0 <= y < y + height <= self.height
         self.tiles = self.tiles or (self.width, self.height)
         assert self.tiles == (self.width, self.height), "the tiles are from before a resize"
         if shadow and not self.shadow:
@@ -91,7 +93,8 @@ class Drawable(object):
         return [(y, at // self.bpp) for y, row in enumerate(self.rows) for at, byte in enumerate(row) if byte]
 
     def merge_shadow(self, undo):
-        assert undo and self.image.open_groups == 1
+        assert undo
+        assert self.image.open_groups == 1
         if not self.image.selection.marked():
             self.rows = [bytearray(row) for row in self.shadow]
         for y, pixel in self.selected():
@@ -151,7 +154,8 @@ class Region(object):
 
     def __setitem__(self, index, data):
         start, length = index[0].start * self.bpp, (index[0].stop - index[0].start) * self.bpp
-        assert isinstance(data, bytes) and len(data) == length * len(self.rows[index[1]])
+        assert isinstance(data, bytes)
+        assert len(data) == length * len(self.rows[index[1]])
         for number, row in enumerate(self.rows[index[1]]):
             row[start : start + length] = data[number * length : (number + 1) * length]
 
@@ -323,7 +327,8 @@ class Pdb(object):
         return result
 
     def gimp_drawable_fill(self, layer, kind):
-        assert kind == FILL_PATTERN and layer.bpp == 4
+        assert kind == FILL_PATTERN
+        assert layer.bpp == 4
         for y, row in enumerate(layer.rows):
             for x in range(layer.width):
                 row[4 * x : 4 * x + 4] = PATTERN[y % 16][x % 16 * 3 :][:3] + b"\xff"
