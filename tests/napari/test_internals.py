@@ -45,7 +45,7 @@ def found(viewer, user, said, remove):
     viewer.add_image(image, name="a")
     mask = viewer.add_labels(np.zeros(image.shape, np.uint8), name="mask")
     remove(type(mask), "_undo_history")
-    mask.data_setitem(([50], [90]), 1)
+    mask.data_setitem((np.array([50]), np.array([90])), 1)
     painted = mask.data.astype(bool)
     find = user.open("Inpaint").find_section
     for kind in ("lines", "spots"):
