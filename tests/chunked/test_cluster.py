@@ -104,7 +104,8 @@ def test_a_slow_worker_gets_fewer_rows_also_when_it_becomes_slow_later(cluster):
         for slow in client.nthreads():
             for _ in range(4):
                 counts = dict(workers.over_rows(count_rows, table, slow, run).values())
-            assert sum(counts.values()) == 100 and counts[slow] < 35
+            assert sum(counts.values()) == 100
+            assert counts[slow] < 35
 
 
 def test_the_exhaustive_search_survives_the_loss_of_a_worker(cluster, monkeypatch):

@@ -1,4 +1,5 @@
 import pickle
+import sys
 import threading
 import weakref
 
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 
 import texsynth
 from pictures import ball, clouds
+from texsynth.chunked import regions
 
 
 def picture(shape, dtype=np.uint8):
@@ -38,6 +40,23 @@ def test_any_chunking_gives_the_bits_of_the_whole_image(chunks, mask_chunks):
     lazy = texsynth.inpaint(da.from_array(image, chunks), da.from_array(mask, mask_chunks) if mask_chunks else mask)
     assert lazy.image.chunksize == chunks
     assert_same(lazy, texsynth.inpaint(image, mask))
+
+
+@pytest.mark.parametrize("private", ["convert_legacy_graph", "DataNode"])
+def test_a_change_in_dask_s_private_parts_keeps_the_bits_and_is_said_once(private, monkeypatch, caplog):
+    image, mask = picture((90, 120)), holes()
+    copyable_tasks = regions._copyable_tasks
+
+    def without_it(array):
+        with monkeypatch.context() as patch:  # only here, since Dask itself still needs the name
+            patch.delattr(sys.modules["dask._task_spec"], private)
+            return copyable_tasks(array)
+
+    monkeypatch.setattr(regions, "_copyable_tasks", without_it)
+    regions._say_chunks_are_shared.cache_clear()
+    lazy = texsynth.inpaint(da.from_array(image, 40) + 0, da.from_array(mask, 50))
+    assert_same(lazy, texsynth.inpaint(image, mask))
+    assert caplog.text.count("this version of Dask") == 1
 
 
 def in_planes(count):

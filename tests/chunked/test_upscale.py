@@ -41,7 +41,8 @@ def test_a_huge_image_is_read_only_where_it_is_looked_at():
 
     image = da.map_blocks(make, chunks=((256,) * 40,) * 2, meta=np.empty((0, 0), np.uint8))
     result = texsynth.upscale(image, 2, quality="fast")
-    assert result.image.shape == (20480, 20480) and len(read) <= 96
+    assert result.image.shape == (20480, 20480)
+    assert len(read) <= 96
     read.clear()
     assert result.image[5000:5010, 5000:5010].compute().std() > 0
     assert len(read) <= 9

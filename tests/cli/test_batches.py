@@ -32,7 +32,8 @@ def test_a_folder_of_masks_is_matched_by_name(texsynth):
     Image.fromarray(HOLE).save("masks/A.tif")
     Image.fromarray(HOLE[::-1]).save("masks/b_mask.png")
     error, summary = texsynth("inpaint shots/*.[pTb]* --mask masks -o clean --format png", status=1)
-    assert "no mask named c" in error and summary == "texsynth: 2 done, 0 skipped, 1 failed: c.bmp"
+    assert "no mask named c" in error
+    assert summary == "texsynth: 2 done, 0 skipped, 1 failed: c.bmp"
     assert np.array_equal(opened("clean/a.png"), engine.inpaint(SHOTS["a.png"], HOLE).image)
     assert np.array_equal(opened("clean/b.png"), engine.inpaint(SHOTS["b.TIF"], HOLE[::-1]).image)
 
@@ -41,12 +42,14 @@ def test_a_bad_file_stops_no_other_and_a_rerun_does_only_that_one(texsynth):
     whole = Path("shots/a.png").read_bytes()
     Path("shots/a.png").write_bytes(whole[:500])
     error, summary = texsynth("inpaint shots --mask mask.png -o clean", status=1)
-    assert "a.png: it is cut short" in error and "2 done, 0 skipped, 1 failed: a.png" in summary
+    assert "a.png: it is cut short" in error
+    assert "2 done, 0 skipped, 1 failed: a.png" in summary
     assert {path.name for path in Path("clean").iterdir()} == {"b.TIF", "c.png"}
     Path("shots/a.png").write_bytes(whole)
     Path("clean/c.png").write_bytes(b"done")
     assert "1 done, 2 skipped" in texsynth("inpaint shots --mask mask.png -o clean --skip-existing")[0]
-    assert Path("clean/c.png").read_bytes() == b"done" and Path("clean/a.png").exists()
+    assert Path("clean/c.png").read_bytes() == b"done"
+    assert Path("clean/a.png").exists()
 
 
 def test_two_images_never_share_an_output(texsynth):

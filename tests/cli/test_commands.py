@@ -68,13 +68,15 @@ def test_a_palette_is_filled_with_its_own_colours(texsynth):
     Image.fromarray(PHOTO).quantize(12).save("indexed.png")
     assert texsynth("inpaint indexed.png --mask mask.png -o out.png") == []
     before, after = opened("indexed.png"), opened("out.png")
-    assert np.array_equal(after[~HOLE], before[~HOLE]) and np.isin(after[HOLE], before[~HOLE]).all()
+    assert np.array_equal(after[~HOLE], before[~HOLE])
+    assert np.isin(after[HOLE], before[~HOLE]).all()
 
 
 def test_masks_from_the_image_itself(texsynth):
     Image.fromarray(np.dstack([PHOTO, ~HOLE * np.uint8(255)])).save("erased.png")
     texsynth("inpaint erased.png --mask-from alpha -o out.png")
-    assert (opened("out.png")[..., 3] == 255).all() and opened("out.png")[..., :3].max() < 200
+    assert (opened("out.png")[..., 3] == 255).all()
+    assert opened("out.png")[..., :3].max() < 200
     np.save("gaps.npy", np.where(HOLE, np.nan, PHOTO[..., 0]))
     texsynth("inpaint gaps.npy --mask-from nan -o out.npy")
     assert np.isfinite(np.load("out.npy")).all()
@@ -102,7 +104,8 @@ def test_a_dicom_series_with_a_nifti_mask(texsynth):
     texsynth("inpaint ct --mask mask.nii -o filled --provenance")
     series = SimpleITK.ReadImage(SimpleITK.ImageSeriesReader.GetGDCMSeriesFileNames("filled"))
     filled = SimpleITK.GetArrayFromImage(series) + 1024
-    assert np.array_equal(filled[~hole], volume[~hole]) and filled.max() < 2500
+    assert np.array_equal(filled[~hole], volume[~hole])
+    assert filled.max() < 2500
     assert np.array_equal(tifffile.imread("filled.synthetic.tif") > 0, hole)
 
 
@@ -142,7 +145,8 @@ def test_extend_keeps_the_original_in_its_place(texsynth):
     texsynth("extend in.nii --margin 4 --left 10 --bottom 0 -o out.nii --copy-map map.npz")
     texsynth("replay map.npz in.nii -o replayed.nii")
     for written in map(nibabel.load, ("out.nii", "replayed.nii")):
-        assert written.shape == (78, 52) and np.array_equal(written.dataobj[10:74, 4:].T, PHOTO[..., 0])
+        assert written.shape == (78, 52)
+        assert np.array_equal(written.dataobj[10:74, 4:].T, PHOTO[..., 0])
         assert list(written.affine[:2, 3]) == [-20, -12]
 
 
@@ -155,4 +159,5 @@ def test_the_demo_removes_the_graffiti(texsynth):
     assert texsynth("demo") == ["texsynth: Wrote texsynth-demo.png."]
     before, after = np.array_split(opened("texsynth-demo.png").astype(int), 2, axis=1)
     turquoise = [(half[..., 1] - half[..., 0] > 120).sum() for half in (before, after)]
-    assert turquoise[0] > 3000 and turquoise[1] == 0
+    assert turquoise[0] > 3000
+    assert turquoise[1] == 0

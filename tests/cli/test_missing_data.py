@@ -43,9 +43,11 @@ def test_no_data_is_neither_copied_nor_averaged(texsynth, dtype, nodata, flags):
     texsynth(f"upscale dem.tif --factor 2 --quality fast -o large.tif {flags}")
     for name, missing in (("out.tif", COLLAR), ("large.tif", (COLLAR | HOLE).repeat(2, 0).repeat(2, 1))):
         with rasterio.open(name) as file, rasterio.open(name, overview_level=0) as overview:
-            assert file.dtypes == (dtype,) and np.array_equal(file.read_masks(1) == 0, missing)
+            assert file.dtypes == (dtype,)
+            assert np.array_equal(file.read_masks(1) == 0, missing)
             for values in (file.read(1, masked=True), overview.read(1, masked=True)):
-                assert values.min() > 80 and values.max() < 220
+                assert values.min() > 80
+                assert values.max() < 220
     assert np.array_equal(tifffile.imread("out.tif")[~HOLE], stored[~HOLE])
 
 
@@ -54,7 +56,9 @@ def test_mask_from_nan_fills_no_data_and_a_source_gives_none(texsynth):
     geotiff("other.tif", np.where(COLLAR, 999, HEIGHTS).astype("int16")[None], nodata=999)
     texsynth("inpaint dem.tif --mask-from nan --source other.tif -o out.tif")
     filled = tifffile.imread("out.tif")
-    assert filled.dtype == "int16" and filled.min() > 80 and filled.max() < 220
+    assert filled.dtype == "int16"
+    assert filled.min() > 80
+    assert filled.max() < 220
 
 
 @pytest.mark.parametrize("flags", ["", "--chunked"])
@@ -66,7 +70,8 @@ def test_a_validity_mask_stays_a_mask(texsynth, flags):
     with rasterio.open("out.tif") as file, rasterio.open("out.tif", overview_level=0) as overview:
         assert np.array_equal(file.dataset_mask() > 0, ~COLLAR | HOLE)
         assert np.array_equal(overview.dataset_mask() > 0, (~COLLAR | HOLE)[::2, ::2])
-        assert np.array_equal(file.read()[:, ~HOLE], stored[:, ~HOLE]) and file.read()[:, HOLE].min() > 80
+        assert np.array_equal(file.read()[:, ~HOLE], stored[:, ~HOLE])
+        assert file.read()[:, HOLE].min() > 80
     assert "cannot mark missing pixels" in texsynth("inpaint scene.tif --mask mask.png -o out.png")[0]
 
 
@@ -93,7 +98,8 @@ def test_a_new_picture_on_the_same_ground_keeps_its_place(texsynth, command, out
         file.update_tags(AREA_OR_POINT=counted_from)
     texsynth(f"{command} -o {output}")
     with rasterio.open(output) as file:
-        assert file.crs == "EPSG:32633" and file.transform.almost_equals(rasterio.Affine(step, 0, 500, 0, -step, 900))
+        assert file.crs == "EPSG:32633"
+        assert file.transform.almost_equals(rasterio.Affine(step, 0, 500, 0, -step, 900))
 
 
 def test_dicom_padding_is_missing_and_is_written_back(texsynth):
@@ -106,9 +112,12 @@ def test_dicom_padding_is_missing_and_is_written_back(texsynth):
     texsynth("inpaint in.dcm --mask mask.png -o out.dcm")
     texsynth("upscale in.dcm --factor 2 --quality fast -o large.dcm")
     filled, large = (pydicom.dcmread(name).pixel_array for name in ("out.dcm", "large.dcm"))
-    assert np.array_equal(filled[~HOLE | COLLAR], stored[~HOLE | COLLAR]) and filled[~COLLAR].min() > 1080
+    assert np.array_equal(filled[~HOLE | COLLAR], stored[~HOLE | COLLAR])
+    assert filled[~COLLAR].min() > 1080
     outside = COLLAR.repeat(2, 0).repeat(2, 1)
-    assert (large[outside] == -2000).all() and large[~outside].min() > 1080 and large.max() < 1220
+    assert (large[outside] == -2000).all()
+    assert large[~outside].min() > 1080
+    assert large.max() < 1220
 
 
 def test_slices_named_one_by_one_stay_one_series(texsynth):

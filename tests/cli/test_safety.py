@@ -59,7 +59,8 @@ def test_help_needs_no_numpy():
 def test_an_error_is_one_line_and_changes_nothing(texsynth, line, status, cause):
     before = listing()
     (message,) = texsynth(line, status=status)
-    assert message.startswith("texsynth: error: ") and cause in message
+    assert message.startswith("texsynth: error: ")
+    assert cause in message
     assert listing() == before
 
 
@@ -118,7 +119,8 @@ def test_a_signal_ends_even_a_stuck_codec_and_leaves_nothing(number):
         assert process.stdout.readline() == "stuck\n"
         process.send_signal(number)
         assert process.communicate(timeout=60)[1].endswith("texsynth: stopped.\n")
-    assert process.returncode == 130 and listing() == before
+    assert process.returncode == 130
+    assert listing() == before
 
 
 @posix
@@ -134,7 +136,8 @@ def test_a_terminal_shows_progress_and_ctrl_c_stops_the_job():
         with contextlib.suppress(OSError):
             while more := terminal.read(1000):
                 shown += more
-    assert process.returncode == 130 and shown.endswith(b"\rtexsynth: stopped.\r\n")
+    assert process.returncode == 130
+    assert shown.endswith(b"\rtexsynth: stopped.\r\n")
     assert {path.name for path in Path().iterdir()} == {"photo.png", "mask.png"}
 
 

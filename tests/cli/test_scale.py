@@ -123,7 +123,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bits(texsynth):
             line = f"inpaint photo.png twin.png bad.png --mask mask.png -o clean --format jpg --scheduler {address}"
             lines = texsynth(line, status=1)
         assert sum("on_worker" in str(task["key"]) for task in stream.data) == 2
-        assert sum("JPEG is lossy" in line for line in lines) == 2 and "2 done, 0 skipped, 1 failed" in lines[-1]
+        assert sum("JPEG is lossy" in line for line in lines) == 2
+        assert "2 done, 0 skipped, 1 failed" in lines[-1]
         assert np.abs(opened("clean/twin.jpg").astype(int) - engine.inpaint(PHOTO, HOLE).image).mean() < 3
 
 

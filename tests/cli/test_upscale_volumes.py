@@ -96,7 +96,8 @@ def test_an_ome_tiff_keeps_its_times_and_channels():
     assert upscale("thick.ome.tif", "isotropic", "thin.ome.tif") == 0
     with tifffile.TiffFile("thin.ome.tif") as file:
         thin, pixels = file.asarray(), tifffile.xml2dict(file.ome_metadata)["OME"]["Image"]["Pixels"]
-    assert thin.shape == (2, 20, 2, 14, 16) and rms(reduced(thin * 1.0, stack.shape), stack) < 0.6
+    assert thin.shape == (2, 20, 2, 14, 16)
+    assert rms(reduced(thin * 1.0, stack.shape), stack) < 0.6
     assert [pixels[f"PhysicalSize{axis}"] for axis in "XYZ"] == pytest.approx([0.2] * 3)
 
 
@@ -111,7 +112,8 @@ def test_ome_zarr_in_chunks_is_the_same_and_stays_in_place():
     thin = zarr.open_group("thin.zarr", mode="r")
     assert (thin["0"][:] == np.load("thin.npy")).all()
     scale, shift = thin.attrs["multiscales"][0]["datasets"][0]["coordinateTransformations"]
-    assert scale["scale"] == pytest.approx([0.2] * 3) and shift["translation"] == pytest.approx([-0.3, 0, 0])
+    assert scale["scale"] == pytest.approx([0.2] * 3)
+    assert shift["translation"] == pytest.approx([-0.3, 0, 0])
 
 
 def test_a_plain_stack_is_enlarged_and_can_be_rerun():
@@ -120,7 +122,8 @@ def test_a_plain_stack_is_enlarged_and_can_be_rerun():
     assert main(["rerun", "thin.tif.texsynth.json", "-o", "again.tif"]) == 0
     assert tifffile.imread("thin.tif").shape == (15, 14, 16)
     assert (tifffile.imread("thin.tif") == tifffile.imread("again.tif")).all()
-    assert upscale("thick.tif", "2", "planes.tif") == 0 and tifffile.imread("planes.tif").shape == (5, 28, 32)
+    assert upscale("thick.tif", "2", "planes.tif") == 0
+    assert tifffile.imread("planes.tif").shape == (5, 28, 32)
 
 
 def test_the_tileable_flag_joins_the_edges():
@@ -162,4 +165,5 @@ def test_an_output_that_cannot_fit_is_refused_before_the_work(tmp_path, monkeypa
     assert upscale("thick.npy", "2,1,1", "fits.npy") == 0
     monkeypatch.setattr("texsynth.upscale", lambda *_, **__: pytest.fail("the work began"))
     assert upscale("thick.npy", "4,1,1", "thin.npy") != 0
-    assert "of disk space" in capsys.readouterr().err and not (tmp_path / "thin.npy").exists()
+    assert "of disk space" in capsys.readouterr().err
+    assert not (tmp_path / "thin.npy").exists()

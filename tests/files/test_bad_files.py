@@ -15,7 +15,7 @@ from zarr.storage import LocalStore
 
 from files.samples import ct_slice, texture
 from texsynth import TexsynthError
-from texsynth.files import formats
+from texsynth.files import chunks, formats
 from texsynth.files.picture import Picture
 
 STACK = texture((9, 48, 64), np.uint16)
@@ -46,7 +46,8 @@ def test_a_truncated_file_gives_one_line_or_all_its_pixels(name):
         try:
             pixels = formats.read(path).pixels
         except TexsynthError as error:
-            assert str(error).startswith(f"Cannot read {name}: ") and "\n" not in str(error)
+            assert str(error).startswith(f"Cannot read {name}: ")
+            assert "\n" not in str(error)
         else:
             assert np.array_equal(pixels, whole), length
 
@@ -118,7 +119,8 @@ def test_a_disk_that_takes_no_more_leaves_the_old_file_and_nothing_else(name):
 
 
 @pytest.mark.parametrize("failing", [".zattrs", ".zarray", "0.0.0"])
-def test_a_write_that_outlasts_a_failed_one_does_not_bring_the_draft_back(failing, monkeypatch):
+@pytest.mark.parametrize("zarr_changed", [False, True])
+def test_a_write_that_outlasts_a_failed_one_does_not_bring_the_draft_back(failing, zarr_changed, monkeypatch, caplog):
     picture, stored, late = formats.read(sample("a.zarr")), LocalStore.set, []
     before = set(Path().iterdir())
 
@@ -131,7 +133,12 @@ def test_a_write_that_outlasts_a_failed_one_does_not_bring_the_draft_back(failin
         done.set()
 
     monkeypatch.setattr(LocalStore, "set", store)
+    if zarr_changed:
+        monkeypatch.delattr(sys.modules["zarr.core.sync"], "sync")
+        monkeypatch.setattr(chunks, "_LONGEST_WRITE", 1)
+        chunks._say_writes_are_hidden.cache_clear()
     with pytest.raises(TexsynthError, match="No space left"):
         formats.write(picture, Path("b.zarr"))
     assert all(done.wait(30) for done in late)
     assert set(Path().iterdir()) == before
+    assert caplog.text.count("this version of zarr") == zarr_changed

@@ -169,7 +169,8 @@ def test_a_series_is_ordered_by_place_and_stays_one_series():
     assert np.array_equal(picture.pixels, VOLUME.astype(int) - 1024)
     assert np.array_equal(values(Path("out")), retouched(picture.pixels, 1))
     written = [pydicom.dcmread(path) for path in Path("out").iterdir()]
-    assert len({one.SeriesInstanceUID for one in written}) == 1 and len({one.SOPInstanceUID for one in written}) == 5
+    assert len({one.SeriesInstanceUID for one in written}) == 1
+    assert len({one.SOPInstanceUID for one in written}) == 5
 
 
 def test_each_slice_keeps_its_own_slope():

@@ -21,7 +21,8 @@ def test_a_pyramid_opens_lazily_with_every_level(name):
             writer.write(IMAGE, tile=(32, 48), subifds=1, compression="zlib")
             writer.write(IMAGE[::2, ::2], tile=(32, 48), subfiletype=1)
     picture, (half,) = files.read_levels(Path(name), lazy_above=1e9)
-    assert isinstance(picture.pixels, da.Array) and np.array_equal(picture.pixels, IMAGE)
+    assert isinstance(picture.pixels, da.Array)
+    assert np.array_equal(picture.pixels, IMAGE)
     for index in [np.s_[:], np.s_[5, 90:10:-3], np.s_[33:70:2, -1, 1], np.s_[4:4]]:
         assert np.array_equal(half[index], IMAGE[::2, ::2][index])
 
@@ -40,7 +41,9 @@ def test_a_result_is_saved_with_its_provenance_or_not_at_all(name):
     assert not list(Path().iterdir())
     written = files.save(picture, Path(name), synthetic=made_up, record={"passes": [1]}, progress=seen.append)
     assert set(written) == set(Path().iterdir())
-    assert seen == sorted(seen) and seen[-1] == 1 and len(set(seen)) > 5
+    assert seen == sorted(seen)
+    assert seen[-1] == 1
+    assert len(set(seen)) > 5
     marks, record = files.provenance_beside(Path(name))
     assert record["passes"] == [1]
     assert np.array_equal(files.read_levels(marks, 1e9)[0].pixels > 0, IMAGE[..., 0] > 128)

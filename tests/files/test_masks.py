@@ -76,7 +76,8 @@ def test_ringing_is_no_mark(name, quality):
 
 def test_a_red_jpeg_and_a_png_that_was_once_a_jpeg():
     marked = read(coloured((255, 0, 0), 0), "red.jpg")
-    assert marked[ndimage.binary_erosion(HOLE)].all() and not marked[~ndimage.binary_dilation(HOLE)].any()
+    assert marked[ndimage.binary_erosion(HOLE)].all()
+    assert not marked[~ndimage.binary_dilation(HOLE)].any()
     Image.fromarray(WHITE).save("once.jpg")
     with Image.open("once.jpg") as once:
         assert np.array_equal(read(once), HOLE)

@@ -40,7 +40,8 @@ def test_avif_keeps_its_exif_and_is_turned_once():
     Image.fromarray(texture()).save("in.avif", exif=camera_exif(6), quality=100, subsampling="4:4:4", speed=10)
     assert np.abs(round_trip(Path("in.avif"), Path("out.png")).pixels - np.rot90(texture(), -1).astype(int)).mean() < 2
     with Image.open("out.png") as written:
-        assert written.getexif()[272] == "Model 7" and written.getexif().get(274, 1) == 1
+        assert written.getexif()[272] == "Model 7"
+        assert written.getexif().get(274, 1) == 1
 
 
 @pytest.mark.parametrize("deep", [False, True])
@@ -53,7 +54,9 @@ def test_heic_is_read_upright_with_its_exif(deep):
     assert picture.pixels.dtype == pixels.dtype
     assert np.abs(picture.pixels - np.rot90(pixels, -1).astype(int)).mean() < pixels.max() / 100
     with Image.open("out.png") as written:
-        assert written.size == (48, 64) and written.getexif()[272] == "Model 7" and written.getexif().get(274, 1) == 1
+        assert written.size == (48, 64)
+        assert written.getexif()[272] == "Model 7"
+        assert written.getexif().get(274, 1) == 1
 
 
 @pytest.mark.parametrize("depth", [2, 4])
@@ -75,7 +78,8 @@ def test_png_keeps_a_low_depth_and_its_pixel_aspect(depth, indexed):
         round_trip(Path("in.png"), Path(name))
         assert formats.read(Path(name)).density_ratio == (2, 1)
     with Image.open("in.png") as before, Image.open("out.png") as after:
-        assert np.array_equal(after, retouched(before)) and after.info["aspect"] == (2, 1)
+        assert np.array_equal(after, retouched(before))
+        assert after.info["aspect"] == (2, 1)
     assert Path("out.png").read_bytes()[16:29] == header
 
 
@@ -95,7 +99,8 @@ def test_openexr_keeps_channels_and_attributes_but_no_preview(names):
     exr.File(attributes, dict(planes)).write("in.exr")
     round_trip(Path("in.exr"), Path("out.exr"))
     written = exr.File("out.exr", separate_channels=True)
-    assert written.header()["owner"] == "Me" and "preview" not in written.header()
+    assert written.header()["owner"] == "Me"
+    assert "preview" not in written.header()
     for name, plane in planes.items():
         assert written.channels()[name].pixels.dtype == plane.dtype
         assert np.array_equal(written.channels()[name].pixels, retouched(plane))
@@ -120,7 +125,8 @@ def test_mrc_keeps_its_voxels_in_place():
         assert np.array_equal(same.data, retouched(VOLUME, 1))
         assert (same.voxel_size.item(), same.header.origin.item()) == ((1.5, 2, 4), (30, 40, 50))
         assert (large.voxel_size.item(), large.header.origin.item()) == ((0.75, 1, 4), (29.625, 39.5, 50))
-    assert mrcfile.validate("out.mrc") and mrcfile.validate("large.mrc")
+    assert mrcfile.validate("out.mrc")
+    assert mrcfile.validate("large.mrc")
     assert "Z" not in formats.read(Path("in.mrc").rename("tilts.mrcs")).axes
 
 
@@ -130,7 +136,8 @@ def test_mgz_keeps_its_affine():
     for name in ("out.mgz", "out.nii.gz"):
         round_trip(Path("in.mgz"), Path(name))
         written = nibabel.load(name)
-        assert np.allclose(written.affine, affine) and np.array_equal(written.get_fdata().T, retouched(VOLUME, 1))
+        assert np.allclose(written.affine, affine)
+        assert np.array_equal(written.get_fdata().T, retouched(VOLUME, 1))
 
 
 @pytest.mark.parametrize(

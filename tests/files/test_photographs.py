@@ -149,7 +149,8 @@ def test_jpeg_changes_only_the_blocks_that_were_retouched(data, caplog):
     pixels[BOX] = (40, 200, 90, 10)[: pixels.shape[2]] if pixels.ndim == 3 else 40
     formats.write(replace(picture, pixels=pixels), Path("out.jpg"))
     changed = np.atleast_3d(opencv("in.jpg") != opencv("out.jpg")).any(axis=-1)
-    assert not changed[33:].any() and not changed[:, 33:].any()
+    assert not changed[33:].any()
+    assert not changed[:, 33:].any()
     assert rms(np.asarray(pillow("out.jpg"))[12:18, 21:27], pixels[12:18, 21:27]) < 12
     assert pillow("out.jpg").mode == pillow("in.jpg").mode
     assert not caplog.text
@@ -219,7 +220,8 @@ def test_a_200_megapixel_scan_opens(name):
     scan[-8:, -8:] = 255
     cv2.imwrite(name, scan)
     pixels = formats.read(Path(name)).pixels
-    assert pixels.shape == scan.shape and pixels[-1, -1] == 255
+    assert pixels.shape == scan.shape
+    assert pixels[-1, -1] == 255
 
 
 def test_exif_that_gimp_wrote_as_text_is_kept():

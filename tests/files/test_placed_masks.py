@@ -62,7 +62,8 @@ def test_a_mask_that_lies_elsewhere_or_nowhere(caplog):
         read_mask(nifti(LESION, moved(OBLIQUE, [100, 0, 0])), volume)
     assert read_mask(nifti(LESION, moved(OBLIQUE, [12, 0, 0])), volume).sum() == LESION.sum() * 2 / 5
     assert np.array_equal(read_mask(nifti(LESION, np.eye(4)), volume), LESION)
-    assert "partly outside the image: 60%" in caplog.text and "voxel by voxel" in caplog.text
+    assert "partly outside the image: 60%" in caplog.text
+    assert "voxel by voxel" in caplog.text
 
 
 def test_a_cropped_ome_zarr_mask():
@@ -70,7 +71,8 @@ def test_a_cropped_ome_zarr_mask():
     formats.write(image(**place), Path("image.zarr"))
     formats.write(Picture.of(np.ones((4, 6), np.uint8), "YX", origin={"Y": 5, "X": 10}, **place), Path("mask.zarr"))
     marked = read_mask(Path("mask.zarr"), formats.read(Path("image.zarr")))
-    assert marked[10:14, 20:26].all() and marked.sum() == 24
+    assert marked[10:14, 20:26].all()
+    assert marked.sum() == 24
 
 
 def test_a_slicer_segmentation_with_overlapping_segments():

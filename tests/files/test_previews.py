@@ -91,7 +91,10 @@ def test_a_maker_note_loses_its_preview_and_keeps_the_rest(make):
     for name in OUTPUTS:
         round_trip(Path("in.jpg"), Path(name))
         data = Path(name).read_bytes()
-        assert LENS in data and b"2020:01:02" in data and not holds(data, JPEG) and not holds(data, RAW)
+        assert LENS in data
+        assert b"2020:01:02" in data
+        assert not holds(data, JPEG)
+        assert not holds(data, RAW)
 
 
 @pytest.mark.skipif(not shutil.which("exiftool"), reason="needs ExifTool")
@@ -117,7 +120,9 @@ def test_a_raw_thumbnail_goes_and_a_note_that_is_not_understood_is_reported(name
     Image.fromarray(texture()).save("in.jpg", exif=b"Exif\0\0" + data)
     round_trip(Path("in.jpg"), Path(name))
     written = Path(name).read_bytes()
-    assert b"2020:01:02" in written and not holds(written, RAW) and not holds(written, RAW[::-1])
+    assert b"2020:01:02" in written
+    assert not holds(written, RAW)
+    assert not holds(written, RAW[::-1])
     assert "maker note may hold a copy" in caplog.text
 
 
@@ -161,7 +166,8 @@ def test_xmp_neither_holds_nor_announces_another_picture(name, caplog):
     Image.fromarray(texture()).save("in.jpg", xmp=xmp)
     round_trip(Path("in.jpg"), Path(name))
     assert properties(name) == {"RDF": None, "Description": None, "Title": "Kept"}
-    assert b"hdr-gain-map" not in Path(name).read_bytes() and "gain map" in caplog.text
+    assert b"hdr-gain-map" not in Path(name).read_bytes()
+    assert "gain map" in caplog.text
 
 
 def test_a_panorama_and_a_face_stay_in_place(caplog):
@@ -177,7 +183,8 @@ def test_a_panorama_and_a_face_stay_in_place(caplog):
     formats.write(picture.extended(texture((58, 80, 3)), {"X": 16, "Y": 4}), Path("wide.png"))
     assert [float(properties("wide.png")[key]) for key in keys] == [80, 58, 200, 14, 100, 16, 0.4, 0.4]
     formats.write(picture.extended(texture((48, 210, 3)), {}), Path("beyond.png"))
-    assert "FullPanoWidthPixels" not in properties("beyond.png") and "no longer marked as a panorama" in caplog.text
+    assert "FullPanoWidthPixels" not in properties("beyond.png")
+    assert "no longer marked as a panorama" in caplog.text
 
 
 def test_captions_comments_and_texts(caplog):
@@ -189,7 +196,9 @@ def test_captions_comments_and_texts(caplog):
     for kind in ("jpg", "tif"):
         round_trip(Path(f"in.{kind}"), Path(f"out.{kind}"))
         written = Path(f"out.{kind}").read_bytes()
-        assert b"Caption" in written and not holds(written, RAW) and not holds(written, JPEG)
+        assert b"Caption" in written
+        assert not holds(written, RAW)
+        assert not holds(written, JPEG)
     texts = PngImagePlugin.PngInfo()
     texts.add_text("Description", "A long, plain story. " * 200)
     texts.add_text("Raw profile type 8bim", f"\n8bim\n{len(JPEG)}\n{JPEG.hex()}", zip=True)
@@ -197,7 +206,8 @@ def test_captions_comments_and_texts(caplog):
     Image.fromarray(texture()).save("in.png", pnginfo=texts)
     round_trip(Path("in.png"), Path("out.png"))
     with Image.open("out.png") as written:
-        assert written.text.keys() == {"Description"} and "'scene' may hold a copy" in caplog.text
+        assert written.text.keys() == {"Description"}
+        assert "'scene' may hold a copy" in caplog.text
 
 
 def test_a_page_that_is_a_preview_goes_even_if_nothing_says_so(caplog):
@@ -223,8 +233,11 @@ def test_medical_files_and_zarr(caplog):
     for kind, kept in (("dcm", b"SV10"), ("nii", LENS)):
         round_trip(Path(f"in.{kind}"), Path(f"out.{kind}"))
         written = Path(f"out.{kind}").read_bytes()
-        assert kept in written and not holds(written, RAW) and not holds(written, RAW[::-1])
+        assert kept in written
+        assert not holds(written, RAW)
+        assert not holds(written, RAW[::-1])
     ome_zarr(Path("in.zarr"), texture((2, 48, 64)))
     shutil.copytree("in.zarr/s1", "in.zarr/thumbnail")
     formats.write(formats.read(Path("in.zarr")), Path("out.zarr"))
-    assert not Path("out.zarr/thumbnail").exists() and caplog.text.count("may hold a copy") == 3
+    assert not Path("out.zarr/thumbnail").exists()
+    assert caplog.text.count("may hold a copy") == 3

@@ -41,10 +41,12 @@ def test_an_aperio_slide_stays_one_and_shows_only_the_result(openslide, lazy_abo
     picture = formats.read(aperio(), lazy_above=lazy_above)
     formats.write(replace(picture, pixels=255 - picture.pixels), Path("out.svs"))
     with openslide.OpenSlide("out.svs") as slide:
-        assert slide.level_dimensions == ((192, 128), (48, 32)) and float(slide.properties["openslide.mpp-x"]) == 0.499
+        assert slide.level_dimensions == ((192, 128), (48, 32))
+        assert float(slide.properties["openslide.mpp-x"]) == 0.499
         assert np.array_equal(np.asarray(slide.read_region((0, 0), 0, (192, 128)))[..., :3], 255 - SLIDE)
         others = {name: np.asarray(image)[..., :3] for name, image in slide.associated_images.items()}
-    assert others.keys() == {"thumbnail", "label"} and np.array_equal(others["label"], texture((20, 20, 3)))
+    assert others.keys() == {"thumbnail", "label"}
+    assert np.array_equal(others["label"], texture((20, 20, 3)))
     assert np.abs(others["thumbnail"] - (255 - SLIDE).reshape(64, 2, 96, 2, 3).mean(axis=(1, 3))).max() <= 1
     assert "macro image may hold a copy" in caplog.text
 
@@ -84,11 +86,14 @@ def test_a_large_imagej_stack_is_read_and_written_plane_by_plane(compression, mo
         "in.tif", stack, imagej=True, byteorder=">", compression=compression, rowsperstrip=9, metadata=metadata
     )
     picture = formats.read(Path("in.tif"), lazy_above=0)
-    assert picture.channel_names == ("DAPI", "GFP") and not isinstance(picture.pixels, np.ndarray)
+    assert picture.channel_names == ("DAPI", "GFP")
+    assert not isinstance(picture.pixels, np.ndarray)
     assert np.array_equal(picture.pixels[3, 20:67, 5:9, 1], stack[3, 1, 20:67, 5:9])
     formats.write(picture, Path("out.tif"))
     with tifffile.TiffFile("out.tif") as written:
-        assert written.is_imagej and not written.pages[0].is_tiled and np.array_equal(written.asarray(), stack)
+        assert written.is_imagej
+        assert not written.pages[0].is_tiled
+        assert np.array_equal(written.asarray(), stack)
 
 
 def elements(name, kind):
@@ -265,7 +270,8 @@ def test_another_scanner_s_slide_becomes_a_plain_pyramid(openslide, scanner):
         scanner(writer)
     round_trip(Path("in.tif"), Path("out.tif"))
     with openslide.OpenSlide("out.tif") as slide, tifffile.TiffFile("out.tif") as written:
-        assert slide.level_dimensions == ((192, 128), (96, 64)) and len(written.pages) == 2
+        assert slide.level_dimensions == ((192, 128), (96, 64))
+        assert len(written.pages) == 2
         assert float(slide.properties["openslide.mpp-x"]) == pytest.approx(0.25)
     assert b"QUJD" not in Path("out.tif").read_bytes()
 
@@ -290,4 +296,5 @@ def test_any_layout_is_read_box_by_box(shape, dtype, layout, monkeypatch):
     monkeypatch.setattr("texsynth.files.chunks.BLOCK_BYTES", 1000)
     tifffile.imwrite("in.tif", np.random.default_rng(0).integers(0, 9, shape).astype(dtype), **layout)
     whole, lazy = (formats.read(Path("in.tif"), lazy_above=size).pixels for size in (np.inf, 0))
-    assert lazy.npartitions > 1 and np.array_equal(lazy, whole)
+    assert lazy.npartitions > 1
+    assert np.array_equal(lazy, whole)

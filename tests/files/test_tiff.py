@@ -51,7 +51,8 @@ def test_pixels_and_layout_are_kept(shape, dtype, options):
     tifffile.imwrite(IN, texture(shape, dtype), **options)
     round_trip(IN, OUT)
     before, after = (cv2.imread(str(path), cv2.IMREAD_UNCHANGED) for path in (IN, OUT))
-    assert after.dtype == dtype and np.array_equal(after, retouched(before))
+    assert after.dtype == dtype
+    assert np.array_equal(after, retouched(before))
     with tifffile.TiffFile(IN) as original, tifffile.TiffFile(OUT) as written:
         assert (written.is_bigtiff, written.byteorder) == (original.is_bigtiff, original.byteorder)
         for name in ("compression", "predictor", "photometric", "tilewidth", "extrasamples"):
@@ -93,7 +94,8 @@ def test_pages_of_another_size_are_copied():
     Image.fromarray(texture()).save(IN, save_all=True, append_images=[Image.fromarray(texture((20, 30)))])
     round_trip(IN, OUT)
     first, second = pages(OUT)
-    assert np.array_equal(first, retouched(texture())) and np.array_equal(second, texture((20, 30)))
+    assert np.array_equal(first, retouched(texture()))
+    assert np.array_equal(second, texture((20, 30)))
 
 
 def test_orientation_and_exif_in_bigtiff():
@@ -141,7 +143,8 @@ def test_ome_tiff_with_a_pyramid_and_a_second_image():
     *planes, second = pages(OUT)
     assert np.array_equal(np.reshape(planes, stack.shape), retouched(stack, 2))
     assert np.array_equal(second, texture((20, 30)))
-    assert ome_pixels(OUT) == ome_pixels(IN) and "β-actin" in description(OUT)
+    assert ome_pixels(OUT) == ome_pixels(IN)
+    assert "β-actin" in description(OUT)
     means = retouched(stack, 2).reshape(2, 5, 24, 2, 32, 2).mean(axis=(3, 5))
     assert np.abs(tifffile.imread(OUT, level=1) - means).max() <= 0.5
     enlarge(IN, OUT, "ZYX")
@@ -180,7 +183,8 @@ def test_tiled_tiff_is_read_and_written_in_chunks(planar, monkeypatch):
         for level, role in ((image, {"subifds": 1}), (image[::2, ::2], {"subfiletype": 1})):
             writer.write(np.moveaxis(level, -1, 0) if planar else level, metadata=None, **layout, **role)
     picture = formats.read(IN, lazy_above=0)
-    assert is_lazy(picture.pixels) and picture.pixels.npartitions > 4
+    assert is_lazy(picture.pixels)
+    assert picture.pixels.npartitions > 4
     formats.write(picture, OUT)
     assert np.array_equal(pages(OUT)[0], image)
     formats.write(formats.read(IN), Path("whole.tif"))

@@ -42,7 +42,8 @@ def test_nifti_keeps_its_voxels_and_place(name, shape, dtype, order):
     target = Path(name.replace("in", "out"))
     assert round_trip(Path(name), target).axes == "TZYX"[-len(shape) :]
     (before, old), (after, new) = itk(name), itk(target)
-    assert after.dtype == dtype and np.array_equal(after, retouched(before, len(shape) - 2))
+    assert after.dtype == dtype
+    assert np.array_equal(after, retouched(before, len(shape) - 2))
     assert (new.GetOrigin(), new.GetSpacing(), new.GetDirection()) == (
         old.GetOrigin(),
         old.GetSpacing(),
@@ -60,7 +61,8 @@ def test_scaled_nifti_keeps_its_integers(kind):
     picture = round_trip(Path("in.nii"), Path("out.nii"))
     assert np.allclose(picture.pixels, stored * 0.0754 + 3100.5)
     written = nibabel.load("out.nii")
-    assert type(written) is kind and written.dataobj.slope == pytest.approx(0.0754)
+    assert type(written) is kind
+    assert written.dataobj.slope == pytest.approx(0.0754)
     assert np.array_equal(written.dataobj.get_unscaled().T, retouched(stored, 1))
 
 
@@ -142,7 +144,8 @@ def test_sharded_ome_zarr_0_5_is_written_in_chunks(monkeypatch):
     image = texture((3, 101, 150))
     ome_zarr(IN, image, version="0.5", chunk=16, shards=(1, 48, 48))
     picture = formats.read(IN, lazy_above=0)
-    assert picture.pixels.npartitions > 4 and picture.channels == "rgb"
+    assert picture.pixels.npartitions > 4
+    assert picture.channels == "rgb"
     formats.write(picture, OUT)
     formats.write(formats.read(IN), Path("whole.zarr"))
     assert np.array_equal(zarr.open(OUT)["s0"], image)

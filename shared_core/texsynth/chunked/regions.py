@@ -2,15 +2,15 @@
 
 import bisect
 import itertools
+import logging
 import uuid
 import zlib
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask._task_spec import DataNode, convert_legacy_graph
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
@@ -42,7 +42,7 @@ class Tasks:
     def read(self, array: da.Array, region: Box) -> Key:
         """A region's values. Each chunk gives a copy of its part, and is then free to go."""
         if array.name not in self._inputs:
-            self._inputs[array.name] = array, convert_legacy_graph(dict(array.dask)), _edges(array)
+            self._inputs[array.name] = array, _copyable_tasks(array), _edges(array)
         _, graph, edges = self._inputs[array.name]
         parts = list(_overlaps(edges, region))
         cuts = [
@@ -90,7 +90,7 @@ class Tasks:
             key = todo.pop()
             if key in self._twins:
                 continue
-            if key not in graph or isinstance(graph[key], DataNode):  # in memory already, here or on a worker
+            if key not in graph:  # in memory already, here or on a worker
                 self._twins[key] = key
                 continue
             self._twins[key] = (f"read-{self.name}", len(self._twins))
@@ -105,6 +105,26 @@ class Tasks:
         arrays = [array for array, *_ in self._inputs.values()]
         graph = HighLevelGraph.from_collections(self.name, dict(self._tasks), arrays)
         return Delayed(next(iter(self._tasks)), graph, layer=self.name)
+
+
+def _copyable_tasks(array: da.Array) -> dict[Any, Any]:
+    """The tasks that `Tasks._twin` may copy. Only a private module of Dask gives them, so there may be none."""
+    try:
+        from dask._task_spec import DataNode, convert_legacy_graph
+
+        graph = convert_legacy_graph(dict(array.dask))
+        tasks = {key: task for key, task in graph.items() if not isinstance(task, DataNode)}
+        for key, task in itertools.islice(tasks.items(), 1):  # a trial of what `_twin` does
+            task.substitute({needed: needed for needed in task.dependencies}, key=key)
+    except (ImportError, AttributeError, TypeError):
+        _say_chunks_are_shared()
+        return {}
+    return tasks
+
+
+@cache
+def _say_chunks_are_shared() -> None:
+    logging.getLogger("texsynth").warning("With this version of Dask, chunked jobs keep more chunks in memory.")
 
 
 def _edges(array: da.Array) -> list[list[int]]:

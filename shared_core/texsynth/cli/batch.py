@@ -5,10 +5,11 @@ from argparse import Namespace
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 from texsynth.cli import cluster, plan, provenance
-from texsynth.cli.commands import COMMANDS
+from texsynth.cli.command_flags import COMMANDS
 from texsynth.cli.job import Job
 from texsynth.cli.method_flags import chosen_method
 from texsynth.cli.terminal import Watch, in_one_line, say
@@ -44,13 +45,12 @@ def perform(task: Namespace, watch: Watch) -> None:
     if problem := getattr(task, "problem", None):
         raise TexsynthError(problem)
     watch.report(0, "Reading")
-    command = COMMANDS[task.command]
-    growth = command.growth(task) if command.growth else None
-    job = Job(task, command.job, growth, lambda progress: watch.report(progress.fraction, progress.stage))
+    job = Job.opened(task, lambda progress: watch.report(progress.fraction, progress.stage))
+    engine_call = import_module(f"texsynth.cli.engine_calls.{task.command.replace('-', '_')}")
     with ExitStack() as drafts:
         if is_lazy(job.image.pixels):
             drafts.enter_context(cluster.watching(watch, task.threads))
-        picture, result = command.load_step()(job)
+        picture, result = engine_call.run(job)
         picture = replace(picture, history=picture.history or job.history)
         watch.report(stage="Writing")
         drafts.enter_context(formats.writing(picture, task.output))
@@ -109,6 +109,8 @@ def _summary(failed: list[Namespace], tried: int, skipped: int) -> int:
     if not failed:
         log.info("%s.", counts)
         return 0
-    names = [task.images[0].name for task in failed[:_MOST_NAMED]] + ["..."] * (len(failed) > _MOST_NAMED)
+    names = [task.images[0].name for task in failed[:_MOST_NAMED]]
+    if len(failed) > _MOST_NAMED:
+        names.append("...")
     say(f"{counts}: {', '.join(names)}")
     return 1

@@ -9,12 +9,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from texsynth.cli.commands import COMMANDS
+from texsynth.cli.command_flags import COMMANDS
 from texsynth.cli.terminal import Watch
 from texsynth.core.errors import TexsynthError
 from texsynth.core.version import __version__
 from texsynth.files import chunks, formats
-from texsynth.files.errors import explained
+from texsynth.files.errors import explained, needing
 
 log = logging.getLogger("texsynth")
 
@@ -28,7 +28,7 @@ def connected(address: str | None) -> Iterator[Any]:
     if address is None:
         yield None
         return
-    with explained(f"Cannot use the scheduler at {address}", reading=False):
+    with explained(f"Cannot use the scheduler at {address}", reading=False), needing("science"):
         from distributed import Client
 
         # A client that fails to connect stays Dask's default, and all later work would wait for it. So try one first.

@@ -3,14 +3,6 @@
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
-
-if TYPE_CHECKING:
-    from texsynth.cli.job import Job
-    from texsynth.core.result import Result
-    from texsynth.files.picture import Picture
-
-Step: TypeAlias = "Callable[[Job], tuple[Picture, Result | None]]"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +13,6 @@ class Command:
     summary: str
     usage: str
     add_flags: Callable[[ArgumentParser], None]
-    load_step: Callable[[], Step]  # imports it, and NumPy with it, which `--help` must not wait for
     job: str | None = None  # its name in the catalog of methods
     batches: bool = True  # whether several images give an output each
     makes_mask: bool = False  # its output is unlike its image, and one file may stand for several images

@@ -13,7 +13,7 @@ from texsynth.files.picture import Picture
 
 _WIDTH, _HEIGHT = 600, 440
 _WALL_TOP, _WALL_FOOT = 128, 352
-_BRICK = (20, 52)  # height and length, with the mortar
+_BRICK_HEIGHT, _BRICK_LENGTH = 20, 52  # with the mortar
 _SMOOTHING = 3  # shapes are drawn this many times too large, since Pillow does not antialias them
 _MARGIN, _CAPTION = 16, 44
 
@@ -47,23 +47,25 @@ def _noise(rng: np.random.Generator, height: float, width: float, octaves: int =
 def _sky(rng: np.random.Generator) -> np.ndarray:
     height = np.arange(_HEIGHT)[:, None, None] / _WALL_TOP
     blue = np.array([74, 136, 212]) + height * np.array([92, 66, 26])
-    cloud = 0.85 / (1 + np.exp(1.8 - 2.2 * _noise(rng, 45, 150, 6)))
+    cloud = 0.85 / (1 + np.exp(1.8 - 2.2 * _noise(rng, height=45, width=150, octaves=6)))
     return blue + cloud * (np.array([250, 250, 252]) - blue)
 
 
 def _wall(rng: np.random.Generator) -> np.ndarray:
     y, x = np.indices((_HEIGHT, _WIDTH)) - np.array([_WALL_TOP, 0])[:, None, None]
-    course, down = np.divmod(y, _BRICK[0])
-    number, along = np.divmod(x + course % 2 * _BRICK[1] // 2, _BRICK[1])
-    tones = rng.normal(size=(_HEIGHT // _BRICK[0] + 1, _WIDTH // _BRICK[1] + 2, 2))[course, number]
+    course, down = np.divmod(y, _BRICK_HEIGHT)
+    number, along = np.divmod(x + course % 2 * _BRICK_LENGTH // 2, _BRICK_LENGTH)
+    tones = rng.normal(size=(_HEIGHT // _BRICK_HEIGHT + 1, _WIDTH // _BRICK_LENGTH + 2, 2))[course, number]
     brick = np.array([170, 84, 58]) + tones[..., :1] * np.array([13, 9, 7]) + tones[..., 1:] * np.array([0, 4, 3])
-    brick = brick * (1 + 0.045 * _noise(rng, 9, 14, 3) + 0.045 * _noise(rng, 1.3, 1.3))
+    stains, grit = _noise(rng, height=9, width=14, octaves=3), _noise(rng, height=1.3, width=1.3)
+    brick = brick * (1 + 0.045 * stains + 0.045 * grit)
     brick *= (1 + 0.16 * np.exp(-np.abs(down - 2.0)) - 0.2 * np.exp(-np.abs(down - 18.0)))[..., None]  # lit from above
-    inside = np.minimum(np.minimum(down, _BRICK[0] - down), np.minimum(along, _BRICK[1] - along))[..., None]
-    cover = (inside - 1.1 + 0.35 * _noise(rng, 3, 3)).clip(0, 1)
-    mortar = np.array([196, 186, 168]) * (0.95 + 0.06 * _noise(rng, 1.5, 1.5) - 0.25 * (down == 19)[..., None])
+    inside = np.minimum(np.minimum(down, _BRICK_HEIGHT - down), np.minimum(along, _BRICK_LENGTH - along))[..., None]
+    cover = (inside - 1.1 + 0.35 * _noise(rng, height=3, width=3)).clip(0, 1)
+    sand = _noise(rng, height=1.5, width=1.5)
+    mortar = np.array([196, 186, 168]) * (0.95 + 0.06 * sand - 0.25 * (down == 19)[..., None])
     wall = (mortar + cover * (brick - mortar)) * (1 - 0.5 * np.exp(-np.abs(y - 14) / 6.0))[..., None]
-    coping = np.array([205, 200, 188]) * (1 - y[..., None] / 70 + 0.03 * _noise(rng, 4, 8, 3))
+    coping = np.array([205, 200, 188]) * (1 - y[..., None] / 70 + 0.03 * _noise(rng, height=4, width=8, octaves=3))
     return np.where(y[..., None] < 14, coping, wall)
 
 

@@ -1,16 +1,17 @@
-"""One image's job: what the commands' steps share."""
+"""One image's job: what the calls of the engine share."""
 
 import math
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 import texsynth
-from texsynth.cli.commands import COMMANDS
+from texsynth.cli.command_flags import COMMANDS
 from texsynth.cli.method_flags import chosen_method
 from texsynth.core.errors import TexsynthError
 from texsynth.core.options import Method
@@ -22,16 +23,25 @@ from texsynth.files.picture import Picture
 _CHUNKED_ABOVE = {identification.ZARR: 1 << 26, identification.TIFF: 1 << 29}
 
 
+@dataclass(frozen=True)
 class Job:
-    """`task` is the command's arguments, with one output and its own mask. `name` is the job's in the catalog."""
+    task: Namespace  # the command's arguments, with one output and its own mask
+    image: Picture
+    progress: Callable[[Any], object] | None
+    stated_dims: int | None  # how many axes are space, where the arguments say
 
-    def __init__(
-        self, task: Namespace, name: str | None, growth: float | None, progress: Callable[[Any], object] | None
-    ) -> None:
-        self.task, self.name, self.progress = task, name, progress
-        self.image = self.read(task.images[0], self._lazy_above(growth))
+    @classmethod
+    def opened(cls, task: Namespace, progress: Callable[[Any], object] | None) -> Self:
+        """With its image read, and known to fit the output."""
+        image = read_picture(task, task.images[0], _lazy_above(task))
         if not COMMANDS[task.command].makes_mask:
-            formats.check_writable(self.image, task.output)
+            formats.check_writable(image, task.output)
+        return cls(task, image, progress, stated_dims=getattr(task, "spatial_dims", None))
+
+    @property
+    def name(self) -> str | None:
+        """In the catalog of methods."""
+        return COMMANDS[self.task.command].job
 
     @cached_property
     def method(self) -> Method:
@@ -40,8 +50,8 @@ class Job:
 
     @cached_property
     def dims(self) -> int:
-        """How many axes are space. A step may set it."""
-        return self.task.spatial_dims or min(3 if "Z" in self.image.axes else 2, self.method.max_dims)
+        """How many axes are space."""
+        return self.stated_dims or min(3 if "Z" in self.image.axes else 2, self.method.max_dims)
 
     @property
     def history(self) -> str:
@@ -57,10 +67,6 @@ class Job:
         like = like or self.image
         blank = np.broadcast_to(np.zeros((), like.pixels.dtype), (*shape, *like.pixels.shape[len(like.shape) :]))
         formats.check_writable(like.extended(blank, {}), self.task.output)
-
-    def read(self, path: Path, lazy_above: float = math.inf) -> Picture:
-        picture = formats.read(path, lazy_above=lazy_above)
-        return picture.relabelled(self.task.axes) if self.task.axes else picture
 
     def common_arguments(self) -> dict[str, Any]:
         image = self.image
@@ -83,6 +89,11 @@ class Job:
         return [axis in self.task.tile_axes for axis in "zyx"[-self.dims :]]
 
     def sources(self, paths: list[Path] | None, noun: str, labelled: bool = False) -> list[Any]:
+        return [source for source, _ in self.sources_with_pictures(paths, noun, labelled)]
+
+    def sources_with_pictures(
+        self, paths: list[Path] | None, noun: str, labelled: bool = False
+    ) -> list[tuple[Any, Picture]]:
         paths, guides = paths or [], getattr(self.task, "guide", None)
         for name, companions in (("--allowed", self.task.allowed), ("--guide", guides)):
             if companions and len(companions) != len(paths):
@@ -102,9 +113,7 @@ class Job:
             if guides:
                 painted = masks.aligned(self._source(guides[number]), picture, f"The guide {guides[number]}")
                 guide = masks.labels(painted) if labelled else painted.pixels
-            sources.append(texsynth.Source(picture.pixels, allowed, guide))
-            if number == 0:
-                self.first_source = picture
+            sources.append((texsynth.Source(picture.pixels, allowed, guide), picture))
         return sources
 
     def _source(self, path: Path) -> Picture:
@@ -113,10 +122,16 @@ class Job:
             return picture.relabelled(self.task.axes)
         return picture
 
-    def _lazy_above(self, growth: float | None) -> float:
-        task = self.task
-        if growth is None or task.copy_map:
-            return math.inf
-        if task.chunked or task.scheduler:
-            return 0
-        return _CHUNKED_ABOVE[identification.ZARR if task.images[0].is_dir() else identification.TIFF] / growth
+
+def read_picture(task: Namespace, path: Path, lazy_above: float = math.inf) -> Picture:
+    picture = formats.read(path, lazy_above=lazy_above)
+    return picture.relabelled(task.axes) if task.axes else picture
+
+
+def _lazy_above(task: Namespace) -> float:
+    growth = COMMANDS[task.command].growth
+    if growth is None or task.copy_map:
+        return math.inf
+    if task.chunked or task.scheduler:
+        return 0
+    return _CHUNKED_ABOVE[identification.ZARR if task.images[0].is_dir() else identification.TIFF] / growth(task)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from texsynth.cli import flags, gimp
-from texsynth.cli.commands import COMMANDS
+from texsynth.cli.command_flags import COMMANDS
 from texsynth.cli.flags import FILE, SWITCH
 from texsynth.core.version import __version__
 

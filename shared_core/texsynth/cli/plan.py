@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
-from texsynth.cli.commands import COMMANDS
+from texsynth.cli.command_flags import COMMANDS
 from texsynth.core.errors import TexsynthError
 from texsynth.files import foreign, identification
 from texsynth.files.provenance import settings_path, synthetic_path
@@ -42,8 +42,10 @@ def plan(args: Namespace) -> tuple[list[Namespace], bool]:
     if args.mask and _is_collection(args.mask):
         _pair_masks(tasks, args.mask)
     _protect(tasks, args.overwrite)
-    for folder in [output] * into_folder + [args.copy_map] * bool(args.copy_map and batch):
-        folder.mkdir(parents=True, exist_ok=True)
+    if into_folder:
+        output.mkdir(parents=True, exist_ok=True)
+    if args.copy_map and batch:
+        args.copy_map.mkdir(parents=True, exist_ok=True)
     for path in outputs(tasks[0]):
         if not path.absolute().parent.is_dir():
             raise TexsynthError(f"Cannot write {path}: there is no folder {path.parent}.")
@@ -116,7 +118,7 @@ def _output_name(image: Path, extension: str | None) -> str:
     if (named := identification.named(image)) and named.stand_in:
         return stem + named.stand_in
     if not own and image.exists() and (found := _identified(image)) and found is not identification.DICOM:
-        return stem + (found.stand_in or (".tif" if found is identification.TIFF else found.extensions[0]))
+        return stem + (found.stand_in or found.extensions[0])
     return stem + own
 
 

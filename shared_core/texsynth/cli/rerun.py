@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from texsynth.cli import batch
-from texsynth.cli.commands import COMMANDS
+from texsynth.cli.command_flags import COMMANDS
 from texsynth.cli.method_flags import flag
 from texsynth.cli.parser import UsageError, build_parser, file_flags
 from texsynth.cli.provenance import RERUN_OWN, UNRECORDED, digest

@@ -1,12 +1,13 @@
 """What the chunked formats share: opening lazily, writing in bounded memory, and pyramids."""
 
 import math
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from texsynth.core.run import Run
 from texsynth.core.values import to_dtype, working_float
 from texsynth.files import progress
 from texsynth.files.errors import explained
+from texsynth.files.picture import log
 
 _LONGEST_WRITE = 10  # seconds
 BLOCK_BYTES = 4 << 20  # large enough to hide Dask's cost per task, small enough for dozens to be in memory
@@ -70,13 +72,22 @@ def store(array: Any, target: Any) -> None:
 @contextmanager
 def settling() -> Iterator[None]:
     """For all writing with Zarr: when one write fails the others run on, and would bring back a removed draft."""
-    from zarr.core.sync import sync
-
     try:
         yield
     except BaseException:
-        sync(_writes_in_flight())
+        try:
+            from zarr.core.sync import sync  # private, but nothing else runs on the loop that holds the writes
+        except ImportError:
+            _say_writes_are_hidden()
+            time.sleep(_LONGEST_WRITE)
+        else:
+            sync(_writes_in_flight())
         raise
+
+
+@cache
+def _say_writes_are_hidden() -> None:
+    log.warning("With this version of zarr, a write that fails or is stopped takes %d s to end.", _LONGEST_WRITE)
 
 
 async def _writes_in_flight() -> None:
@@ -159,7 +170,7 @@ def reduced(
         chunks = [
             tuple(-(-size // factor) for size in sizes) for sizes, factor in zip(lazy.chunks, factors, strict=True)
         ]
-        smaller = lazy.map_blocks(reduce, tuple(factors), chunks=chunks, meta=lazy._meta)
+        smaller = lazy.map_blocks(reduce, tuple(factors), chunks=chunks, meta=np.empty((0,) * lazy.ndim, lazy.dtype))
     if shape is None or any(have - wanted > 1 for have, wanted in zip(smaller.shape, shape, strict=True)):
         return smaller  # the original's levels were not a whole number of times smaller
     return smaller[tuple(slice(side) for side in shape)]

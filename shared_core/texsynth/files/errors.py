@@ -15,8 +15,6 @@ from typing import Any
 from texsynth.core.errors import TexsynthError
 from texsynth.core.version import __version__
 
-_EXTRAS = dict.fromkeys(("dask", "distributed", "mrcfile", "nibabel", "nrrd", "pydicom", "roifile", "zarr"), "science")
-_EXTRAS |= dict.fromkeys(("OpenEXR", "pillow_heif"), "formats")
 _DISTRIBUTIONS = {"PIL": "pillow", "nrrd": "pynrrd"}
 # What is raised by code that has found bad bytes, and by no other. The libraries' own are named, not imported.
 _DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile)
@@ -48,9 +46,19 @@ def explained(start: str, reading: bool = True) -> Iterator[None]:
         raise TexsynthError(f"{start}: {_cause(error, reading)}") from error
 
 
+@contextmanager
+def needing(extra: str) -> Iterator[None]:
+    """Say which extra installs a module that the block misses."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        if not extra:
+            raise
+        advice = f'Install it with: pip install "napari-texsynth[{extra}]"'
+        raise TexsynthError(f"this needs the {extra} extra. {advice}") from error
+
+
 def _cause(error: Exception, reading: bool) -> str:
-    if isinstance(error, ModuleNotFoundError) and (extra := _EXTRAS.get(error.name or "")):
-        return f'this needs the {extra} extra. Install it with: pip install "napari-texsynth[{extra}]"'
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}."
     detail = " ".join(str(error).split()).rstrip(".")[:200] or type(error).__name__

@@ -4,6 +4,7 @@ import gzip
 import os
 import struct
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,64 +13,190 @@ from texsynth.files import foreign
 from texsynth.files.conversion import Limits
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Format:
+    """All that is known of a format before its codec is imported."""
+
     name: str
     title: str
-    extensions: tuple[str, ...]
+    extensions: tuple[str, ...]  # the first is the usual one
+    # A module of `codecs` with `read`; with `write`, and perhaps `check_writable`, unless `limits` is None.
+    codec: str
+    signature: Callable[[bytes], bool] | None  # of the file's first bytes
     limits: Limits | None  # None if it is only read
-    chunked: bool = False
+    # Asked where no signature fits, with the first bytes, whether the name is this format's, and whether it is gzipped.
+    likeness: Callable[[bytes, bool, bool], bool] | None = None
+    gzipped: bool = False  # whether it may be
+    chunked: bool = False  # its codec's `read` takes `lazy_above`, and it has `read_coarser` and `is_chunked`
+    extra: str = ""  # that installs what its codec needs
     stand_in: str = ""  # for one that is only read: the extension of its outputs in a batch
+    overlay: str = ""  # the extension of a mask that its viewers can lay over it, unless that is PNG's or TIFF's
 
 
-PNG = Format("png", "PNG", (".png",), Limits(("uint8", "uint16", "bool"), flat=True, longest_side=1_000_000))
-JPEG = Format(
-    "jpeg",
-    "JPEG",
-    (".jpg", ".jpeg", ".jpe", ".jfif"),
-    Limits(("uint8",), flat=True, alpha=False, cmyk=True, longest_side=65_500),
+def _at(offset: int, *marks: bytes) -> Callable[[bytes], bool]:
+    return lambda start: start.startswith(marks, offset)
+
+
+def _is_heif(start: bytes) -> bool:
+    brands = (b"heic", b"heix", b"heim", b"heis", b"hevc", b"mif1", b"msf1")
+    first_box = start[: int.from_bytes(start[:4])]
+    return start.startswith(b"ftyp", 4) and start.startswith(brands, 8) and b"avif" not in first_box
+
+
+def _is_like_dicom(start: bytes, named: bool, gzipped: bool) -> bool:
+    """Without a preamble it starts with an attribute: a usual one or, if the name agrees, any of the first groups."""
+    usual = (b"\x08\0\x05\0", b"\x08\0\x08\0", b"\x08\0\0\0", b"\0\x08\0\x05", b"\0\x08\0\x08")
+    return start.startswith(usual) or (named and start.startswith((b"\2\0", b"\x08\0")))
+
+
+def _is_like_mrc(start: bytes, named: bool, gzipped: bool) -> bool:
+    """Three sides and a mode."""
+    *sides, mode = struct.unpack("<4i", start[:16].ljust(16, b"\0"))
+    return named and all(0 < side < 1 << 20 for side in sides) and 0 <= mode <= 16
+
+
+FORMATS = (
+    Format(
+        name="png",
+        title="PNG",
+        extensions=(".png",),
+        codec="png",
+        signature=_at(0, b"\x89PNG"),
+        limits=Limits(("uint8", "uint16", "bool"), flat=True, longest_side=1_000_000),
+    ),
+    Format(
+        name="jpeg",
+        title="JPEG",
+        extensions=(".jpg", ".jpeg", ".jpe", ".jfif"),
+        codec="jpeg.io",
+        signature=_at(0, b"\xff\xd8\xff"),
+        limits=Limits(("uint8",), flat=True, alpha=False, cmyk=True, longest_side=65_500),
+    ),
+    Format(
+        name="webp",
+        title="WebP",
+        extensions=(".webp",),
+        codec="webp",
+        signature=_at(8, b"WEBP"),
+        limits=Limits(("uint8",), flat=True, longest_side=16_383),
+    ),
+    TIFF := Format(
+        name="tiff",
+        title="TIFF",
+        extensions=(".tif", ".tiff", ".btf", ".svs", ".ome.tif", ".ome.tiff", ".ome.btf"),
+        codec="tiff.io",
+        signature=_at(0, b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+        limits=Limits(),
+        chunked=True,
+        extra="science",
+    ),
+    ZARR := Format(
+        name="ome_zarr",
+        title="OME-Zarr",
+        extensions=(".ome.zarr", ".zarr"),
+        codec="ome_zarr",
+        signature=None,  # it is a folder
+        limits=Limits(),
+        chunked=True,
+        extra="science",
+        overlay=".ome.zarr",
+    ),
+    NIFTI := Format(
+        name="nifti",
+        title="NIfTI",
+        extensions=(".nii.gz", ".nii"),
+        codec="nifti",
+        signature=lambda start: start.startswith(b"n+1\0", 344) or start.startswith(b"n+2\0", 4),
+        limits=Limits(),
+        gzipped=True,
+        extra="science",
+        overlay=".nii.gz",
+    ),
+    NPY := Format(
+        name="npy",
+        title="NumPy",
+        extensions=(".npy",),
+        codec="npy",
+        signature=_at(0, b"\x93NUMPY"),
+        limits=Limits(),
+        overlay=".npy",
+    ),
+    DICOM := Format(
+        name="dicom",
+        title="DICOM",
+        extensions=(".dcm", ".dicom", ".ima"),
+        codec="dicom.io",
+        signature=_at(128, b"DICM"),
+        likeness=_is_like_dicom,
+        limits=Limits(),
+        extra="science",
+    ),
+    Format(
+        name="exr",
+        title="OpenEXR",
+        extensions=(".exr",),
+        codec="exr",
+        signature=_at(0, b"v/1\1"),
+        limits=Limits(),
+        extra="formats",
+    ),
+    Format(
+        name="mrc",
+        title="MRC",
+        extensions=(".mrc", ".mrcs", ".rec", ".st", ".ali", ".map"),
+        codec="mrc",
+        signature=_at(208, b"MAP ", b"MAP\0"),
+        likeness=_is_like_mrc,
+        limits=Limits(),
+        gzipped=True,
+        extra="science",
+        overlay=".mrc",
+    ),
+    Format(
+        name="mgh",
+        title="MGH",
+        extensions=(".mgz", ".mgh"),
+        codec="mgh",
+        signature=None,
+        likeness=lambda start, named, gzipped: start.startswith(b"\0\0\0\1") and (named or gzipped),
+        limits=Limits(),
+        gzipped=True,
+        extra="science",
+        overlay=".mgz",
+    ),
+    Format(
+        name="nrrd",
+        title="NRRD",
+        extensions=(".seg.nrrd", ".nrrd", ".nhdr"),
+        codec="nrrd",
+        signature=_at(0, b"NRRD000"),
+        limits=None,
+        extra="science",
+        stand_in=".nii.gz",
+    ),
+    Format(
+        name="heif",
+        title="HEIC",
+        extensions=(".heic", ".heif", ".hif"),
+        codec="heif",
+        signature=_is_heif,
+        limits=None,
+        extra="formats",
+        stand_in=".png",
+    ),
+    OTHER := Format(
+        name="other",
+        title="picture",
+        extensions=(".bmp", ".gif", ".tga", ".pbm", ".pgm", ".ppm", ".pnm", ".avif", ".jp2", ".j2k"),
+        codec="other",
+        signature=None,  # Pillow is asked about whatever is left
+        limits=None,
+        stand_in=".png",
+    ),
 )
-WEBP = Format("webp", "WebP", (".webp",), Limits(("uint8",), flat=True, longest_side=16_383))
-TIFF = Format(
-    "tiff", "TIFF", (".ome.tif", ".ome.tiff", ".ome.btf", ".tif", ".tiff", ".btf", ".svs"), Limits(), chunked=True
-)
-ZARR = Format("ome_zarr", "OME-Zarr", (".ome.zarr", ".zarr"), Limits(), chunked=True)
-NIFTI = Format("nifti", "NIfTI", (".nii.gz", ".nii"), Limits())
-NPY = Format("npy", "NumPy", (".npy",), Limits())
-DICOM = Format("dicom", "DICOM", (".dcm", ".dicom", ".ima"), Limits())
-EXR = Format("exr", "OpenEXR", (".exr",), Limits())
-MRC = Format("mrc", "MRC", (".mrc", ".mrcs", ".rec", ".st", ".ali", ".map"), Limits())
-MGH = Format("mgh", "MGH", (".mgz", ".mgh"), Limits())
-NRRD = Format("nrrd", "NRRD", (".seg.nrrd", ".nrrd", ".nhdr"), None, stand_in=".nii.gz")
-HEIF = Format("heif", "HEIC", (".heic", ".heif", ".hif"), None, stand_in=".png")
-OTHER = Format(
-    "other",
-    "picture",
-    (".bmp", ".gif", ".tga", ".pbm", ".pgm", ".ppm", ".pnm", ".avif", ".jp2", ".j2k"),
-    None,
-    stand_in=".png",
-)
-FORMATS = (PNG, JPEG, WEBP, TIFF, ZARR, NIFTI, NPY, DICOM, EXR, MRC, MGH, NRRD, HEIF, OTHER)
 OUTLINE_EXTENSIONS = (".roi", ".zip", ".geojson", ".json")  # of masks that are shapes, not pixels
 
 _HEAD = 352
-_MGH_START = b"\0\0\0\1"
-_HEIF_BRANDS = tuple(b"ftyp" + brand for brand in (b"heic", b"heix", b"heim", b"heis", b"hevc", b"mif1", b"msf1"))
-_SIGNATURES = (  # DICOM first: its preamble may be a TIFF header
-    (128, (b"DICM",), DICOM),
-    (0, (b"\x89PNG",), PNG),
-    (0, (b"\xff\xd8\xff",), JPEG),
-    (8, (b"WEBP",), WEBP),
-    (0, (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), TIFF),
-    (0, (b"\x93NUMPY",), NPY),
-    (0, (b"v/1\1",), EXR),
-    (0, (b"NRRD000",), NRRD),
-    (4, _HEIF_BRANDS, HEIF),
-    (208, (b"MAP ", b"MAP\0"), MRC),
-    (344, (b"n+1\0",), NIFTI),
-    (4, (b"n+2\0",), NIFTI),
-    (0, (b"\x08\0\x05\0", b"\x08\0\x08\0", b"\x08\0\0\0", b"\0\x08\0\x05", b"\0\x08\0\x08"), DICOM),  # no preamble
-)
 
 
 def identify(path: Path) -> Format | None:
@@ -112,27 +239,21 @@ def head(path: Path) -> bytes:
 
 
 def signed(path: Path) -> Format | None:
-    """By its first bytes. MGH and older MRC have too few of their own, so there the name counts as well."""
-    start, zipped = head(path), False
-    if start.startswith(b"\x1f\x8b"):
+    """By its first bytes. Where a format has too few of its own, the name counts as well."""
+    start = head(path)
+    gzipped = start.startswith(b"\x1f\x8b")
+    if gzipped:
         try:
             with gzip.open(path) as unzipped:
-                start, zipped = unzipped.read(_HEAD), True
+                start = unzipped.read(_HEAD)
         except (OSError, EOFError, zlib.error):
             return None
-    format = next((format for offset, marks, format in _SIGNATURES if start.startswith(marks, offset)), None)
-    if format is HEIF and b"avif" in start[: int.from_bytes(start[:4])]:
-        return None
-    if format is None and start.startswith(_MGH_START) and (zipped or named(path) is MGH):
-        return MGH
-    if format is None and named(path) is DICOM and start.startswith((b"\2\0", b"\x08\0")):  # any first attribute
-        return DICOM
-    if format is None and named(path) is MRC and _is_mrc_start(start):
-        return MRC
-    return None if zipped and format not in (NIFTI, MRC) else format
-
-
-def _is_mrc_start(start: bytes) -> bool:
-    """Three sides and a mode."""
-    *sides, mode = struct.unpack("<4i", start[:16].ljust(16, b"\0"))
-    return all(0 < side < 1 << 20 for side in sides) and 0 <= mode <= 16
+    in_order = (DICOM, *FORMATS)  # DICOM's preamble may be a TIFF header
+    possible = [format for format in in_order if format.gzipped or not gzipped]
+    for format in possible:
+        if format.signature and format.signature(start):
+            return format
+    for format in possible:
+        if format.likeness and format.likeness(start, named(path) is format, gzipped):
+            return format
+    return None

@@ -24,9 +24,8 @@ def settings_path(output: Path) -> Path:
 
 def synthetic_path(output: Path, flat: bool) -> Path:
     """Where the mask of made-up pixels goes, in a format that the output's viewers can lay over it."""
-    like = {identification.NIFTI: ".nii.gz", identification.ZARR: ".ome.zarr", identification.NPY: ".npy"}
-    like |= {identification.MGH: ".mgz", identification.MRC: ".mrc"}
-    extension = like.get(identification.named(output) or identification.DICOM, ".png" if flat else ".tif")
+    format = identification.named(output) or identification.DICOM
+    extension = format.overlay or (".png" if flat else ".tif")
     return output.with_name(f"{output.name}.synthetic{extension}")
 
 

@@ -11,7 +11,7 @@ from texsynth.files.picture import Picture, check_claim, log
 
 def read(path: Path) -> Picture:
     file = pillow_heif.open_heif(path.read_bytes(), convert_hdr_to_8bit=False, hdr_to_16bit=False)
-    check_claim(file.size[::-1], 8)
+    check_claim(file.size[::-1], itemsize=8)
     if len(file) > 1:
         log.info("%s holds %d pictures. Only the main one is used.", path, len(file))
     info, pixels = dict(file.info), np.array(file)

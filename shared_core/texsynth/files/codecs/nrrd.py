@@ -35,7 +35,7 @@ class NrrdHeader:
 
 def read(path: Path) -> Picture:
     header = nrrd.read_header(str(path))
-    check_claim(tuple(header["sizes"]), 1)
+    check_claim(tuple(header["sizes"]), itemsize=1)
     stored, _ = nrrd.read(str(path), index_order="C")
     directions = [None if one is None or np.isnan(one).any() else one for one in header.get("space directions", [])]
     kinds = header.get("kinds") or ["domain"] * stored.ndim

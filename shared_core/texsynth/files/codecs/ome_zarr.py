@@ -20,7 +20,7 @@ _CHUNK = {"Z": 16, "Y": 512, "X": 512}
 _SMALLEST_LEVEL = 1024
 _TYPES = {"T": "time", "C": "channel"}
 _RGB = ["FF0000", "00FF00", "0000FF"]
-_RGB_NAMES = (["r", "g", "b"], ["red", "green", "blue"])
+_RGB_LETTERS, _RGB_NAMES = ["r", "g", "b"], ["red", "green", "blue"]
 _COMPANIONS = ("labels", "tables", "OME")  # any other folder beside the levels may show the image
 _MOST_CHUNKS = 10**6  # Dask needs about a kilobyte, and a millisecond, for each
 
@@ -76,6 +76,10 @@ def read_coarser(path: Path) -> list[Any]:
     multiscale = _multiscale(root.attrs.asdict(), root)
     first, *others = (_array(root, level["path"]) for level in multiscale["datasets"])
     return [chunks.lazily(array, _axes(multiscale, first), array.chunks, path) for array in others]
+
+
+def is_chunked(path: Path) -> bool:
+    return True
 
 
 def check_writable(picture: Picture, path: Path) -> None:
@@ -151,10 +155,10 @@ def _colours(attributes: dict[str, Any], sizes: dict[str, int], dtype: np.dtype)
         return {"colours": "rgb", "alpha": sizes["S"] == 4}
     channels = _ome(attributes).get("omero", {}).get("channels", [])
     labels = [str(channel.get("label", "")).lower() for channel in channels]
-    if labels == [*_RGB_NAMES[1], "alpha"] and sizes.get("C") == 4:
+    if labels == [*_RGB_NAMES, "alpha"] and sizes.get("C") == 4:
         return {"colours": "rgb", "alpha": True}
     tints = [str(channel.get("color", "")).upper() for channel in channels]
-    rgb = labels in _RGB_NAMES or (dtype == np.uint8 and tints in ([], _RGB))
+    rgb = labels in (_RGB_LETTERS, _RGB_NAMES) or (dtype == np.uint8 and tints in ([], _RGB))
     return {"colours": "rgb"} if rgb and sizes.get("C") == 3 else {}
 
 
@@ -267,7 +271,7 @@ def _afresh(picture: Picture) -> tuple[ZarrHeader, Any]:
     described = picture.described_channels(full.shape[1])
     if picture.channels in ("rgb", "rgba"):
         colors = [(1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0), None]
-        described = list(zip((*_RGB_NAMES[1], "alpha"), colors, strict=True))[: picture.channel_count]
+        described = list(zip((*_RGB_NAMES, "alpha"), colors, strict=True))[: picture.channel_count]
     if described:
         top = np.iinfo(stored.dtype).max if stored.dtype.kind in "iu" else 1
         window = {"min": 0, "max": top, "start": 0, "end": top}

@@ -67,7 +67,7 @@ def _deep(path: Path, format: str | None) -> np.ndarray | None:
     data = path.read_bytes() if format in ("PPM", "JPEG2000", "AVIF") else b""
     if format == "PPM" and (found := _PNM.match(data)) and (highest := int(found[4])) > 255:
         shape = (int(found[3]), int(found[2]), *([3] if found[1] in b"36" else []))
-        check_claim(shape, 2, len(data) - found.end() + 1)
+        check_claim(shape, itemsize=2, most_bytes=len(data) - found.end() + 1)
         body, count = data[found.end() :], int(np.prod(shape))
         values = np.frombuffer(body, ">u2", count) if found[1] in b"56" else np.array(body.split()[:count], int)
         pixels = values.astype(np.uint16).reshape(shape)

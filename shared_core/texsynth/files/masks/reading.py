@@ -14,7 +14,7 @@ from texsynth.core.errors import TexsynthError
 from texsynth.core.values import opaque
 from texsynth.files import formats, identification
 from texsynth.files.conversion import as_rgb
-from texsynth.files.errors import explained
+from texsynth.files.errors import explained, needing
 from texsynth.files.masks import geojson, outlines, world
 from texsynth.files.metadata import nodata
 from texsynth.files.picture import Picture, arrange
@@ -111,7 +111,8 @@ def _outlines(path: Path, image: Picture) -> list[outlines.Outline] | None:
     with explained(f"Cannot read {path}"):
         start = identification.head(path) if path.is_file() else b""
         if start.startswith(b"Iout") or (start.startswith(b"PK") and path.suffix.lower() == ".zip"):
-            from texsynth.files.masks import imagej_roi
+            with needing("science"):
+                from texsynth.files.masks import imagej_roi
 
             return imagej_roi.read(path)
         if path.suffix.lower() in (".geojson", ".json") or start.lstrip().startswith((b"{", b"[")):

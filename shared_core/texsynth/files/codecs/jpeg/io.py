@@ -31,8 +31,8 @@ class JpegHeader:
 def read(path: Path) -> Picture:
     data = path.read_bytes()
     image = JpegImagePlugin.JpegImageFile(io.BytesIO(data))  # Image.open would refuse a large scan
-    check_claim(image.size[::-1], 1, len(data) * _PIXELS_PER_BYTE)
-    check_claim(image.size[::-1], 4)
+    check_claim(image.size[::-1], itemsize=1, most_bytes=len(data) * _PIXELS_PER_BYTE)
+    check_claim(image.size[::-1], itemsize=4)
     pixels = np.asarray(image)
     block = image.info.get("exif", b"").removeprefix(exif.PREFIX) or None
     stated = image.info.get("jfif_unit") in (1, 2) and all(image.info["jfif_density"])

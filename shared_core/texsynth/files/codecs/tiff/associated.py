@@ -12,7 +12,6 @@ from PIL import Image
 from texsynth.core.values import to_dtype
 from texsynth.files.codecs.tiff import pages, slides
 from texsynth.files.metadata import embedded
-from texsynth.files.picture import check_claim
 
 _VIEW = re.compile(r"\b(thumb(nail)?|macro|overview|preview)\b", re.IGNORECASE)
 _LABEL = re.compile(r"\blabel\b", re.IGNORECASE)
@@ -35,7 +34,7 @@ def sort_out(path: Path, file: tifffile.TiffFile, main: Any) -> Associated:
     copied, dropped, thumbnail = [], [], None
     for number, series in enumerate(file.series):
         page = series.keyframe
-        if series is main or page.is_mask or not pages.is_in(file, series):
+        if any(series is level for level in (main, *main.levels)) or page.is_mask or not pages.is_in(file, series):
             continue
         name = (
             series.name if main.kind == "ome" else f"{series.name} {page.description.partition('|')[0][:_LONGEST_NAME]}"
@@ -71,7 +70,6 @@ def write(writer: tifffile.TiffWriter, others: Associated, name: str) -> None:
     with pages.opened(others.path) as file:
         for series in (file.series[number] for number in others.copied):
             page = series.keyframe
-            check_claim(series.shape, series.dtype.itemsize)
             layout: dict[str, Any] = pages.layout_of(page) | {
                 "bitspersample": None,
                 "resolution": page.resolution,
@@ -79,7 +77,7 @@ def write(writer: tifffile.TiffWriter, others: Associated, name: str) -> None:
             }
             if series.kind == "svs":
                 layout |= {"description": page.description.encode(), "subfiletype": page.subfiletype}
-            writer.write(series.asarray(), metadata=None, iccprofile=page.iccprofile, **layout)
+            writer.write(pages.read_whole(series), metadata=None, iccprofile=page.iccprofile, **layout)
 
 
 def thumbnail(level: Any, axes: str, size: tuple[int, int]) -> np.ndarray:

@@ -5,17 +5,19 @@ import os
 import struct
 from collections.abc import Iterator
 from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+import imagecodecs
 import numpy as np
 import tifffile
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+from tifffile import COMPRESSION, EXTRASAMPLE, FILLORDER, PHOTOMETRIC
 
 from texsynth.core.errors import TexsynthError
 from texsynth.core.run import Run
 from texsynth.files import chunks, foreign, progress
-from texsynth.files.picture import check_claim
+from texsynth.files.picture import check_claim, log
 
 _LOSSLESS = {COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA", "ZSTD")}
 _FAX = {2, 3, 4}  # CCITT's, whose names in tifffile have changed
@@ -35,13 +37,14 @@ _BUFFER_BYTES = 1 << 25
 def opened(path: Path) -> tifffile.TiffFile:
     """With the series that its writer meant."""
     with ExitStack() as unless_kept:
-        file = unless_kept.enter_context(tifffile.TiffFile(path, is_mmstack=False))
+        # The series that tifffile makes for a GeoTIFF leave out GDAL's overviews; its generic ones have them.
+        file = unless_kept.enter_context(tifffile.TiffFile(path, is_mmstack=False, is_geotiff=False))
         if not len(file.pages):
             raise TexsynthError("it is cut short.")
         if _is_camera_raw(file):
             raise TexsynthError(foreign.CAMERA_RAW)
         if file.is_shaped and len(file.series) > 1:
-            return tifffile.TiffFile(path, is_shaped=False)  # pages that were saved one by one are still one stack
+            return tifffile.TiffFile(path, is_shaped=False, is_geotiff=False)  # pages saved one by one are one stack
         if file.is_micromanager and not any(one.kind == "ome" and is_in(file, one) for one in file.series):
             return tifffile.TiffFile(path)  # only Micro-Manager's own index says which page is which
         _gather_levels(file)
@@ -52,7 +55,7 @@ def opened(path: Path) -> tifffile.TiffFile:
 def _gather_levels(file: tifffile.TiffFile) -> None:
     """tifffile misses a level that is more than four times smaller than the last, or is where a thumbnail would be."""
     main = main_series(file)
-    for series in list(file.series) if main.kind in ("generic", "svs") and main.keyframe.is_tiled else ():
+    for series in file.series if main.kind in ("generic", "svs") else ():
         page, full = series.keyframe, main.keyframe
         marked = page.is_reduced if main.kind == "generic" else series.name == "Thumbnail"
         alike = (series.axes, page.dtype, page.samplesperpixel) == (main.axes, full.dtype, full.samplesperpixel)
@@ -65,8 +68,15 @@ def _gather_levels(file: tifffile.TiffFile) -> None:
             and scale < 1
             and abs(full.imagelength * scale - page.imagelength) < 2
         ):
-            main.levels[:] = sorted([*main.levels, *series.levels], key=lambda level: -level.size)
-            file.series[:] = [other for other in file.series if other is not series]
+            try:
+                main.levels = sorted([*main.levels, *series.levels], key=lambda level: -level.size)
+            except AttributeError:  # tifffile does not promise that they can be set
+                _say_levels_are_fixed()
+
+
+@cache
+def _say_levels_are_fixed() -> None:
+    log.warning("With this version of tifffile, a pyramid's steep levels are left out, so slides are slower to view.")
 
 
 def main_series(file: tifffile.TiffFile) -> Any:
@@ -93,7 +103,7 @@ def check_whole(file: tifffile.TiffFile, series: Any) -> None:
     """tifffile fills in what is missing with zeros, which would pass for data."""
     page, handle = series.keyframe, file.filehandle
     if len(page.dataoffsets) < math.prod(page.chunked):
-        check_claim(series.shape, 1, most_bytes=0)
+        check_claim(series.shape, itemsize=1, most_bytes=0)
     if page.compression in _MOST_COMPRESSION and not series.is_multifile and not page.is_tiled:  # tiles may be left out
         check_claim(series.shape, np.min(page.bitspersample) / 8, handle.size * _MOST_COMPRESSION[page.compression])
     if (
@@ -113,6 +123,39 @@ def check_whole(file: tifffile.TiffFile, series: Any) -> None:
         handle.seek(tags * file.tiff.tagsize, os.SEEK_CUR)
         if any(handle.read(file.tiff.offsetsize)):  # the last page that could be read points to another
             raise TexsynthError("it is cut short: a page is missing.")
+
+
+def read_whole(series: Any) -> np.ndarray:
+    check_claim(series.shape, series.dtype.itemsize)
+    if series.dataoffset is None and series.keyframe.compression in _LOSSLESS:
+        for page in series:
+            with open(page.parent.filehandle.path, "rb") as file:
+                for number, (offset, length) in enumerate(zip(page.dataoffsets, page.databytecounts, strict=False)):
+                    if offset and length and not page.keyframe.is_contiguous:
+                        file.seek(offset)
+                        check_segment(page.keyframe, file.read(length), number)
+    return series.asarray()
+
+
+def check_segment(page: Any, data: bytes, number: int) -> None:
+    """tifffile pads a strip or tile that unpacks to too few values, and only its log says so."""
+    if page.compression not in _LOSSLESS or number >= math.prod(page.chunked):
+        return
+    _, (_, z, y, x, _), (depth, height, width, samples) = page.decode(None, number)
+    bits = sum(page.bitspersample) if isinstance(page.bitspersample, tuple) else page.bitspersample * samples
+    row_bytes = math.ceil(width * bits / 8)
+    whole = depth * height * row_bytes
+    if page.fillorder == FILLORDER.LSB2MSB:
+        data = bytes(imagecodecs.bitorder_decode(data))
+    try:
+        length = len(tifffile.TIFF.DECOMPRESSORS[page.compression](data, out=whole))
+    except RuntimeError:  # too many values, or damage that tifffile will report
+        return
+    # Some writers leave out what a tile has beyond the image's edge.
+    rows_inside = min(depth, page.imagedepth - z) * min(height, page.imagelength - y)
+    bytes_inside = math.ceil(min(width, page.imagewidth - x) * bits / 8)
+    if length < whole and length not in (rows_inside * row_bytes, rows_inside * bytes_inside):
+        raise TexsynthError("it is damaged or cut short (a strip or tile holds too few pixels).")
 
 
 def meaning(page: Any) -> dict[str, Any]:

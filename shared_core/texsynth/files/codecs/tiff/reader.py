@@ -13,7 +13,7 @@ from texsynth.core.errors import TexsynthError
 from texsynth.files.codecs.tiff import associated, geo, imagej, ome, pages, segments, slides, tags
 from texsynth.files.codecs.tiff.header import TiffHeader
 from texsynth.files.palette import Palette
-from texsynth.files.picture import UNNAMED, Picture, check_claim, leading_axes, log
+from texsynth.files.picture import UNNAMED, Picture, leading_axes, log
 
 _LARGE_STRIPPED = 1 << 28  # bytes; a smaller image that has no tiles is always read whole
 
@@ -26,10 +26,10 @@ def read(path: Path, lazy_above: float) -> Picture:
         header = _header(path, file, series)
         fields = pages.meaning(series.keyframe) | tags.metadata(file, series)
         fields |= _calibration(file, series, header, fields["dpi"])
-        picture = Picture.of(_level(path, file, series, 0, lazy), _axes(series), header=header, **fields)
+        picture = Picture.of(_level(path, file, series, level=0, lazy=lazy), _axes(series), header=header, **fields)
         if _is_indexed(file, series):
             picture = _with_palette(picture, series.keyframe.colormap)
-        return geo.with_missing(picture, header.nodata, _validity(path, file, series, 0, lazy))
+        return geo.with_missing(picture, header.nodata, _validity(path, file, series, level=0, lazy=lazy))
 
 
 def read_coarser(path: Path) -> list[Any]:
@@ -38,9 +38,9 @@ def read_coarser(path: Path) -> list[Any]:
         series, levels = pages.main_series(file), []
         for number in range(1, len(series.levels) if _is_chunked(file, series) else 0):
             level = Picture.of(
-                _level(path, file, series, number, True), _axes(series), **pages.meaning(series.keyframe)
+                _level(path, file, series, number, lazy=True), _axes(series), **pages.meaning(series.keyframe)
             )
-            valid = _validity(path, file, series, number, True)
+            valid = _validity(path, file, series, number, lazy=True)
             levels.append(geo.with_missing(level, geo.nodata_value(series.keyframe), valid).stored())
         return levels
 
@@ -60,24 +60,23 @@ def _is_chunked(file: tifffile.TiffFile, series: Any) -> bool:
     )
 
 
-def _level(path: Path, file: tifffile.TiffFile, series: Any, number: int, lazy: bool) -> Any:
+def _level(path: Path, file: tifffile.TiffFile, series: Any, level: int, lazy: bool) -> Any:
     if lazy:
-        stored = segments.lazily(path, file, series, number, _axes(series))
+        stored = segments.lazily(path, file, series, level, _axes(series))
     else:
-        check_claim(series.levels[number].shape, series.dtype.itemsize)
-        stored = series.levels[number].asarray()
+        stored = pages.read_whole(series.levels[level])
     return pages.inverted(stored, series.keyframe.bitspersample) if _is_inverted(file, series) else stored
 
 
-def _validity(path: Path, file: tifffile.TiffFile, main: Any, number: int, lazy: bool) -> Any:
+def _validity(path: Path, file: tifffile.TiffFile, main: Any, level: int, lazy: bool) -> Any:
     """A level's validity mask. Where only the image has one, a lower level gets one that hides nothing."""
-    page = main.levels[number].keyframe
+    page = main.levels[level].keyframe
     masks = [series for series in file.series if series.keyframe.is_mask and series is not main]
     for series in masks:
-        for level, mask in enumerate(series.levels):
+        for number, mask in enumerate(series.levels):
             if mask.shape == (page.imagelength, page.imagewidth):
-                return _level(path, file, series, level, lazy)
-    if number and _validity(path, file, main, 0, lazy) is not None:
+                return _level(path, file, series, number, lazy)
+    if level and _validity(path, file, main, level=0, lazy=lazy) is not None:
         import dask.array as da
 
         return da.ones((page.imagelength, page.imagewidth), dtype=bool)

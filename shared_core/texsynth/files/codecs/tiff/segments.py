@@ -101,14 +101,19 @@ def _indexed(path: Path, version: object, number: int, level: int) -> _Index:
                 (one.parent.filehandle.path, np.array(one.dataoffsets), np.array(one.databytecounts)) for one in series
             ]
         if page.is_final and (series.dataoffset is not None or all(map(_is_one_run, places))):
-            return _Index(page.shaped, (1, 1, _RAW_ROWS, *page.shaped[3:]), places, None, dtype, 0)
+            return _Index(page.shaped, (1, 1, _RAW_ROWS, *page.shaped[3:]), places, decode=None, dtype=dtype, empty=0)
         sides = (
             (page.tiledepth, page.tilelength, page.tilewidth)
             if page.is_tiled
             else (1, page.rowsperstrip, page.imagewidth)
         )
-        decode = partial(page.decode, jpegtables=page.jpegtables, jpegheader=page.jpegheader)
+        decode = partial(_decoded, page, partial(page.decode, jpegtables=page.jpegtables, jpegheader=page.jpegheader))
         return _Index(page.shaped, (1, *sides, page.shaped[4]), places, decode, dtype, page.nodata)
+
+
+def _decoded(page: Any, decode: Any, data: bytes, number: int) -> np.ndarray:
+    pages.check_segment(page, data, number)
+    return decode(data, number)[0]
 
 
 def _is_one_run(place: tuple[str, Any, Any]) -> bool:
@@ -138,7 +143,7 @@ def _read_coded(index: _Index, number: int, box: list[range], target: np.ndarray
             if not (offsets[n] and lengths[n]):
                 continue
             file.seek(int(offsets[n]))
-            segment = index.decode(_exactly(file, int(lengths[n])), n)[0][None]
+            segment = index.decode(_exactly(file, int(lengths[n])), n)[None]
             inside, outside = [], []
             for span, count, step, side in zip(box, place, steps, segment.shape, strict=True):
                 low, high = max(span.start, count * step), min(span.stop, count * step + side)

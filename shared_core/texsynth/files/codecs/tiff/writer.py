@@ -22,7 +22,8 @@ from texsynth.files.picture import UNNAMED, Picture, arrange, log
 _CLASSIC_BYTES = 2**31  # half of what 32-bit offsets reach, since a pyramid and LZW can both add to the size
 _LARGEST_PLANE = 1 << 28  # bytes; a larger one is written in tiles, whatever the original had
 _NOT_IN_OME = ("float16", "int64", "uint64")
-_TILE = (512, 512)
+_TILE_SIDE = 512
+_TILE = (_TILE_SIDE, _TILE_SIDE)
 _REDUCED, _MASK = 1, 4
 _MASK_LAYOUT = {"photometric": "mask", "compression": "zlib", "metadata": None}
 
@@ -132,7 +133,7 @@ def _level_shapes(picture: Picture, form: _Form, stored: Any, axes: str) -> list
     if form.header:
         return [] if form.imagej else form.header.levels
     wanted = is_lazy(stored) or (picture.header and len(picture.header.levels) > 1)
-    return chunks.halvings(stored.shape, axes, 2 * _TILE[0]) if wanted else []
+    return chunks.halvings(stored.shape, axes, 2 * _TILE_SIDE) if wanted else []
 
 
 def _needs_tiles(stored: Any, axes: str, layout: dict[str, Any]) -> bool:

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from texsynth.cli import flags
-from texsynth.cli.command import Command, Step
+from texsynth.cli.command import Command
 from texsynth.cli.flags import BATCH, FILES
 
 
@@ -16,17 +16,10 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_shared(parser, "transfer")
 
 
-def _load_step() -> Step:
-    from texsynth.cli.steps import transfer
-
-    return transfer.run
-
-
 COMMAND = Command(
     name="transfer",
     summary="Render a target in another's texture.",
     usage="TARGET... --source FILE",
     add_flags=_add_flags,
-    load_step=_load_step,
     job="transfer",
 )

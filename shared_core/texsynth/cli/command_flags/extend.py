@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from texsynth.cli import flags
-from texsynth.cli.command import Command, Step
+from texsynth.cli.command import Command
 from texsynth.cli.flags import BATCH, FILE
 
 
@@ -21,17 +21,10 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_shared(parser, "extend")
 
 
-def _load_step() -> Step:
-    from texsynth.cli.steps import extend
-
-    return extend.run
-
-
 COMMAND = Command(
     name="extend",
     summary="Uncrop: continue an image beyond its edges.",
     usage="IMAGE... --margin N",
     add_flags=_add_flags,
-    load_step=_load_step,
     job="extend",
 )

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from texsynth.cli import flags
-from texsynth.cli.command import Command, Step
+from texsynth.cli.command import Command
 from texsynth.cli.flags import BATCH, SWITCH
 from texsynth.core.errors import TexsynthError
 from texsynth.core.options import Option
@@ -64,18 +64,11 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     running.add_argument("--chunked", **SWITCH, help="work on OME-Zarr and tiled TIFF in chunks even if small")
 
 
-def _load_step() -> Step:
-    from texsynth.cli.steps import find_defects
-
-    return find_defects.run
-
-
 COMMAND = Command(
     name="find-defects",
     summary="Propose a mask of bad pixels, bad lines, dust and specks.",
     usage="IMAGE...",
     add_flags=_add_flags,
-    load_step=_load_step,
     makes_mask=True,
     growth=lambda args: 1,
 )

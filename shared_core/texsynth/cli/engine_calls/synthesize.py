@@ -1,5 +1,7 @@
 """`texsynth synthesize`, from its files to its picture."""
 
+from dataclasses import replace
+
 import texsynth
 from texsynth.cli.job import Job
 from texsynth.core.result import Result
@@ -10,7 +12,7 @@ from texsynth.files.picture import Picture
 def run(job: Job) -> tuple[Picture, Result]:
     task = job.task
     shape = [int(side) for side in reversed(task.size.split("x"))]
-    job.dims = len(shape)
+    job = replace(job, stated_dims=len(shape))
     samples = job.sources(task.images, "sample")
     if job.dims <= len(job.image.shape) and all(shape):  # otherwise the engine says what is wrong with the size
         job.check_output((*job.image.shape[: -job.dims], *shape))

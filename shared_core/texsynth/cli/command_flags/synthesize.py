@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from texsynth.cli import flags
-from texsynth.cli.command import Command, Step
+from texsynth.cli.command import Command
 from texsynth.cli.flags import FILE, FILES
 
 
@@ -19,18 +19,11 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_shared(parser, "synthesize", batches=False)
 
 
-def _load_step() -> Step:
-    from texsynth.cli.steps import synthesize
-
-    return synthesize.run
-
-
 COMMAND = Command(
     name="synthesize",
     summary="Grow a texture from samples.",
     usage="SAMPLE... --size WxH",
     add_flags=_add_flags,
-    load_step=_load_step,
     job="synthesize",
     batches=False,
 )

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from texsynth.cli import flags
-from texsynth.cli.command import Command, Step
+from texsynth.cli.command import Command
 from texsynth.cli.flags import BATCH
 
 
@@ -20,17 +20,10 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_shared(parser, "make_tileable")
 
 
-def _load_step() -> Step:
-    from texsynth.cli.steps import make_tileable
-
-    return make_tileable.run
-
-
 COMMAND = Command(
     name="make-tileable",
     summary="Redraw an image's rim so that it tiles.",
     usage="IMAGE...",
     add_flags=_add_flags,
-    load_step=_load_step,
     job="make_tileable",
 )

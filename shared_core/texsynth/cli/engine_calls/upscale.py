@@ -1,10 +1,11 @@
 """`texsynth upscale`, from its files to its picture."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import texsynth
-from texsynth.cli.commands.upscale import given_factor
+from texsynth.cli.command_flags.upscale import given_factor
 from texsynth.cli.job import Job
 from texsynth.core.axes import is_lazy
 from texsynth.core.disk import require_disk
@@ -19,7 +20,7 @@ _LOSSY_SUFFIXES, _LOSSY_SHARE = (".jpg", ".jpeg", ".webp", ".avif", ".heic"), 0.
 
 def run(job: Job) -> tuple[Picture, Result]:
     task, image, factor = job.task, job.image, given_factor(job.task)
-    job.dims = task.spatial_dims or _spatial_dims(job, factor)
+    job = replace(job, stated_dims=task.spatial_dims or _spatial_dims(job, factor))
     common = job.common_arguments()
     if factor == ISOTROPIC and common["spacing"] is None:
         raise TexsynthError(

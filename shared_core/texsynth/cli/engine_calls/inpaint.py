@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 import texsynth
-from texsynth.cli.commands.find_defects import SEARCH_OPTIONS
+from texsynth.cli.command_flags.find_defects import SEARCH_OPTIONS
+from texsynth.cli.engine_calls.find_defects import found_mask
 from texsynth.cli.job import Job
-from texsynth.cli.steps.find_defects import found_mask
 from texsynth.core.axes import is_lazy
 from texsynth.core.errors import TexsynthError
 from texsynth.core.result import Result

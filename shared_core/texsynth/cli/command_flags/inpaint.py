@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from texsynth.cli import flags
-from texsynth.cli.command import Command, Step
-from texsynth.cli.commands.find_defects import add_search_flags, names_from
+from texsynth.cli.command import Command
+from texsynth.cli.command_flags.find_defects import add_search_flags, names_from
 from texsynth.cli.flags import BATCH, FILE, SWITCH
 from texsynth.defects.options import KINDS
 
@@ -51,18 +51,11 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_shared(parser, "inpaint", chunked=True)
 
 
-def _load_step() -> Step:
-    from texsynth.cli.steps import inpaint
-
-    return inpaint.run
-
-
 COMMAND = Command(
     name="inpaint",
     summary="Fill holes with texture from around them.",
     usage="IMAGE... --mask FILE",
     add_flags=_add_flags,
-    load_step=_load_step,
     job="inpaint",
     growth=lambda args: 1,
 )

@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 
 from texsynth.cli import flags
-from texsynth.cli.command import Command, Step
+from texsynth.cli.command import Command
 from texsynth.cli.flags import BATCH, FILE, FILES
 from texsynth.core.options import REDUCTIONS
 from texsynth.upscaling.factors import ISOTROPIC
@@ -60,18 +60,11 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_shared(parser, "upscale", chunked=True)
 
 
-def _load_step() -> Step:
-    from texsynth.cli.steps import upscale
-
-    return upscale.run
-
-
 COMMAND = Command(
     name="upscale",
     summary="Enlarge with plausible, not measured, detail.",
     usage="IMAGE... --factor N",
     add_flags=_add_flags,
-    load_step=_load_step,
     job="upscale",
     growth=_growth,
 )

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from texsynth.cli import flags
-from texsynth.cli.command import Command, Step
+from texsynth.cli.command import Command
 
 
 def _add_flags(parser: argparse.ArgumentParser) -> None:
@@ -14,17 +14,10 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_output(parser)
 
 
-def _load_step() -> Step:
-    from texsynth.cli.steps import replay
-
-    return replay.run
-
-
 COMMAND = Command(
     name="replay",
     summary="Repeat a job's copying on an aligned image.",
     usage="COPY_MAP IMAGE...",
     add_flags=_add_flags,
-    load_step=_load_step,
     batches=False,
 )

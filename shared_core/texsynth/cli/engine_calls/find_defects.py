@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import texsynth
-from texsynth.cli.job import Job
+from texsynth.cli.job import Job, read_picture
 from texsynth.core.axes import is_lazy
 from texsynth.core.boxes import Box
 from texsynth.core.errors import TexsynthError
@@ -31,7 +31,8 @@ def run(job: Job) -> tuple[Picture, None]:
             f"One mask for several images holds what stays in place. For --series {task.series}, give -o a folder."
         )
     flat = several or task.series == "fixed"  # then one frame's mask serves all
-    formats.check_writable(_picture(np.broadcast_to(np.uint8(0), image.shape[-2 * flat :]), image), task.output)
+    shape = image.shape[-2:] if flat else image.shape
+    formats.check_writable(_picture(np.broadcast_to(np.uint8(0), shape), image), task.output)
 
     kinds = task.kinds or KINDS
     found = _search(job, _Files(job), kinds, "fixed") if several else _search(job, image.pixels, kinds, task.series)
@@ -87,7 +88,7 @@ class _Files:
     def __getitem__(self, box: Box) -> np.ndarray:
         number, first, paths = box[0].start, self.job.image, self.job.task.images
         if number != self.last[0]:
-            picture = self.job.read(paths[number], 0 if is_lazy(first.pixels) else np.inf)
+            picture = read_picture(self.job.task, paths[number], lazy_above=0 if is_lazy(first.pixels) else np.inf)
             if (picture.pixels.shape, picture.pixels.dtype.name) != (first.pixels.shape, self.dtype.name):
                 raise TexsynthError(
                     f"{paths[number]} is {_in_words(picture)}, but {paths[0]} is {_in_words(first)}. One mask needs "
@@ -99,4 +100,5 @@ class _Files:
 
 def _in_words(picture: Picture) -> str:
     count = picture.channel_count
-    return f"{picture.size_in_words} with {count} channel{'s' * (count > 1)} of {picture.pixels.dtype.name}"
+    noun = "channels" if count > 1 else "channel"
+    return f"{picture.size_in_words} with {count} {noun} of {picture.pixels.dtype.name}"
