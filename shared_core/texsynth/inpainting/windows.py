@@ -204,9 +204,7 @@ def _cells(runs: Runs) -> Iterator[Runs]:
                 continue
             box = run_bounds(own)
             area = math.prod(box_shape(box)[1:])
-            if area <= _BATCH_AREA_PER_HOLE or area <= np.dot(
-                (_BATCH_AREA_PER_HOLE, _BATCH_AREA_PER_PIXEL), (len(components(own)[1]), pixel_count(own))
-            ):
+            if area <= _BATCH_AREA_PER_HOLE or area <= _batch_area(own):
                 yield own
                 continue
             axis = 1 + int(np.argmax(box_shape(box)[1:]))
@@ -216,3 +214,8 @@ def _cells(runs: Runs) -> Iterator[Runs]:
 def _group(kind: Kind, box: Box, context: Box, own: Runs, worked: Runs, masked: Runs, rules: WindowRules) -> HoleGroup:
     window = widened(context, tuple(int(rules.grow / size + 1e-3) for size in rules.spacing), rules.shape)
     return HoleGroup(kind, box, context, window, pixel_count(own), own, worked, _NO_RUNS, clipped(masked, context))
+
+
+def _batch_area(runs: Runs) -> int:
+    holes = len(components(runs)[1])
+    return _BATCH_AREA_PER_HOLE * holes + _BATCH_AREA_PER_PIXEL * pixel_count(runs)
