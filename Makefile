@@ -8,7 +8,7 @@ QT := libgl1 libgl1-mesa-dri libglx-mesa0 libegl1 libglib2.0-0 libfontconfig1 li
 TESTING := xvfb xauth dicom3tools libimage-exiftool-perl
 PEERS := gmic libopencv-dev pkg-config g++
 
-.PHONY: demo napari test lint lowest wheels docs pictures benchmark scale system-packages
+.PHONY: demo napari quick test lint lowest newest wheels docs pictures benchmark scale system-packages
 
 demo: .venv/with-engine
 	$(BIN)/texsynth demo
@@ -16,6 +16,16 @@ demo: .venv/with-engine
 napari: .venv/with-napari
 	@sh .ci/system-packages $(QT)
 	$(BIN)/python -m napari_texsynth
+
+# The engine alone: no PyTorch, Qt, GIMP, model or system package.
+ENGINE_TESTS := $(addprefix tests/,analogies core defects inpainting matching seams synthesis upscaling) \
+	tests/test_docstrings.py tests/test_methods.py \
+	--ignore tests/inpainting/test_learned.py --ignore tests/upscaling/test_deep.py -k "not deep"
+quick: .venv/with-quick
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
+	$(BIN)/pytest --quiet --numprocesses auto --dist loadfile $(ENGINE_TESTS) --ignore tests/upscaling/test_volumes.py
 
 test: lint system-packages
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
@@ -37,6 +47,16 @@ lowest: .venv/pyvenv.cfg system-packages
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --requirement $(LOWEST)/pins.txt --editable . \
 		hypothesis openslide-bin openslide-python pytest pytest-qt pytest-xdist rasterio SimpleITK
 	$(LOWEST)/$(SCRIPTS)/pytest --quiet --numprocesses 2 --dist loadfile $(LOWEST_TESTS)
+
+# The newest Python gets newer libraries than 3.11 does. It comes from conda-forge, by micromamba.
+NEWEST := .venv-newest
+newest: .venv/pyvenv.cfg system-packages
+	$(BIN)/python -m pip install --quiet uv
+	rm -rf $(NEWEST)
+	micromamba create --quiet --yes --prefix "$(CURDIR)/$(NEWEST)" --channel conda-forge python
+	$(BIN)/uv pip install --quiet --python $(NEWEST)/bin/python --only-binary scikit-image \
+		--editable ".[formats,quick,science]" openslide-bin openslide-python rasterio SimpleITK
+	$(NEWEST)/bin/pytest --quiet --numprocesses 2 --dist loadfile tests/files $(ENGINE_TESTS)
 
 docs: .venv/with-docs
 	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs . site
@@ -65,9 +85,10 @@ system-packages:
 	$(PYTHON) -m venv .venv
 
 EXTRAS_napari := [napari]
-EXTRAS_tests := [napari,deep,docs,formats,learned,science,test]
+EXTRAS_tests := [napari,deep,docs,formats,learned,quick,science,test]
+EXTRAS_quick := [quick]
 EXTRAS_docs := [docs]
-.venv/with-engine .venv/with-napari .venv/with-docs .venv/with-tests: .venv/with-%: pyproject.toml | .venv/pyvenv.cfg
+.venv/with-engine .venv/with-napari .venv/with-docs .venv/with-quick .venv/with-tests: .venv/with-%: pyproject.toml | .venv/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --editable ".$(EXTRAS_$*)"
 	@touch $@
 

@@ -35,7 +35,7 @@ def imported(folder):
 @pytest.mark.parametrize(
     ("folder", "extras"),
     [
-        ("shared_core", set(EXTRAS) - {"napari", "docs", "test"}),
+        ("shared_core", set(EXTRAS) - {"napari", "docs", "quick", "test"}),
         ("napari_texsynth", {"napari", "science"}),
         ("gimp_plugin", set()),
         ("tests", set(EXTRAS)),

@@ -41,7 +41,7 @@ jobs:
       - name: Install
         run: |
           python -m pip install uv
-          uv pip install --system --torch-backend cpu --editable ".[napari,deep,docs,formats,learned,science,test]"
+          uv pip install --system --torch-backend cpu --editable ".[napari,deep,docs,formats,learned,quick,science,test]"
       - run: python -m pytest --numprocesses 2 --dist loadfile
 
   checks:

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import texsynth
 from pictures import ball, clouds
 from texsynth.chunked import regions
+from texsynth.core.errors import fall_back
 
 
 def picture(shape, dtype=np.uint8):
@@ -53,10 +54,10 @@ def test_a_change_in_dask_s_private_parts_keeps_the_bits_and_is_said_once(privat
             return copyable_tasks(array)
 
     monkeypatch.setattr(regions, "_copyable_tasks", without_it)
-    regions._say_chunks_are_shared.cache_clear()
+    fall_back.cache_clear()
     lazy = texsynth.inpaint(da.from_array(image, 40) + 0, da.from_array(mask, 50))
     assert_same(lazy, texsynth.inpaint(image, mask))
-    assert caplog.text.count("this version of Dask") == 1
+    assert caplog.text.count("This version of Dask") == 1
 
 
 def in_planes(count):

@@ -22,7 +22,7 @@ STACK = (10 * cells((5, 14, 16))).astype(np.uint16)
 @pytest.fixture(autouse=True)
 def here(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("texsynth.upscaling.examples.thick_slices._STEPS", (30, 30))
+    monkeypatch.setattr("texsynth.upscaling.examples.thick_slices._MOST_STEPS", 30)
 
 
 def upscale(name, factor, output, *more):

@@ -15,6 +15,7 @@ from zarr.storage import LocalStore
 
 from files.samples import ct_slice, texture
 from texsynth import TexsynthError
+from texsynth.core.errors import fall_back
 from texsynth.files import chunks, formats
 from texsynth.files.picture import Picture
 
@@ -136,9 +137,9 @@ def test_a_write_that_outlasts_a_failed_one_does_not_bring_the_draft_back(failin
     if zarr_changed:
         monkeypatch.delattr(sys.modules["zarr.core.sync"], "sync")
         monkeypatch.setattr(chunks, "_LONGEST_WRITE", 1)
-        chunks._say_writes_are_hidden.cache_clear()
+        fall_back.cache_clear()
     with pytest.raises(TexsynthError, match="No space left"):
         formats.write(picture, Path("b.zarr"))
     assert all(done.wait(30) for done in late)
     assert set(Path().iterdir()) == before
-    assert caplog.text.count("this version of zarr") == zarr_changed
+    assert caplog.text.count("This version of zarr") == zarr_changed

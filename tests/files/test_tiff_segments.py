@@ -9,8 +9,8 @@ import tifffile
 
 from files.samples import round_trip, texture
 from texsynth import TexsynthError
+from texsynth.core.errors import fall_back
 from texsynth.files import formats
-from texsynth.files.codecs.tiff import pages
 
 SLIDE = texture((256, 256, 3))
 GEO_KEYS = (34735, "H", 8, (1, 1, 0, 1, 1024, 0, 1, 1), True)
@@ -59,10 +59,10 @@ def test_a_pyramid_opens_where_tifffile_lets_no_level_be_added(monkeypatch, capl
     path = pyramid((1, 8))
     fixed = property(lambda series: vars(series)["levels"], set_alone)
     monkeypatch.setattr(tifffile.TiffPageSeries, "levels", fixed, raising=False)
-    pages._say_levels_are_fixed.cache_clear()
+    fall_back.cache_clear()
     picture, _ = formats.read_levels(path, np.inf)
     np.testing.assert_array_equal(picture.pixels, SLIDE)
-    assert caplog.text.count("this version of tifffile") == 1
+    assert caplog.text.count("This version of tifffile") == 1
 
 
 def grey_file(lengths, compression, **layout):

@@ -168,7 +168,7 @@ def test_chunks_give_the_bits_of_memory(factors, tileable):
 
 
 def test_a_huge_volume_is_read_only_where_it_is_looked_at(monkeypatch):
-    monkeypatch.setattr("texsynth.upscaling.examples.thick_slices._STEPS", (50, 50))
+    monkeypatch.setattr("texsynth.upscaling.examples.thick_slices._MOST_STEPS", 50)
     chunk, read = np.tile(cells((8, 32, 32)).astype(np.uint8), (4, 8, 8)), []
 
     def make(block_id=None):

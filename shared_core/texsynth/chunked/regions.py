@@ -2,11 +2,10 @@
 
 import bisect
 import itertools
-import logging
 import uuid
 import zlib
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import dask.array as da
@@ -16,6 +15,7 @@ from dask.highlevelgraph import HighLevelGraph
 
 from texsynth.core.axes import is_lazy
 from texsynth.core.boxes import Box, box_shape, within
+from texsynth.core.errors import fall_back
 
 Key = tuple[Any, ...]
 
@@ -117,14 +117,9 @@ def _copyable_tasks(array: da.Array) -> dict[Any, Any]:
         for key, task in itertools.islice(tasks.items(), 1):  # a trial of what `_twin` does
             task.substitute({needed: needed for needed in task.dependencies}, key=key)
     except (ImportError, AttributeError, TypeError):
-        _say_chunks_are_shared()
+        fall_back("Dask", "chunked jobs keep more chunks in memory")
         return {}
     return tasks
-
-
-@cache
-def _say_chunks_are_shared() -> None:
-    logging.getLogger("texsynth").warning("With this version of Dask, chunked jobs keep more chunks in memory.")
 
 
 def _edges(array: da.Array) -> list[list[int]]:

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -15,12 +15,11 @@ from typing import Any
 import numpy as np
 
 from texsynth.core.axes import is_lazy
-from texsynth.core.errors import TexsynthError
+from texsynth.core.errors import TexsynthError, fall_back
 from texsynth.core.run import Run
 from texsynth.core.values import to_dtype, working_float
 from texsynth.files import progress
 from texsynth.files.errors import explained
-from texsynth.files.picture import log
 
 _LONGEST_WRITE = 10  # seconds
 BLOCK_BYTES = 4 << 20  # large enough to hide Dask's cost per task, small enough for dozens to be in memory
@@ -78,16 +77,11 @@ def settling() -> Iterator[None]:
         try:
             from zarr.core.sync import sync  # private, but nothing else runs on the loop that holds the writes
         except ImportError:
-            _say_writes_are_hidden()
+            fall_back("zarr", f"a write that fails or is stopped takes {_LONGEST_WRITE} s to end")
             time.sleep(_LONGEST_WRITE)
         else:
             sync(_writes_in_flight())
         raise
-
-
-@cache
-def _say_writes_are_hidden() -> None:
-    log.warning("With this version of zarr, a write that fails or is stopped takes %d s to end.", _LONGEST_WRITE)
 
 
 async def _writes_in_flight() -> None:

@@ -5,7 +5,6 @@ import os
 import struct
 from collections.abc import Iterator
 from contextlib import ExitStack
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +13,10 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, FILLORDER, PHOTOMETRIC
 
-from texsynth.core.errors import TexsynthError
+from texsynth.core.errors import TexsynthError, fall_back
 from texsynth.core.run import Run
 from texsynth.files import chunks, foreign, progress
-from texsynth.files.picture import check_claim, log
+from texsynth.files.picture import check_claim
 
 _LOSSLESS = {COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA", "ZSTD")}
 _FAX = {2, 3, 4}  # CCITT's, whose names in tifffile have changed
@@ -71,12 +70,7 @@ def _gather_levels(file: tifffile.TiffFile) -> None:
             try:
                 main.levels = sorted([*main.levels, *series.levels], key=lambda level: -level.size)
             except AttributeError:  # tifffile does not promise that they can be set
-                _say_levels_are_fixed()
-
-
-@cache
-def _say_levels_are_fixed() -> None:
-    log.warning("With this version of tifffile, a pyramid's steep levels are left out, so slides are slower to view.")
+                fall_back("tifffile", "a pyramid's steep levels are left out, and slides are slower to view")
 
 
 def main_series(file: tifffile.TiffFile) -> Any:
