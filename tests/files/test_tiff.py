@@ -153,6 +153,16 @@ def test_ome_tiff_with_a_pyramid_and_a_second_image():
     assert np.array_equal(tifffile.imread(OUT, series=1), second)
 
 
+def test_a_compressed_second_image_that_lacks_a_plane_is_carried_over():
+    second = texture((3, 20, 30), np.uint16)
+    with tifffile.TiffWriter(IN, ome=True) as writer:
+        writer.write(texture((48, 64)))
+        writer.write(second, photometric="minisblack", compression="zlib", metadata={"axes": "ZYX"})
+    tifffile.tiffcomment(IN, tifffile.tiffcomment(IN).replace('SizeZ="3"', 'SizeZ="4"').encode())
+    formats.write(formats.read(IN), OUT)
+    assert np.array_equal(tifffile.imread(OUT, series=1)[:3], second)
+
+
 def test_a_volume_from_elsewhere_becomes_ome_tiff():
     volume = texture((5, 48, 64), ">i2")
     formats.write(Picture.of(volume, "ZYX", spacing={"Z": 3.0, "Y": 0.5, "X": 0.5}, unit="millimeter"), OUT)

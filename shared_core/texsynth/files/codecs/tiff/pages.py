@@ -123,6 +123,8 @@ def read_whole(series: Any) -> np.ndarray:
     check_claim(series.shape, series.dtype.itemsize)
     if series.dataoffset is None and series.keyframe.compression in _LOSSLESS:
         for page in series:
+            if page is None:  # OME-XML may list planes that were never saved
+                continue
             with open(page.parent.filehandle.path, "rb") as file:
                 for number, (offset, length) in enumerate(zip(page.dataoffsets, page.databytecounts, strict=False)):
                     if offset and length and not page.keyframe.is_contiguous:
