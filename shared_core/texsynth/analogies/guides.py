@@ -9,10 +9,9 @@ import numpy as np
 from texsynth.analogies.labels import LabelCodes, painted_values
 from texsynth.analogies.task import Guidance
 from texsynth.analogies.tone_mapping import tone_map, tones_fit
-from texsynth.core.axes import channel_kind
 from texsynth.core.errors import TexsynthError
 from texsynth.core.sources import Exemplar
-from texsynth.core.values import LUMA, Scale, has_alpha, opaque, sample_values, usable, working_float
+from texsynth.core.values import LUMA, Scale, has_alpha, opaque, picture_channels, sample_values, usable, working_float
 
 _CHROMA = 0.3  # a layout is read mostly from light and dark
 _OPPONENT = np.transpose([LUMA, *(_CHROMA * (np.eye(3)[[2, 0]] - LUMA))]).astype(np.float32)
@@ -86,8 +85,7 @@ def _guide(source: Exemplar, target_count: int, target_channels: str) -> _GuideI
     if source.guide is None:
         return _GuideImage.of(source.pixels, source.axes.channels)
     count = source.guide.shape[-1]
-    guessed = "gray-alpha" if count == 2 else channel_kind(count)
-    return _GuideImage.of(source.guide, target_channels if count == target_count else guessed)
+    return _GuideImage.of(source.guide, target_channels if count == target_count else picture_channels(count))
 
 
 def _require_grey_meaning(target: _GuideImage, guides: list[_GuideImage], sources: list[Exemplar]) -> None:

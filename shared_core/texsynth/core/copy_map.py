@@ -16,7 +16,7 @@ from texsynth.core.atomic import replacing
 from texsynth.core.axes import as_array
 from texsynth.core.errors import TexsynthError, sides
 from texsynth.core.memory import require_memory
-from texsynth.core.values import adapt
+from texsynth.core.values import adapt, picture_channels
 
 FORMAT, FORMAT_VERSION = "texsynth copy map", 1
 
@@ -123,7 +123,7 @@ class CopyMap:
         axes = [self._channel_axis(array, number) for number, array in enumerate(arrays)]
         pixels = [a[..., None] if x is None else np.moveaxis(a, x, -1) for a, x in zip(arrays, axes, strict=True)]
         count, dtype = pixels[0].shape[-1], pixels[0].dtype
-        channels = {2: "gray-alpha", 3: "rgb", 4: "rgba"}.get(count, "independent")
+        channels = picture_channels(count)
         require_memory(math.prod(self.shape) * count * dtype.itemsize, "Replaying this copy map", "Use fewer channels.")
         output = np.zeros((*self.shape, count), dtype)
         if self._frame.kept_at is not None:

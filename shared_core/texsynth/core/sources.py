@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from texsynth.core.axes import Axes, as_array
 from texsynth.core.errors import TexsynthError, sides
-from texsynth.core.values import adapt, usable
+from texsynth.core.values import adapt, picture_channels, usable
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +102,5 @@ def _axes_beside(array: np.ndarray, axes: Axes, name: str) -> Axes:
         )
     shape = list(array.shape)
     count = shape.pop(axis)
-    guessed = {2: "gray-alpha", 3: "rgb", 4: "rgba"}.get(count, "independent")
-    channels = axes.channels if count == axes.channel_count else guessed
+    channels = axes.channels if count == axes.channel_count else picture_channels(count)
     return Axes(tuple(shape), axis, count, channels, dims, axes.spacing)

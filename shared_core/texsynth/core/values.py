@@ -12,6 +12,11 @@ _SCALE_SAMPLES = 20_000  # enough for steady percentiles
 OUTLIER_SPANS = 1  # a hot pixel counts as lying at most this many ranges outside the range
 
 
+def picture_channels(count: int) -> str:
+    """What this many channels mean in an ordinary picture."""
+    return {2: "gray-alpha", 3: "rgb", 4: "rgba"}.get(count, "independent")
+
+
 def has_alpha(channels: str) -> bool:
     return channels in ("rgba", "gray-alpha")
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from texsynth.core.sources import Source
-from texsynth.core.values import adapt, opaque, to_dtype, working_float
+from texsynth.core.values import adapt, opaque, picture_channels, to_dtype, working_float
 
-CHANNEL_KINDS = {1: "independent", 2: "gray-alpha", 3: "rgb", 4: "rgba"}
+CHANNEL_KINDS = {count: picture_channels(count) for count in (1, 2, 3, 4)}
 _OPAQUE_SHARE = 0.999  # of full alpha: transforms leave float alpha a rounding error short, and 254 of 255 is less
 _GENTLE_STEP = 0.02  # of the full range, between neighbours; a dithered gradient stays below it
 

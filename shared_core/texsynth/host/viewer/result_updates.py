@@ -11,7 +11,7 @@ from texsynth.core.energy import Energy
 from texsynth.core.errors import TexsynthError
 from texsynth.core.readers import BoxReadable
 from texsynth.core.result import Result
-from texsynth.core.values import adapt
+from texsynth.core.values import adapt, picture_channels
 from texsynth.host.inpainting import WindowedResult
 from texsynth.host.region import Region, RegionIndex
 from texsynth.host.viewer.updates import marks
@@ -115,7 +115,7 @@ class SparseUpdates:
         """What `CopyMap.apply` gives for the new pixels. Only the pixels that were copied are read."""
         channel_shape, updates = images[0].shape[len(self.result.copy_map.shape) :], []
         count = int(np.prod(channel_shape))
-        channels = {2: "gray-alpha", 3: "rgb", 4: "rgba"}.get(count, "independent")
+        channels = picture_channels(count)
         for fill, origins in zip(self.result.regions, self.result.origins, strict=True):
             values = np.empty((np.count_nonzero(fill.where), count), images[0].dtype)
             for number, chosen, index in self._by_source(*origins):
