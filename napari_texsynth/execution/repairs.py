@@ -27,11 +27,11 @@ from napari_texsynth.layers.reading import levels
 from napari_texsynth.layers.results import LayerSpec, results_of
 from napari_texsynth.layers.transforms import grid_shape
 from texsynth import TexsynthError
-from texsynth.host import Box, whole
+from texsynth.host import Box, around, whole
 from texsynth.host.region import Region, RegionIndex
 from texsynth.host.viewer.result_updates import SparseUpdates
 from texsynth.host.viewer.slices import SliceUpdates
-from texsynth.host.viewer.updates import bounding_box, hole_at
+from texsynth.host.viewer.updates import hole_at
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -99,7 +99,7 @@ class PassStart:
 
     def mask_of(self, marks: list[Region]) -> LazyArray:
         """A mask that is no layer's, from updates in the engine's axes."""
-        image, bounds = self.chosen.view, bounding_box(marks)
+        image, bounds = self.chosen.view, around(*(mark.box for mark in marks))
         mask = replace(constant(image.grid, np.array(False), image.lazy), read=RegionIndex(marks).changed)
         return replace(mask, code=f"{self._code}.mask", find_bounds=lambda: bounds)
 

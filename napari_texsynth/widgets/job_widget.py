@@ -237,8 +237,8 @@ class JobWidget(QWidget):
         chosen = layer in (self.image.value, *self.channels.value)
         return is_image(layer) and not chosen and not self._is_own_result(layer)
 
-    def _input_image(self, scope: str | None = None) -> InputImage:
-        scope = scope or self.scope.value
+    def _input_image(self) -> InputImage:
+        scope = self.scope.value
         self.axis_rows.check(scope)
         return InputImage.of(self.viewer, [self.image.value, *self.channels.value], scope)
 

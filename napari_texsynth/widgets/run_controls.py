@@ -102,10 +102,10 @@ class RunControls(QWidget):
         self.status.setText("Starting…")
         self.changed.emit()
 
-    def stop(self, outcome: str = "Cancelled.") -> None:
+    def stop(self) -> None:
         if self.busy:
             self._worker.cancel()
-            self._end(outcome)
+            self._end("Cancelled.")
 
     def stop_soon(self, outcome: str) -> None:
         """For handlers of napari's events, which must not remove a preview that napari may be about to remove."""

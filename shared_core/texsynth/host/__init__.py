@@ -20,9 +20,8 @@ from texsynth.core.boxes import (
 )
 from texsynth.core.memory import require_memory
 from texsynth.core.options import Method, Option, choose, describe, summary
-from texsynth.core.readers import BoxReadable
 from texsynth.core.run import QUALITY, SEED, THREADS
-from texsynth.core.values import adapt, opaque, to_dtype, working_float
+from texsynth.core.values import opaque, to_dtype
 from texsynth.host.inpainting import WindowedResult, inpaint_by_windows
 from texsynth.host.network import pending_download
 from texsynth.inpainting.borders import RIM
@@ -44,12 +43,10 @@ __all__ = [
     "STRENGTH",
     "THREADS",
     "Box",
-    "BoxReadable",
     "Method",
     "NoSourceError",
     "Option",
     "WindowedResult",
-    "adapt",
     "around",
     "axis_factors",
     "between",
@@ -73,5 +70,4 @@ __all__ = [
     "whole",
     "widened",
     "within",
-    "working_float",
 ]

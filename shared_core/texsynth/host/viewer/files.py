@@ -7,7 +7,7 @@ from typing import Any
 
 from texsynth.files import formats, identification, provenance
 from texsynth.files import progress as reports
-from texsynth.files.formats import check_writable, read_levels
+from texsynth.files.formats import read_levels
 from texsynth.files.picture import MILLIMETRES, Picture, PixelGrid
 from texsynth.files.provenance import beside as provenance_beside
 
@@ -15,7 +15,6 @@ __all__ = [
     "MILLIMETRES",
     "Picture",
     "PixelGrid",
-    "check_writable",
     "format_name",
     "provenance_beside",
     "read_levels",

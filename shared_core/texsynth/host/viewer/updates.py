@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from texsynth.core.boxes import Box, around, between, bounds, box_shape, corner, shifted
+from texsynth.core.boxes import Box, between, bounds, box_shape, corner, shifted
 from texsynth.host.region import Region, RegionIndex
 
 
@@ -52,7 +52,3 @@ def hole_at(updates: Sequence[Region], index: Sequence[int], spatial_dims: int) 
                 rim = ndimage.binary_dilation(np.pad(part[inner], np.stack([reach, reach], axis=1)), touches)
                 seeds.append(marks(between(corner(box) - reach, corner(box) + box_shape(box) + reach), rim))
     return found
-
-
-def bounding_box(updates: Sequence[Region]) -> Box:
-    return around(*(update.box for update in updates))
