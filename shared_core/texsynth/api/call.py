@@ -17,6 +17,7 @@ from texsynth.core.result import Outcome, Result
 from texsynth.core.run import Progress, Run
 from texsynth.core.settings import record
 from texsynth.core.sources import Source
+from texsynth.labels.recognition import are_labels
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Sources = ArrayLike | Source | Sequence[ArrayLike | Source]
@@ -111,6 +112,9 @@ class Call:
             outcome = job(self.axes, self.method, run, **inputs, **arguments)
             run.finish(outcome.image)
         return Result(outcome, self.recorder(run, inputs, arguments))
+
+    def are_labels(self, image: Any, labels: bool | None) -> bool:
+        return are_labels(image, self.axes, labels)
 
     def running(self) -> Run:
         run = Run(*self._running)

@@ -22,6 +22,7 @@ def inpaint(
     tileable: bool | Sequence[bool] = False,
     blend: bool = True,
     layout: ArrayLike | None = None,
+    labels: bool | None = None,
     method: str | Method | None = None,
     quality: str = "balanced",
     channel_axis: ChannelAxis = "auto",
@@ -49,11 +50,14 @@ def inpaint(
     tileable : bool or one per spatial axis, default False
         Join each edge with the opposite one.
     blend : bool, default True
-        If False, every filled pixel is an exact copy of one source pixel, as labels and noise statistics need.
+        If False, every filled pixel is an exact copy of one source pixel, as noise statistics need.
     layout : array, optional
         A rough picture of what belongs in the holes, in the image's values: brush strokes, a blurred guess, another
         tool's fill. It is stretched over the whole image, and says nothing where it is NaN or transparent. It steers
         which patches are chosen; its own pixels never reach the result.
+    labels : bool, optional
+        The values are categories, such as phases or numbered cells: no new value appears, their numbering does not
+        matter, and phases keep their shares. If it is not given and the image looks like labels, a warning is logged.
 
     References
     ----------
@@ -90,7 +94,7 @@ def inpaint(
     return call.run(
         job,
         {"image": pixels, "mask": holes, "source_mask": allowed, "sources": others, "layout": painted},
-        {"grow": grow, "tileable": tileable, "blend": blend},
+        {"grow": grow, "tileable": tileable, "blend": blend, "labels": call.are_labels(pixels, labels)},
     )
 
 
@@ -100,6 +104,7 @@ def extend(
     margins: ArrayLike,
     *,
     layout: ArrayLike | None = None,
+    labels: bool | None = None,
     method: str | Method | None = None,
     quality: str = "balanced",
     channel_axis: ChannelAxis = "auto",
@@ -122,6 +127,9 @@ def extend(
         A rough picture of what belongs in the margins, in the image's values: brush strokes, a blurred guess, another
         tool's fill. It is stretched over the whole result, and says nothing where it is NaN or transparent. It steers
         which patches are chosen; its own pixels never reach the result.
+    labels : bool, optional
+        The values are categories, such as phases or numbered cells: no new value appears, their numbering does not
+        matter, and phases keep their shares. If it is not given and the image looks like labels, a warning is logged.
 
     References
     ----------
@@ -141,7 +149,11 @@ def extend(
         "extend", pixels, method, quality, channel_axis, channels, spatial_dims, spacing, rng, progress, threads
     )
     painted = None if layout is None else as_array(layout, "The layout")
-    return call.run(borders.extend, {"image": pixels, "layout": painted}, {"margins": margins})
+    return call.run(
+        borders.extend,
+        {"image": pixels, "layout": painted},
+        {"margins": margins, "labels": call.are_labels(pixels, labels)},
+    )
 
 
 @with_common_doc
@@ -150,6 +162,7 @@ def make_tileable(
     *,
     axes: int | Sequence[int] | None = None,
     rim: int | None = None,
+    labels: bool | None = None,
     method: str | Method | None = None,
     quality: str = "balanced",
     channel_axis: ChannelAxis = "auto",
@@ -169,6 +182,9 @@ def make_tileable(
         Which of the spatial axes are to wrap; by default, all.
     rim : int, optional
         How many pixels to redraw at each edge. By default, no more than the picture needs.
+    labels : bool, optional
+        The values are categories, such as phases or numbered cells: no new value appears, their numbering does not
+        matter, and phases keep their shares. If it is not given and the image looks like labels, a warning is logged.
 
     References
     ----------
@@ -190,4 +206,6 @@ def make_tileable(
     call = Call(
         "make_tileable", pixels, method, quality, channel_axis, channels, spatial_dims, spacing, rng, progress, threads
     )
-    return call.run(borders.make_tileable, {"image": pixels}, {"axes": axes, "rim": rim})
+    return call.run(
+        borders.make_tileable, {"image": pixels}, {"axes": axes, "rim": rim, "labels": call.are_labels(pixels, labels)}
+    )

@@ -20,6 +20,7 @@ def synthesize(
     *,
     tileable: bool | Sequence[bool] = False,
     layout: ArrayLike | None = None,
+    labels: bool | None = None,
     method: str | Method | None = None,
     quality: str = "balanced",
     channel_axis: ChannelAxis = "auto",
@@ -42,6 +43,9 @@ def synthesize(
         Join each edge with the opposite one.
     layout : array, optional
         A painted coarse level: a small picture, in the sample's colours, of what should go where.
+    labels : bool, optional
+        The values are categories, such as phases or numbered cells: no new value appears, their numbering does not
+        matter, and phases keep their shares. If it is not given and the image looks like labels, a warning is logged.
 
     References
     ----------
@@ -73,4 +77,5 @@ def synthesize(
         "synthesize", pixels, method, quality, channel_axis, channels, spatial_dims, spacing, rng, progress, threads
     )
     painted = None if layout is None else as_array(layout, "The layout")
-    return call.run(job.synthesize, {"sample": samples, "layout": painted}, {"shape": shape, "tileable": tileable})
+    arguments = {"shape": shape, "tileable": tileable, "labels": call.are_labels(pixels, labels)}
+    return call.run(job.synthesize, {"sample": samples, "layout": painted}, arguments)

@@ -43,12 +43,13 @@ def inpaint(
     grow: int,
     tileable: Any,
     blend: bool,
+    labels: bool,
     layout: Any = None,
 ) -> Outcome:
     image = _sized(image, "The image")
     mask, source_mask = _sized(mask, "The mask"), _sized(source_mask, "source_mask")
     layout = _sized(layout, "The layout")
-    params = checked_params(axes, method, run, image.dtype, sources, grow, tileable, blend, layout)
+    params = checked_params(axes, method, run, image.dtype, sources, grow, tileable, blend, layout, labels=labels)
     inputs, flat = Inputs(image, mask, source_mask, layout), replace(axes, channel_axis=None)
     windows, tasks = plan(inputs, params, run), Tasks("inpaint")
     executor = _Deferred(tasks, tasks.hold(params))

@@ -29,6 +29,12 @@ def add_tiling(group: Any) -> None:
     group.add_argument("--tile-axes", type=axis_letters, metavar="xyz", help="the same, along these axes only")
 
 
+def add_labels(group: Any) -> None:
+    group.add_argument(
+        "--labels", action=argparse.BooleanOptionalAction, help="the values are categories, such as phases or cells"
+    )
+
+
 def add_shared(parser: argparse.ArgumentParser, job: str, *, batches: bool = True, chunked: bool = False) -> None:
     parser.add_argument("--quality", choices=QUALITIES, help="trades time for looks; default: balanced")
     parser.add_argument("--seed", type=whole_number(0), metavar="N", help="another seed gives another try; default: 0")

@@ -66,6 +66,7 @@ def inpaint_by_windows(
     tileable: bool | Sequence[bool] = False,
     blend: bool = True,
     layout: BoxReadable | None = None,
+    labels: bool = False,
     reach: int | None = None,
     opaque: bool = False,
     cache: MutableMapping[Any, Any] | None = None,
@@ -83,7 +84,7 @@ def inpaint_by_windows(
     inputs = Inputs(image, mask, source_mask, layout)
     with call.running() as run:
         params = checked_params(
-            call.axes, call.method, run, image.dtype, others, grow, tileable, blend, layout, reach, opaque
+            call.axes, call.method, run, image.dtype, others, grow, tileable, blend, layout, reach, opaque, labels
         )
         executor = Immediate(params, cache)
         if watch:
@@ -91,7 +92,7 @@ def inpaint_by_windows(
         repairs = fill_windows(plan(inputs, params, run), inputs, params, executor, run)
         run.finish(None)
     arrays = {"image": image, "mask": mask, "source_mask": source_mask, "sources": others, "layout": layout}
-    settings = call.recorder(run, arrays, {"grow": grow, "tileable": tileable, "blend": blend})
+    settings = call.recorder(run, arrays, {"grow": grow, "tileable": tileable, "blend": blend, "labels": labels})
     return WindowedResult(repairs, params, settings)
 
 

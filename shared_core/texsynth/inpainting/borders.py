@@ -20,7 +20,7 @@ RIM = Option("rim", int, None, "How many pixels to redraw at each edge.", low=1,
 
 
 def extend(
-    axes: Axes, method: Method, run: Run, *, image: np.ndarray, margins: Any, layout: np.ndarray | None
+    axes: Axes, method: Method, run: Run, *, image: np.ndarray, margins: Any, layout: np.ndarray | None, labels: bool
 ) -> Outcome:
     pairs = _margins(margins, axes.spatial_dims)
     larger = axes.resized(tuple(side + sum(pair) for side, pair in zip(axes.spatial_shape, pairs, strict=True)))
@@ -29,7 +29,7 @@ def extend(
     widths = [(0, 0)] * len(axes.planes) + list(axes.triple(pairs, (0, 0))) + [(0, 0)]
     padded = np.ascontiguousarray(axes.image(np.pad(axes.pixels(image), widths)))
     mask = np.pad(np.zeros(axes.spatial_shape, bool), pairs, constant_values=True)
-    made = _fill(larger, method, run, padded, mask, tileable=False, layout=layout)
+    made = _fill(larger, method, run, padded, mask, tileable=False, labels=labels, layout=layout)
     corner = (0,) * len(axes.planes) + tuple(before for before, _ in pairs)
 
     def copy_map() -> CopyMap | None:
@@ -40,7 +40,7 @@ def extend(
 
 
 def make_tileable(
-    image_axes: Axes, method: Method, run: Run, /, *, image: np.ndarray, axes: Any, rim: int | None
+    image_axes: Axes, method: Method, run: Run, /, *, image: np.ndarray, axes: Any, rim: int | None, labels: bool
 ) -> Outcome:
     rim = RIM.checked(rim)
     wraps = _wrapping(axes, image_axes.spatial_dims)
@@ -50,7 +50,7 @@ def make_tileable(
         )
     pixels = image_axes.pixels(image)
     rims = [
-        (rim or rim_width(pixels, axis, image_axes.channels)) if wrap else 0
+        (rim or rim_width(pixels, axis, image_axes.channels, labels)) if wrap else 0
         for axis, wrap in enumerate(wraps, -len(wraps))
     ]
     middle = [side - 2 * rim for side, rim in zip(image_axes.spatial_shape, rims, strict=True)]
@@ -59,7 +59,7 @@ def make_tileable(
             f"A rim of {rim} pixels leaves nothing of an image of {sides(image_axes.shape)}. Use a narrower one."
         )
     mask = np.pad(np.zeros(middle, bool), [(rim, rim) for rim in rims], constant_values=True)
-    return _fill(image_axes, method, run, image, mask, tileable=wraps)
+    return _fill(image_axes, method, run, image, mask, tileable=wraps, labels=labels)
 
 
 def _fill(
@@ -69,6 +69,7 @@ def _fill(
     image: np.ndarray,
     mask: np.ndarray,
     tileable: Any,
+    labels: bool,
     layout: np.ndarray | None = None,
 ) -> Outcome:
     return inpaint(
@@ -82,6 +83,7 @@ def _fill(
         grow=0,
         tileable=tileable,
         blend=True,
+        labels=labels,
         layout=layout,
     )
 

@@ -31,9 +31,10 @@ def inpaint(
     grow: int,
     tileable: Any,
     blend: bool,
+    labels: bool,
     layout: np.ndarray | None = None,
 ) -> Outcome:
-    params = checked_params(axes, method, run, image.dtype, sources, grow, tileable, blend, layout)
+    params = checked_params(axes, method, run, image.dtype, sources, grow, tileable, blend, layout, labels=labels)
     inputs = Inputs(image, mask, source_mask, layout)
     windows = plan(inputs, params, run)
     require_memory(2 * image.nbytes, f"A {sides(image.shape)} image with its result", "Pass it as a Dask array.")

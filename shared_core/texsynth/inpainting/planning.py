@@ -46,13 +46,14 @@ def checked_params(
     layout: BoxReadable | None,
     reach: int | None = None,
     opaque: bool = False,
+    labels: bool = False,
 ) -> InpaintParams:
     others = [exemplar.like(dtype, axes) for exemplar in exemplars(sources, axes)]
     rules = WindowRules(
         axes.extent, axes.spacing, axes.wraps(tileable), GROW.checked(grow), run.quality, REACH.checked(reach)
     )
     frame = None if layout is None else LayoutFrame.of(layout, axes, dtype)
-    return InpaintParams(axes, method, others, rules, BLEND.checked(blend), frame, opaque)
+    return InpaintParams(axes, method, others, rules, BLEND.checked(blend), frame, opaque, labels)
 
 
 def plan(inputs: Inputs, params: InpaintParams, run: Run) -> list[HoleWindow]:

@@ -35,6 +35,7 @@ class InpaintParams:
     blend: bool
     layout: LayoutFrame | None = None
     opaque: bool = False  # transparent pixels are merely unknown
+    labels: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +116,11 @@ def repair(
             raise TexsynthError(f"The {params.method.name} method cannot follow a layout. Use patchmatch or learned.")
     fill_with = partial(_fill, hole, params.rules, run)
     try:
-        if has_alpha(axes.channels) and not params.opaque:
+        if params.labels:
+            from texsynth.inpainting.labels import fill_labels  # SciPy's graphs are slow to import
+
+            fill = fill_labels(task, partial(fill_with, params.method), run)
+        elif has_alpha(axes.channels) and not params.opaque:
             clear = (pixels[..., -1] <= 0) & ~unknown & (True if crops[0].allowed is None else crops[0].allowed != 0)
             # An outline is no photograph, so what a method adds to the plain search would not help.
             outline = partial(fill_with, PatchMatch() if isinstance(params.method, PatchMatch) else params.method)

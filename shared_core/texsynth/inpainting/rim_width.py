@@ -10,16 +10,17 @@ SETTLED = 0.1  # a variogram within this share of its sill shows no more correla
 _LINES, _LAGS = 96, 32
 
 
-def rim_width(pixels: np.ndarray, axis: int, channels: str) -> int:
+def rim_width(pixels: np.ndarray, axis: int, channels: str, labels: bool = False) -> int:
     """For a spatial axis of (..., Z, Y, X, C) pixels, counted from the end: the range of its variogram, and half again.
 
-    Fine grain needs a narrow rim. Large shapes, a regular pattern and uneven lighting need a wide one.
+    Fine grain needs a narrow rim. Large shapes, a regular pattern and uneven lighting need a wide one. So do labels,
+    whose differences mean nothing.
     """
     along = np.moveaxis(pixels, axis - 1, -2)
     side, count = along.shape[-2], int(np.prod(along.shape[:-2]))
     lines = along[np.unravel_index(np.linspace(0, count - 1, min(count, _LINES)).astype(int), along.shape[:-2])]
     widest, good = max(side // WIDEST, 1), usable(lines, channels)
-    if widest <= LEAST or not good.all():
+    if labels or widest <= LEAST or not good.all():
         return widest
     lines = Scale.fit(sample_values(lines, good), channels).apply(lines)
     steps = np.square(lines - np.roll(lines, 1, axis=1)).mean(axis=(0, 2))

@@ -17,6 +17,7 @@ from texsynth.core.result import Outcome
 from texsynth.core.run import Run
 from texsynth.core.sources import Exemplar, Source, exemplars
 from texsynth.synthesis.atlas import first_origins
+from texsynth.synthesis.labels import grow_labels
 from texsynth.synthesis.methods import METHODS
 from texsynth.synthesis.task import SynthesisTask, Texture, Wraps
 
@@ -32,6 +33,7 @@ def synthesize(
     layout: np.ndarray | None,
     shape: Any,
     tileable: Any,
+    labels: bool,
 ) -> Outcome:
     """Each plane of the first sample grows a plane of the result."""
     grown, wraps = axes.resized(_spatial_shape(shape, axes)), axes.wraps(tileable)
@@ -56,8 +58,9 @@ def synthesize(
             run.show(lambda: _preview(image, grown, plane, sample_pixels, origins()))
 
         part = run.part(number / len(planes), (number + 1) / len(planes))
-        texture = METHODS.run(SynthesisTask(own, grown.extent, wraps, painted, show), method, part)
-        if painted is None:
+        task = SynthesisTask(own, grown.extent, wraps, painted, show)
+        texture = grow_labels(task, method, part) if labels else METHODS.run(task, method, part)
+        if painted is None and not labels:
             texture = _rolled_to_smoothest_wrap(texture, sample_pixels, wraps)
         pixels[plane] = sample_pixels.take(texture.origins, axis=0) if texture.values is None else texture.values
         textures.append(replace(texture, values=None))

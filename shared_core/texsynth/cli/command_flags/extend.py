@@ -18,6 +18,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
             f"--{side}", type=flags.whole_number(0), metavar="N", help="pixels to add on this side instead"
         )
     parser.add_argument("--layout", **FILE, help="a rough painting of the whole result; transparent says nothing")
+    flags.add_labels(parser)
     flags.add_shared(parser, "extend")
 
 

@@ -45,8 +45,9 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     filling.add_argument(
         "--blend",
         action=argparse.BooleanOptionalAction,
-        help="--no-blend makes each filled pixel an exact copy, as labels need; it is the default for palettes",
+        help="--no-blend makes each filled pixel an exact copy; it is the default for palettes",
     )
+    flags.add_labels(filling)
     flags.add_tiling(filling)
     flags.add_shared(parser, "inpaint", chunked=True)
 

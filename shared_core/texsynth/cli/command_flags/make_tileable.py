@@ -17,6 +17,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="pixels to redraw at each edge; default: as few as will do",
     )
+    flags.add_labels(parser)
     flags.add_shared(parser, "make_tileable")
 
 

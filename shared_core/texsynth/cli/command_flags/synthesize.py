@@ -16,6 +16,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--allowed", **FILES, help="a mask of where to copy from; one for each sample")
     parser.add_argument("--layout", **FILE, help="a small painting, in the sample's colours, of what goes where")
     flags.add_tiling(parser)
+    flags.add_labels(parser)
     flags.add_shared(parser, "synthesize", batches=False)
 
 

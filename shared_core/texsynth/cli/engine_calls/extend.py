@@ -16,5 +16,5 @@ def run(job: Job) -> tuple[Picture, Result]:
     margins = [(0, 0), (top, bottom), (left, right)][-job.dims :]
     job.check_output((*job.image.shape[:-2], job.image.shape[-2] + top + bottom, job.image.shape[-1] + left + right))
     layout = job.task.layout and formats.read(job.task.layout).pixels
-    result = texsynth.extend(job.image.pixels, margins, layout=layout, **job.common_arguments())
+    result = texsynth.extend(job.image.pixels, margins, layout=layout, labels=job.task.labels, **job.common_arguments())
     return job.image.extended(result.image, {"Y": top, "X": left}), result

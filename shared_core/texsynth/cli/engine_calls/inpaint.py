@@ -35,6 +35,7 @@ def run(job: Job) -> tuple[Picture, Result]:
         grow=task.grow or 0,
         tileable=job.tiled_axes() if task.tile_axes else bool(task.tileable),
         blend=image.palette is None if task.blend is None else task.blend,
+        labels=task.labels,
         **job.common_arguments(),
     )
     return replace(image, pixels=result.image), result

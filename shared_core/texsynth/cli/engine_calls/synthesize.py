@@ -21,6 +21,7 @@ def run(job: Job) -> tuple[Picture, Result]:
         shape,
         tileable=job.tiled_axes() if task.tile_axes else bool(task.tileable),
         layout=task.layout and formats.read(task.layout).pixels,
+        labels=task.labels,
         **job.common_arguments(),
     )
     return job.image.extended(result.image, {}), result

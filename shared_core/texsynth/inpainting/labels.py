@@ -1,0 +1,39 @@
+"""Filling a hole in labels, by any method."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from texsynth.core.run import Run
+from texsynth.inpainting.task import Fill, HoleLayout, InpaintTask
+from texsynth.labels.codes import LabelCodes
+from texsynth.labels.settling import settle
+from texsynth.synthesis.atlas import first_origins
+
+
+def fill_labels(task: InpaintTask, fill_with: Callable[[InpaintTask], Fill], run: Run) -> Fill:
+    if not any(exemplar.allowed.any() for exemplar in task.exemplars):
+        return fill_with(task)  # which says that there is nothing to copy
+    codes = LabelCodes(task.exemplars, task.readable)
+    layout = task.layout and _coded_layout(task.layout, codes)
+    fill = fill_with(replace(task, exemplars=codes.exemplars(), blend=False, show=lambda _: None, layout=layout))
+    firsts = first_origins(task.exemplars)
+    settled = settle(
+        codes,
+        [exemplar.allowed for exemplar in task.exemplars],
+        codes.maps[0],
+        task.hole,
+        firsts[fill.sources] + fill.positions,
+        task.wraps,
+        run.part(1, 1),
+        hold_shares=layout is None,
+    )
+    sources = np.searchsorted(firsts, settled.origins, side="right") - 1
+    return replace(fill, sources=sources, positions=settled.origins - firsts[sources], values=settled.values)
+
+
+def _coded_layout(layout: HoleLayout, codes: LabelCodes) -> HoleLayout | None:
+    """It says nothing where stretching has mixed two labels."""
+    values, is_label = codes.of_values(layout.values.round(6))
+    return HoleLayout(values, layout.weight * is_label) if is_label.any() else None
