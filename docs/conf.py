@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[1]
 SECTIONS = {
     "Ways in": ["napari", "gimp", "command-line", "python"],
     "Tasks": ["inpainting", "wires-*", "defects", "synthesis", "upscaling", "transfer", "large-data", "scientific-use"],
-    "Reference": ["installing", "upgrading", "files", "methods", "options", "api", "figures"],
+    "Reference": ["installing", "upgrading", "files", "masks", "methods", "options", "api", "figures"],
     "Algorithms": ["algorithms/*"],
     "Development": ["../CONTRIBUTING", "architecture"],
 }

@@ -124,6 +124,19 @@ def test_a_signal_ends_even_a_stuck_codec_and_leaves_nothing(number):
 
 
 @posix
+def test_a_closed_terminal_leaves_no_draft():
+    before, (ours, theirs) = listing(), os.openpty()
+    command = [sys.executable, "-c", _STUCK_WRITER, *f"{INPAINT} -o out.png".split()]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=theirs, text=True) as process:
+        assert process.stdout.readline() == "stuck\n"
+        os.close(theirs)
+        os.close(ours)
+        process.send_signal(signal.SIGHUP)
+    assert process.returncode == 130
+    assert listing() == before
+
+
+@posix
 def test_a_terminal_shows_progress_and_ctrl_c_stops_the_job():
     ours, theirs = os.openpty()
     command = [sys.executable, "-m", "texsynth", *["synthesize", "photo.png", "--size", "6000", "-o", "out.png"]]

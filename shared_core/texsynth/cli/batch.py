@@ -8,7 +8,7 @@ from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
-from texsynth.cli import cluster, plan, provenance
+from texsynth.cli import cluster, inspection, plan, provenance
 from texsynth.cli.command_flags import COMMANDS
 from texsynth.cli.job import Job
 from texsynth.cli.method_flags import chosen_method
@@ -50,7 +50,10 @@ def perform(task: Namespace, watch: Watch) -> None:
     with ExitStack() as drafts:
         if is_lazy(job.image.pixels):
             drafts.enter_context(cluster.watching(watch, task.threads))
-        picture, result = engine_call.run(job)
+        if task.dry_run:
+            inspection.dry_run(job)
+            return
+        picture, result = inspection.run_with_preview(job, drafts) if task.preview else engine_call.run(job)
         picture = replace(picture, history=picture.history or job.history)
         watch.report(stage="Writing")
         drafts.enter_context(formats.writing(picture, task.output))

@@ -17,6 +17,7 @@ SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
 FILE: dict[str, Any] = {"type": Path, "metavar": "FILE"}
 FILES: dict[str, Any] = FILE | {"action": "append"}
 BATCH = "files, or folders of them"
+PLACEMENTS = ("index", "header", "qform", "imod", "imagej", "stretch")
 
 
 def add_sources(group: Any, meaning: str, required: bool = False) -> None:
@@ -35,11 +36,20 @@ def add_labels(group: Any) -> None:
     )
 
 
-def add_shared(parser: argparse.ArgumentParser, job: str, *, batches: bool = True, chunked: bool = False) -> None:
+def add_shared(
+    parser: argparse.ArgumentParser, job: str, *, batches: bool = True, chunked: bool = False, masks: bool = True
+) -> None:
     parser.add_argument("--quality", choices=QUALITIES, help="trades time for looks; default: balanced")
     parser.add_argument("--seed", type=whole_number(0), metavar="N", help="another seed gives another try; default: 0")
     stacks = add_axes(parser)
     stacks.add_argument("--spatial-dims", type=int, choices=(2, 3), help="2 works on a volume slice by slice")
+    if masks:
+        stacks.add_argument(
+            "--mask-placement",
+            choices=PLACEMENTS,
+            metavar="HOW",
+            help=f"how a mask lies on its image, where that is in doubt: {', '.join(PLACEMENTS)}",
+        )
     output = add_output(parser)
     output.add_argument("--copy-map", **FILE, help="save where each pixel came from, as .npz; a folder for a batch")
     output.add_argument("--provenance", **SWITCH, help="write the settings and a mask of made-up pixels beside OUT")

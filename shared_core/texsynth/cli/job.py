@@ -1,5 +1,6 @@
 """One image's job: what the calls of the engine share."""
 
+import logging
 import math
 from argparse import Namespace
 from collections.abc import Callable, Sequence
@@ -18,6 +19,8 @@ from texsynth.core.options import Method
 from texsynth.files import formats, identification, masks
 from texsynth.files.metadata import nodata
 from texsynth.files.picture import Picture
+
+log = logging.getLogger("texsynth")
 
 # Chunks cost a scratch copy for a TIFF, but nothing for OME-Zarr, which is therefore chunked much sooner.
 _CHUNKED_ABOVE = {identification.ZARR: 1 << 26, identification.TIFF: 1 << 29}
@@ -51,7 +54,13 @@ class Job:
     @cached_property
     def dims(self) -> int:
         """How many axes are space."""
-        return self.stated_dims or min(3 if "Z" in self.image.axes else 2, self.method.max_dims)
+        dims = self.stated_dims or min(3 if "Z" in self.image.axes else 2, self.method.max_dims)
+        if self.image.stack_guessed and len(self.image.shape) > 2 and self.method.max_dims > 2 and not self.stated_dims:
+            reading, other, value = (
+                ("a volume", "separate images", 2) if dims == 3 else ("separate images", "a volume", 3)
+            )
+            log.info("%s is taken for %s. For %s, add --spatial-dims %d.", self.task.images[0], reading, other, value)
+        return dims
 
     @property
     def history(self) -> str:
@@ -104,17 +113,22 @@ class Job:
             if len(picture.shape) != self.dims:
                 kind = "a flat picture" if self.dims == 2 else "a volume"
                 raise TexsynthError(f"{path} is {picture.size_in_words}, but this job copies from {kind}.")
-            allowed = masks.read_allowed(self.task.allowed[number], picture.loaded()) if self.task.allowed else None
+            allowed = None
+            if self.task.allowed:
+                allowed = masks.read_allowed(self.task.allowed[number], picture.loaded(), self.task.mask_placement)
             if picture is not self.image or self.name == "transfer":  # its target's values are not the result's
                 picture, present = nodata.as_source_for(picture, None if self.name == "transfer" else self.image)
                 if present is not None:
                     allowed = present if allowed is None else allowed & present
             guide = None
             if guides:
-                painted = masks.aligned(self._source(guides[number]), picture, f"The guide {guides[number]}")
+                painted = self.aligned(self._source(guides[number]), picture, f"The guide {guides[number]}")
                 guide = masks.labels(painted) if labelled else painted.pixels
             sources.append((texsynth.Source(picture.pixels, allowed, guide), picture))
         return sources
+
+    def aligned(self, painted: Picture, image: Picture, name: str) -> Picture:
+        return masks.aligned(painted, image, name, self.task.mask_placement)
 
     def _source(self, path: Path) -> Picture:
         picture = formats.read(path)

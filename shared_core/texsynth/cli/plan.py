@@ -11,15 +11,16 @@ from texsynth.core.errors import TexsynthError
 from texsynth.files import foreign, identification
 from texsynth.files.provenance import settings_path, synthetic_path
 
-_OUTPUT_FLAGS = ("output", "copy_map")
+_OUTPUT_FLAGS = ("output", "copy_map", "preview")
 _SLIDES = (".ndpi", ".scn", ".bif", ".qptiff")  # TIFFs that are read, but not written under these names
+_PREVIEW_EXTENSIONS = (".png", ".jpg", ".jpeg", ".webp", ".tif", ".tiff")
 _MASK_ENDINGS = ("", "_mask", "-mask", ".mask", " mask")
 _UNPLANNED = {"copy_map": None, "provenance": None, "skip_existing": None, "threads": None, "scheduler": None}
 
 
 def plan(args: Namespace) -> tuple[list[Namespace], bool]:
     """The tasks, and whether they are a batch."""
-    shared = _UNPLANNED | {"format": None, "mask": None} | vars(args)
+    shared = _UNPLANNED | dict.fromkeys(("format", "mask", "mask_placement", "dry_run", "preview")) | vars(args)
     args, output = Namespace(**shared), Path(args.output)
     images = [image for given in args.images for image in _expanded(given)]
     command = COMMANDS[args.command]
@@ -38,16 +39,22 @@ def plan(args: Namespace) -> tuple[list[Namespace], bool]:
         extension = args.format or (_mask_extension(group[0]) if command.makes_mask and into_folder else None)
         target = output / _output_name(group[0], extension) if into_folder else output
         copy_map = args.copy_map / f"{target.name}.npz" if args.copy_map and batch else args.copy_map
-        tasks.append(Namespace(**shared | {"images": group, "output": target, "copy_map": copy_map}))
+        preview = args.preview / f"{target.name}.png" if args.preview and batch else args.preview
+        if preview and preview.suffix.lower() not in _PREVIEW_EXTENSIONS:
+            raise TexsynthError(f"--preview is {preview}, but must end in {' or '.join(_PREVIEW_EXTENSIONS)}.")
+        tasks.append(
+            Namespace(**shared | {"images": group, "output": target, "copy_map": copy_map, "preview": preview})
+        )
     if args.mask and _is_collection(args.mask):
         _pair_masks(tasks, args.mask)
     _protect(tasks, args.overwrite)
-    if into_folder:
-        output.mkdir(parents=True, exist_ok=True)
-    if args.copy_map and batch:
-        args.copy_map.mkdir(parents=True, exist_ok=True)
+    folders = [output] if into_folder else []
+    folders += filter(None, [args.copy_map, args.preview] if batch else [])
+    for folder in folders:
+        if folder is args.preview or not args.dry_run:
+            folder.mkdir(parents=True, exist_ok=True)
     for path in outputs(tasks[0]):
-        if not path.absolute().parent.is_dir():
+        if not path.absolute().parent.is_dir() and not (path.parent in folders and path is not tasks[0].preview):
             raise TexsynthError(f"Cannot write {path}: there is no folder {path.parent}.")
     return tasks, batch
 
@@ -61,7 +68,7 @@ def inputs(task: Namespace) -> Iterator[Path]:
 
 def outputs(task: Namespace) -> list[Path]:
     """All but the mask of made-up pixels, whose extension depends on the picture."""
-    return [task.output, *filter(None, [task.copy_map, task.provenance and settings_path(task.output)])]
+    return [task.output, *filter(None, [task.copy_map, task.preview, task.provenance and settings_path(task.output)])]
 
 
 def _expanded(path: Path) -> list[Path]:

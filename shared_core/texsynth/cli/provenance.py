@@ -15,7 +15,7 @@ from texsynth.files.picture import Picture
 
 # These say where results go and what computes them. They change no bit, and a settings file may not set them.
 RERUN_OWN = ("output", "overwrite", "quiet", "threads", "scheduler")
-UNRECORDED = (*RERUN_OWN, "command", "copy_map", "provenance", "format", "skip_existing", "help")
+UNRECORDED = (*RERUN_OWN, "command", "copy_map", "provenance", "format", "skip_existing", "help", "dry_run", "preview")
 
 
 def write(task: Namespace, picture: Picture, result: Result, drafts: ExitStack) -> None:

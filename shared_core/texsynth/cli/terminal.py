@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from contextlib import suppress
 from typing import Any
 
 from texsynth.core.atomic import discard_drafts
@@ -18,6 +19,8 @@ DEBUG_VARIABLE = "TEXSYNTH_DEBUG"
 _PATIENCE = 0.4  # seconds that a cancelled job gets to unwind
 _REDRAW = 0.1
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+# A closed terminal sends SIGHUP, and a closed console on Windows SIGBREAK.
+_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 _screen = threading.RLock()
 
 
@@ -47,7 +50,7 @@ def say(message: str) -> None:
     """One line on standard error, in place of the progress bar. File names cannot steer the terminal."""
     with _screen:
         _clear_line()
-        print("texsynth:", _printable(message), file=sys.stderr, flush=True)
+        _show(f"texsynth: {_printable(message)}\n")
 
 
 def in_one_line(error: BaseException) -> str:
@@ -71,8 +74,14 @@ def supervised(work: Callable[[Watch], int], quiet: bool) -> int:
         except BaseException as error:
             outcome.set_exception(error)
 
+    def stop(number: int, frame: object) -> None:
+        if not watch.cancelled:  # a closed terminal signals twice, which must not cut the cleaning short
+            watch.cancelled = True
+            raise KeyboardInterrupt
+
     on_main = threading.current_thread() is threading.main_thread()
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if on_main else None
+    heeded = [number for number in _ENDINGS if on_main and signal.getsignal(number) != signal.SIG_IGN]  # as by nohup
+    previous = {number: signal.signal(number, stop) for number in heeded}
     try:
         threading.Thread(target=run, name="texsynth command", daemon=True).start()
         _wait_for(outcome, watch, drawn=not quiet and sys.stderr.isatty())
@@ -87,8 +96,8 @@ def supervised(work: Callable[[Watch], int], quiet: bool) -> int:
                 os._exit(128 + signal.SIGINT)
         raise
     finally:
-        if previous is not None:
-            signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler or signal.SIG_DFL)
     return outcome.result()
 
 
@@ -105,13 +114,18 @@ def _wait_for(outcome: Future[Any], watch: Watch, drawn: bool) -> None:
                 watch.fraction, 1, elapsed, _width(), _printable(watch.stage), plain, bar_format=shape
             )
             with _screen:
-                print("\r" + line.ljust(_width()), end="", file=sys.stderr, flush=True)
+                _show("\r" + line.ljust(_width()))
     _clear_line()
 
 
 def _clear_line() -> None:
     if sys.stderr.isatty():
-        print("\r" + " " * _width() + "\r", end="", file=sys.stderr, flush=True)
+        _show("\r" + " " * _width() + "\r")
+
+
+def _show(text: str) -> None:
+    with suppress(OSError):  # the terminal has been closed, and the job must still clean up
+        print(text, end="", file=sys.stderr, flush=True)
 
 
 def _width() -> int:

@@ -64,7 +64,7 @@ FORMATS = (
         signature=_at(0, b"\x89PNG"),
         limits=Limits(("uint8", "uint16", "bool"), flat=True, longest_side=1_000_000),
     ),
-    Format(
+    JPEG := Format(
         name="jpeg",
         title="JPEG",
         extensions=(".jpg", ".jpeg", ".jpe", ".jfif"),

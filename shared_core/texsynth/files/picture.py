@@ -64,6 +64,25 @@ class NoData:
 
 
 @dataclass(frozen=True, eq=False)
+class Conventions:
+    """What a reader knows, beside the pixel size and the position, of how programs place, number and show its file.
+
+    It describes the file as it was read. `masks.location` makes one description of all three.
+    """
+
+    has_stage: bool = False  # whether `spacing` and `origin` are coordinates that other files share
+    cell_axes: str = ""  # the axes of an MRC's unit cell along which X, Y and Z run
+    imod_origin: bool = False  # whether IMOD wrote the origin, which it counts the other way
+    qform: np.ndarray | None = None  # like `affine`, where a NIfTI has a second one that differs
+    separate_slices: bool = False  # whether each has its own position, which `affine` only comes near
+    window_corner: tuple[int, ...] | None = None  # the first pixel's X, Y and perhaps Z in a whole picture
+    display_size: tuple[int, int] | None = None  # that picture's width and height, if they are known
+    bottom_up: bool = False  # whether Fiji shows the first row at the bottom
+    imagej_slices: tuple[int, ...] = ()  # each slice's index in ImageJ's stack, unless that is its own
+    saved_by_imagej: bool = False
+
+
+@dataclass(frozen=True, eq=False)
 class Picture:
     """Axes are letters: T is time, Z depth, C a channel and S a sample of a colour.
 
@@ -96,9 +115,12 @@ class Picture:
     channel_colors: tuple[tuple[float, float, float] | None, ...] = ()  # likewise: red, green and blue from 0 to 1
     map_transform: MapTransform | None = None
     affine: np.ndarray | None = None  # from (X, Y, Z) indices to millimetres right, anterior and superior
+    conventions: Conventions = Conventions()
+    stack_guessed: bool = False  # whether the file leaves open if its planes are the slices of a volume
     grids: Mapping[str, PixelGrid] = field(default_factory=dict)  # only for axes that a job moved or resampled
     format: str = ""
     header: Any = None  # what else the format's module needs to write a like file
+    untranslatable: tuple[str, ...] = ()  # what of that places or describes the pixels, and no other format takes
     history: str = ""  # what was done, in a sentence
 
     @classmethod
@@ -166,6 +188,7 @@ class Picture:
             "time_step": self.time_step,
             "affine": self.affine,
             "map_transform": self.map_transform,
+            "conventions": replace(self.conventions, saved_by_imagej=False),
         }
 
     def described_channels(self, count: int) -> list[tuple[str, tuple[float, float, float] | None]]:
@@ -219,7 +242,7 @@ class Picture:
             meaning = {"colours": "gray", "alpha": False}
         elif names.get("S") != "S" and new.channel_count in (3, 4):
             meaning = {"colours": "rgb", "alpha": new.channel_count == 4}
-        return replace(self, pixels=new.pixels, axes=new.axes, stored_axes=axes, **meaning)
+        return replace(self, pixels=new.pixels, axes=new.axes, stored_axes=axes, stack_guessed=False, **meaning)
 
     def enlarged(self, pixels: Any) -> Self:
         """The same scene on a finer grid."""
@@ -275,6 +298,8 @@ def leading_axes(shape: tuple[int, ...], colour: bool) -> str:
 
 def check_claim(shape: tuple[int, ...], itemsize: float, most_bytes: float = math.inf) -> None:
     """Refuse a header's size before memory is taken for it. `most_bytes` is what a file this long could hold."""
+    if min(shape, default=0) < 0:
+        raise TexsynthError(f"its header claims {sides(shape)} values. It is damaged.")
     needed = math.prod(int(side) for side in shape) * itemsize
     if needed > most_bytes:
         raise TexsynthError(f"its header claims {sides(shape)} values, more than it holds. It is cut short or damaged.")

@@ -19,7 +19,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         )
     parser.add_argument("--layout", **FILE, help="a rough painting of the whole result; transparent says nothing")
     flags.add_labels(parser)
-    flags.add_shared(parser, "extend")
+    flags.add_shared(parser, "extend", masks=False)
 
 
 COMMAND = Command(

@@ -35,6 +35,8 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     )
     masks.add_argument("--mask-channel", choices=("alpha", "color"), help="which to read, where a mask has both")
     masks.add_argument("--grow", type=flags.whole_number(0), metavar="N", help="widen the mask by this many pixels")
+    masks.add_argument("--dry-run", **SWITCH, help="read and check all, but neither fill nor write OUT")
+    masks.add_argument("--preview", **FILE, help="save a picture of the mask's outline; a folder for a batch")
     add_search_flags(parser.add_argument_group("finding defects, for --mask-from"))
     filling = parser.add_argument_group("what to fill it with")
     filling.add_argument("--source-mask", **FILE, help="copy only from these parts of the image")

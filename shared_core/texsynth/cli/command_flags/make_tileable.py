@@ -18,7 +18,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         help="pixels to redraw at each edge; default: as few as will do",
     )
     flags.add_labels(parser)
-    flags.add_shared(parser, "make_tileable")
+    flags.add_shared(parser, "make_tileable", masks=False)
 
 
 COMMAND = Command(

@@ -25,11 +25,15 @@ _MOST_OF_THE_IMAGE = 0.75  # a mask that covers more is probably black on white
 
 
 def run(job: Job) -> tuple[Picture, Result]:
+    return fill(job, mask_of(job))
+
+
+def fill(job: Job, mask: Any) -> tuple[Picture, Result]:
     task, image = job.task, job.image
     result = texsynth.inpaint(
         image.pixels,
-        _mask(job),
-        source_mask=task.source_mask and masks.read_allowed(task.source_mask, image),
+        mask,
+        source_mask=task.source_mask and masks.read_allowed(task.source_mask, image, task.mask_placement),
         sources=job.sources(task.source, "--source"),
         layout=task.layout and formats.read(task.layout).pixels,
         grow=task.grow or 0,
@@ -41,7 +45,7 @@ def run(job: Job) -> tuple[Picture, Result]:
     return replace(image, pixels=result.image), result
 
 
-def _mask(job: Job) -> Any:
+def mask_of(job: Job) -> Any:
     task, name = job.task, job.task.images[0]
     wanted = task.mask_from.split(",") if task.mask_from else []
     kinds = [kind for kind in wanted if kind in KINDS]
@@ -56,7 +60,7 @@ def _mask(job: Job) -> Any:
         mask = ~mask if task.invert_mask else mask
     else:
         reading = {"invert": bool(task.invert_mask), "values": task.mask_value or (), "channel": task.mask_channel}
-        mask = masks.read_mask(task.mask, job.image, **reading)
+        mask = masks.read_mask(task.mask, job.image, placement=task.mask_placement, **reading)
     covered = None if is_lazy(mask) else np.count_nonzero(mask) / mask.size
     if covered == 0 and not kinds:
         log.warning("The mask of %s marks nothing, so nothing is filled.", name)

@@ -11,11 +11,11 @@ from texsynth.core.axes import is_lazy
 from texsynth.core.disk import require_disk
 from texsynth.core.errors import TexsynthError, sides
 from texsynth.core.result import Result
-from texsynth.files import formats, masks
+from texsynth.files import formats, identification, masks
 from texsynth.files.picture import Picture
 from texsynth.upscaling.factors import ISOTROPIC, axis_factors, enlarged_shape, per_axis, spatial_dims
 
-_LOSSY_SUFFIXES, _LOSSY_SHARE = (".jpg", ".jpeg", ".webp", ".avif", ".heic"), 0.1  # of the pixels' bytes
+_JPEG_SHARE = 0.1  # of the pixels' bytes; every other format is written without loss
 
 
 def run(job: Job) -> tuple[Picture, Result]:
@@ -44,7 +44,7 @@ def run(job: Job) -> tuple[Picture, Result]:
         image.pixels,
         factor,  # type: ignore[arg-type]
         sources=job.sources(task.source, "--source", labelled=True),
-        regions=task.regions and masks.labels(masks.aligned(formats.read(task.regions), image, str(task.regions))),
+        regions=task.regions and masks.labels(job.aligned(formats.read(task.regions), image, str(task.regions))),
         reduction=task.reduction or "auto",
         tileable=job.tiled_axes() if task.tile_axes else bool(task.tileable),
         **common,
@@ -62,8 +62,8 @@ def _require_disk(job: Job, shape: tuple[int, ...]) -> None:
     """How well the pixels will compress is not known, so a lossless format is taken to need all their bytes."""
     image, output = job.image, job.task.output
     needed: float = math.prod(shape) * image.channel_count * image.pixels.dtype.itemsize
-    if output.suffix.lower() in _LOSSY_SUFFIXES:
-        needed *= _LOSSY_SHARE
+    if identification.named(output) is identification.JPEG:
+        needed *= _JPEG_SHARE
     elif is_lazy(image.pixels) and output.suffix.lower() != ".zarr":
         needed *= 2  # it is first written to a scratch file
     advice = "Use a smaller factor or a crop, or write to another disk."

@@ -10,7 +10,7 @@ import OpenEXR
 from texsynth.core.errors import TexsynthError
 from texsynth.core.values import to_dtype
 from texsynth.files.metadata import embedded
-from texsynth.files.picture import Picture, check_claim, log
+from texsynth.files.picture import Conventions, Picture, check_claim, log
 
 _LOSSLESS = ("NO_COMPRESSION", "RLE_COMPRESSION", "ZIPS_COMPRESSION", "ZIP_COMPRESSION", "PIZ_COMPRESSION")
 _NOT_COPIED = ("channels", "chunkCount", "preview", "tiles", "type", "lineOrder")
@@ -56,9 +56,19 @@ def read(path: Path) -> Picture:
         premultiplied=kind in ("RGBA", "YA"),
         lossy=attributes["compression"].name not in _LOSSLESS,
         density_ratio=(1, aspect) if 0 < aspect != 1 else None,
+        conventions=_windows(attributes),
         header=ExrHeader(attributes, {name: planes[name].dtype for name in names}),
         **_COLOURS.get(kind, {}),
     )
+
+
+def _windows(attributes: dict[str, Any]) -> Conventions:
+    """The pixels lie in the data window, and viewers show the display window."""
+    data, display = (np.array(attributes[key], np.int64) for key in ("dataWindow", "displayWindow"))
+    if np.array_equal(data, display):
+        return Conventions()
+    width, height = (display[1] - display[0] + 1).tolist()
+    return Conventions(window_corner=tuple((data[0] - display[0]).tolist()), display_size=(width, height))
 
 
 def check_writable(picture: Picture, path: Path) -> None:

@@ -6,65 +6,98 @@ from typing import Any
 
 import mrcfile
 import numpy as np
-from mrcfile.utils import data_dtype_from_header, data_shape_from_header
+from mrcfile.dtypes import HEADER_DTYPE
+from mrcfile.utils import dtype_from_mode
 
 from texsynth.core.errors import TexsynthError
+from texsynth.files import gzipped
 from texsynth.files.metadata import embedded
-from texsynth.files.picture import MILLIMETRES, Picture, check_claim, log
+from texsynth.files.picture import MILLIMETRES, Conventions, Picture, check_claim, log
 
 _STACKS = (".mrcs", ".st", ".ali")  # particles and tilt series, whose sections are no slices of a volume
+_VOLUMES = (".rec", ".map")
 _DTYPES = ("int8", "uint8", "int16", "uint16", "float16", "float32")
 _MODES = (0, 1, 2, 6, 12)
 _IMOD_STAMP, _IMOD_STAMP_AT = 1146047817, 152
+_SIGNED_BYTES, _STANDARD_ORIGIN = 1, 4  # among IMOD's flags
+_BIG_ENDIAN = 0x11
 _KEPT = ("cellb", "mapc", "mapr", "maps", "ispg", "extra1", "exttyp", "extra2", "nlabl", "label")
-_DEFLATE_RATIO = 1032
 
 
 @dataclass(frozen=True)
 class MrcHeader:
     fields: Any
     extended: bytes
-    unsigned: bool  # bytes, as IMOD long wrote them
+    unsigned: bool  # bytes, as IMOD and older programs long wrote them
+    offset_bytes: bool  # signed ones, which IMOD shows with 128 added
 
 
 def read(path: Path) -> Picture:
-    with mrcfile.open(path, permissive=True, header_only=True) as file:
-        if int(file.header.mode) not in _MODES:
-            raise TexsynthError(
-                f"it is an MRC file of mode {int(file.header.mode)}. Convert it with IMOD: newstack -mode 2 IN OUT"
-            )
-        ratio = 1 if type(file) is mrcfile.mrcfile.MrcFile else _DEFLATE_RATIO
-        check_claim(
-            data_shape_from_header(file.header),
-            data_dtype_from_header(file.header).itemsize,
-            ratio * path.stat().st_size,
-        )
+    _check_header(path)
     with mrcfile.open(path, permissive=True) as file:
         if file.data is None:
             raise TexsynthError("it is cut short.")
         fields, extended = file.header.copy(), file.extended_header.tobytes()
         stored = file.data.astype(file.data.dtype.newbyteorder("="))
     stamp, flags = np.frombuffer(fields.tobytes(), fields.dtype["nx"], 2, _IMOD_STAMP_AT)
-    unsigned = bool(stored.dtype == np.int8 and stamp == _IMOD_STAMP and not flags & 1)
-    stack = path.suffix.lower() in _STACKS or (fields.ispg == 0 and fields.mz <= 1)
-    axes = {2: "YX", 3: "QYX" if stack else "ZYX", 4: "QZYX"}[stored.ndim]
-    sizes = {
-        axis: float(fields.cella[name]) / max(int(fields["m" + name]), 1) for axis, name in _cell_axes(fields).items()
-    }
-    spacing = {axis: size for axis, size in sizes.items() if size > 0 and axis in axes}
+    by_imod, has_bytes = bool(stamp == _IMOD_STAMP), stored.dtype == np.int8
+    unsigned = has_bytes and bool(not flags & _SIGNED_BYTES if by_imod else fields.dmin >= 0 and fields.dmax > 127)
+    axes = {2: "YX", 3: "QYX" if _is_stack(path, fields) else "ZYX", 4: "QZYX"}[stored.ndim]
+    cell_axes = _cell_axes(fields)
+    sizes = {axis: float(fields.cella[name]) / max(int(fields["m" + name]), 1) for axis, name in cell_axes.items()}
+    deep = "Z" in axes or (stored.ndim == 3 and fields.mz > 1)
+    spacing = {axis: size for axis, size in sizes.items() if 0 < size < np.inf and (axis != "Z" or deep)}
+    stated = any(fields.origin[name] for name in "xyz")  # viewers go by the origin as soon as any of it is set
     origin = {
-        axis: float(fields.origin[name]) or int(fields[f"n{axis.lower()}start"]) * spacing[axis]
-        for axis, name in _cell_axes(fields).items()
+        axis: float(fields.origin[name]) if stated else int(fields[f"n{axis.lower()}start"]) * spacing[axis]
+        for axis, name in cell_axes.items()
         if axis in spacing
     }
+    conventions = Conventions(
+        has_stage=True,
+        cell_axes="".join(cell_axes.values()).upper(),
+        imod_origin=by_imod and stated and not flags & _STANDARD_ORIGIN,
+        bottom_up=True,
+    )
     return Picture.of(
         stored.view(np.uint8) if unsigned else stored,
         axes,
         spacing=spacing,
         unit="angstrom" if spacing else None,
         origin=origin if any(origin.values()) else {},
-        header=MrcHeader(fields, extended, unsigned),
+        conventions=conventions,
+        stack_guessed=path.suffix.lower() not in _STACKS + _VOLUMES,
+        header=MrcHeader(fields, extended, unsigned, offset_bytes=has_bytes and by_imod and not unsigned),
     )
+
+
+def _check_header(path: Path) -> None:
+    """mrcfile takes the memory that a header asks for before it looks whether the file is that long."""
+    with gzipped.opened(path) as file:
+        start = file.read(HEADER_DTYPE.itemsize)
+    if len(start) < HEADER_DTYPE.itemsize:
+        raise TexsynthError("it is cut short.")
+    little, big = (np.frombuffer(start, HEADER_DTYPE.newbyteorder(order)).view(np.recarray)[0] for order in "<>")
+    fields = big if little.machst[0] == _BIG_ENDIAN or (little.mode not in _MODES and big.mode in _MODES) else little
+    if int(fields.mode) not in _MODES:
+        raise TexsynthError(
+            f"it is an MRC file of mode {int(fields.mode)}. Convert it with IMOD: newstack -mode 2 IN OUT"
+        )
+    room = gzipped.most_bytes(path) - len(start) - int(fields.nsymbt)
+    if fields.nsymbt < 0 or room < 0:
+        raise TexsynthError(
+            f"it claims an extended header of {int(fields.nsymbt):,} bytes, which it does not hold. "
+            "It is cut short or damaged."
+        )
+    check_claim((int(fields.nz), int(fields.ny), int(fields.nx)), dtype_from_mode(fields.mode).itemsize, room)
+
+
+def _is_stack(path: Path, fields: Any) -> bool:
+    """Space group 0 marks a stack of images, but some programs leave it so in their volumes, whose boxes are cubes."""
+    if path.suffix.lower() in _STACKS:
+        return True
+    like_volume = path.suffix.lower() in _VOLUMES or fields.nx == fields.ny == fields.nz
+    return fields.ispg == 0 and (fields.mz <= 1 or not like_volume)
 
 
 def check_writable(picture: Picture, path: Path) -> None:
@@ -90,6 +123,7 @@ def write(picture: Picture, draft: Path, name: str) -> None:
             for key in _KEPT:
                 fields[key] = header.fields[key]
             if header.unsigned:
+                fields.nversion = header.fields.nversion  # that of 2014 would say that they are signed
                 fields.dmin, fields.dmax, fields.dmean, fields.rms = (
                     stored.min(),
                     stored.max(),
@@ -100,6 +134,8 @@ def write(picture: Picture, draft: Path, name: str) -> None:
                 embedded.say_dropped(name, "the extended header")
             elif "Z" not in picture.grids:  # it has a record for each section
                 file.set_extended_header(np.frombuffer(header.extended, "V1").copy())
+        elif picture.conventions.cell_axes:  # a mask, which must lie on its image
+            fields.mapc, fields.mapr, fields.maps = ("XYZ".index(axis) + 1 for axis in picture.conventions.cell_axes)
         _place(fields, header, picture)
 
 
@@ -121,9 +157,8 @@ def _place(fields: Any, header: MrcHeader | None, picture: Picture) -> None:
             fields.cella[name] = picture.spacing.get(axis, 0) * angstroms * picture.sizes.get(axis, 1)
         if not header or picture.grids:  # viewers go by the origin as soon as any of it is set
             fields[start] = 0
-            fields.origin[name] = (
-                picture.origin.get(
-                    axis, picture.grid(axis).start / picture.grid(axis).step * picture.spacing.get(axis, 0)
-                )
-                * angstroms
-            )
+            shift = picture.grid(axis).start / picture.grid(axis).step * picture.spacing.get(axis, 0)
+            origin = picture.origin.get(axis, shift)
+            if header and picture.conventions.imod_origin:
+                origin -= 2 * shift
+            fields.origin[name] = origin * angstroms

@@ -10,13 +10,13 @@ import nibabel
 import numpy as np
 
 from texsynth.core.errors import TexsynthError
+from texsynth.files import gzipped
 from texsynth.files.metadata import embedded, rescale
-from texsynth.files.picture import MILLIMETRES, Picture, check_claim, log
+from texsynth.files.picture import MILLIMETRES, Conventions, Picture, check_claim, log
 
 _AXES = "XYZTCQU"  # the fastest first
 _UNITS = {"meter": "meter", "mm": "millimeter", "micron": "micrometer"}
 _TIMES = {"sec": 1.0, "msec": 1e-3, "usec": 1e-6}
-_DEFLATE_RATIO = 1032
 _LONGEST_SIDE_1 = 2**15 - 1
 _COLOUR_FIELDS = "RGBA"
 
@@ -29,21 +29,17 @@ class NiftiHeader:
 
 
 def read(path: Path) -> Picture:
-    with path.open("rb") as raw:
-        zipped = raw.read(2) == b"\x1f\x8b"
-        raw.seek(0)
-        with gzip.GzipFile(fileobj=raw) if zipped else nullcontext(raw) as file:
-            kind = nibabel.Nifti2Header if file.read(8)[4:] == b"n+2\0" else nibabel.Nifti1Header
-            file.seek(0)
-            fields = kind.from_fileobj(file)
-            shape, dtype = fields.get_data_shape(), fields.get_data_dtype()
-            if len(shape) < 2:
-                raise TexsynthError("it has one axis, but an image has at least two.")
-            check_claim(shape, dtype.itemsize, path.stat().st_size * (_DEFLATE_RATIO if zipped else 1))
-            stored = np.ascontiguousarray(
-                nibabel.volumeutils.array_from_file(shape, dtype, file, fields.get_data_offset(), mmap=False).T
-            )
-            file.read(1)  # the end of a gzip stream is where its checksum is tested
+    with gzipped.opened(path) as file:
+        kind = nibabel.Nifti2Header if file.read(8)[4:] == b"n+2\0" else nibabel.Nifti1Header
+        file.seek(0)
+        fields = kind.from_fileobj(file)
+        shape, dtype = fields.get_data_shape(), fields.get_data_dtype()
+        if len(shape) < 2:
+            raise TexsynthError("it has one axis, but an image has at least two.")
+        check_claim(shape, dtype.itemsize, gzipped.most_bytes(path))
+        stored = np.ascontiguousarray(
+            nibabel.volumeutils.array_from_file(shape, dtype, file, fields.get_data_offset(), mmap=False).T
+        )
     axes, colours = _AXES[: len(shape)][::-1], len(dtype.names or ())
     slope, intercept = fields.get_slope_inter()
     slope, intercept = (1.0, 0.0) if slope is None or colours else (slope, intercept or 0.0)
@@ -51,6 +47,7 @@ def read(path: Path) -> Picture:
         stored, axes = stored.view(np.uint8).reshape(*stored.shape, colours), axes + "S"
     unit = _UNITS.get(fields.get_xyzt_units()[0], "millimeter")
     placed = fields["sform_code"] or fields["qform_code"]
+    to_millimetres, qform = np.diag([*[MILLIMETRES[unit]] * 3, 1]), _differing_qform(fields)
     return Picture.of(
         stored if dtype.kind == "c" else rescale.measured(stored, slope, intercept),
         axes,
@@ -61,9 +58,21 @@ def read(path: Path) -> Picture:
         time_step=float(fields["pixdim"][4]) * _TIMES.get(fields.get_xyzt_units()[1], 0) or None
         if len(shape) > 3
         else None,
-        affine=np.diag([*[MILLIMETRES[unit]] * 3, 1]) @ fields.get_best_affine() if placed else None,
+        affine=to_millimetres @ fields.get_best_affine() if placed else None,
+        conventions=Conventions(qform=None if qform is None else to_millimetres @ qform),
         header=NiftiHeader(fields, slope, intercept),
     )
+
+
+def _differing_qform(fields: Any) -> np.ndarray | None:
+    """ITK goes by it where nibabel, FSL and SPM go by the sform."""
+    if not (fields["sform_code"] and fields["qform_code"]):
+        return None
+    try:
+        qform = fields.get_qform()
+    except (ValueError, nibabel.spatialimages.HeaderDataError):  # no program can have gone by this one
+        return None
+    return None if np.allclose(qform, fields.get_sform(), atol=1e-3) else qform
 
 
 def check_writable(picture: Picture, path: Path) -> None:

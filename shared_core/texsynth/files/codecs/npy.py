@@ -21,8 +21,9 @@ def read(path: Path) -> Picture:
         array = npy.read_array(file, allow_pickle=False)
     if len(shape) > 2 and shape[-1] in (1, 3, 4):
         axes = leading_axes(shape[:-3], colour=False) + "YXS"
-        return Picture.of(array, axes, colours="rgb" if shape[-1] > 1 else "gray", alpha=shape[-1] == 4, header=True)
-    return Picture.of(array, leading_axes(shape[:-2], colour=False) + "YX", header=True)
+        colours = "rgb" if shape[-1] > 1 else "gray"
+        return Picture.of(array, axes, colours=colours, alpha=shape[-1] == 4, header=True, stack_guessed=True)
+    return Picture.of(array, leading_axes(shape[:-2], colour=False) + "YX", header=True, stack_guessed=True)
 
 
 def write(picture: Picture, draft: Path, name: str) -> None:

@@ -3,14 +3,16 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import nrrd
 import numpy as np
 
 from texsynth.core.errors import TexsynthError
-from texsynth.files.picture import Picture, check_claim
+from texsynth.files.metadata import units
+from texsynth.files.picture import MILLIMETRES, Conventions, Picture, check_claim, log
 
+_REQUIRED = ("dimension", "type", "encoding", "sizes")
 _SPATIAL = ("domain", "space")
 _TO_RAS = {
     "right-anterior-superior": (1, 1, 1),
@@ -30,13 +32,15 @@ class Segment:
 @dataclass(frozen=True)
 class NrrdHeader:
     segments: list[Segment]
-    offset: tuple[int, ...] | None  # of a segmentation's first voxel in the image that it was drawn on, along X, Y, Z
 
 
 def read(path: Path) -> Picture:
-    header = nrrd.read_header(str(path))
-    check_claim(tuple(header["sizes"]), itemsize=1)
-    stored, _ = nrrd.read(str(path), index_order="C")
+    with path.open("rb") as file:
+        header = nrrd.read_header(_header_lines(file))
+        if absent := [key for key in _REQUIRED if key not in header]:
+            raise TexsynthError(f"it is damaged or cut short (its header gives no {absent[0]}).")
+        check_claim(tuple(header["sizes"]), itemsize=1)
+        stored = nrrd.read_data(header, file, str(path), index_order="C")
     directions = [None if one is None or np.isnan(one).any() else one for one in header.get("space directions", [])]
     kinds = header.get("kinds") or ["domain"] * stored.ndim
     spatial = [one is not None for one in directions] or [kind in _SPATIAL for kind in kinds]
@@ -48,11 +52,18 @@ def read(path: Path) -> Picture:
     axes = "".join(next(letters) if space else "T" if other == "time" else "C" for space in spatial)[::-1]
     colour: dict[str, Any] = {"colours": "rgb", "alpha": "RGBA" in other} if other.startswith("RGB") else {}
     offset = header.get("Segmentation_ReferenceImageExtentOffset")
-    own = NrrdHeader(_segments(header), tuple(map(int, offset.split())) if offset else None)
+    conventions = Conventions(window_corner=tuple(map(int, offset.split()[:3])) if offset else None)
+    geometry = _geometry(header, [one for one in directions if one is not None])
     native = stored.astype(stored.dtype.newbyteorder("="), copy=False)
-    return Picture.of(
-        native, axes, header=own, **colour, **_geometry(header, [one for one in directions if one is not None])
-    )
+    return Picture.of(native, axes, header=NrrdHeader(_segments(header)), conventions=conventions, **colour, **geometry)
+
+
+def _header_lines(file: BinaryIO) -> list[str]:
+    """Slicer writes names in UTF-8, of which pynrrd would drop all that is not ASCII."""
+    lines = []
+    while line := file.readline().rstrip():
+        lines.append(line.decode(errors="replace"))
+    return lines
 
 
 def _segments(header: dict[str, Any]) -> list[Segment]:
@@ -69,13 +80,21 @@ def _segments(header: dict[str, Any]) -> list[Segment]:
 
 
 def _geometry(header: dict[str, Any], directions: list[np.ndarray]) -> dict[str, Any]:
-    sizes = [float(np.linalg.norm(one)) for one in directions] or [
-        size for size in header.get("spacings", ()) if size > 0
-    ]
-    fields: dict[str, Any] = {"spacing": dict(zip("XYZ", map(float, sizes), strict=False))}
+    if not directions:
+        sizes, names = header.get("spacings", ()), header.get("units") or [""] * header["dimension"]
+        stated = [(float(size), name) for size, name in zip(sizes, names, strict=False) if size > 0]
+        return units.pixel_size(dict(zip("XYZ", stated, strict=False)))
     signs = _TO_RAS.get(header.get("space", ""))
+    names = header.get("space units") or ["mm" if signs else ""] * len(directions[0])
+    if unknown := [name for name in names if name and name not in units.LENGTHS]:
+        log.warning("The NRRD's unit of length, %r, is not known. Its numbers are kept, without a unit.", unknown[0])
+    unit = None if unknown else units.LENGTHS.get(names[0])
+    to_unit = np.array([units.ratio(name, names[0]) for name in names])
+    sizes = [float(np.linalg.norm(one * to_unit)) for one in directions]
+    fields: dict[str, Any] = {"spacing": dict(zip("XYZ", sizes, strict=False)), "unit": unit}
     if signs and len(directions) == 3:
-        affine = np.eye(4)
-        affine[:3] = np.column_stack([*directions, header.get("space origin", np.zeros(3))]) * np.array(signs)[:, None]
-        fields |= {"affine": affine, "unit": "millimeter"}
+        to_millimetres = to_unit * MILLIMETRES.get(unit or "", 1) * signs
+        fields["affine"] = np.eye(4)
+        columns = np.column_stack([*directions, header.get("space origin", np.zeros(3))])
+        fields["affine"][:3] = columns * to_millimetres[:, None]
     return fields

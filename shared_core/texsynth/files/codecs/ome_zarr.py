@@ -14,7 +14,17 @@ from texsynth.core.errors import TexsynthError
 from texsynth.files import chunks, progress
 from texsynth.files.identification import is_zarr
 from texsynth.files.metadata import embedded
-from texsynth.files.picture import MILLIMETRES, SECONDS, UNNAMED, Picture, arrange, check_claim, leading_axes, log
+from texsynth.files.picture import (
+    MILLIMETRES,
+    SECONDS,
+    UNNAMED,
+    Conventions,
+    Picture,
+    arrange,
+    check_claim,
+    leading_axes,
+    log,
+)
 
 _CHUNK = {"Z": 16, "Y": 512, "X": 512}
 _SMALLEST_LEVEL = 1024
@@ -65,7 +75,10 @@ def read(path: Path, lazy_above: float) -> Picture:
     header = ZarrHeader(axes, first.metadata.zarr_format, attributes, levels, path.absolute())
     meaning = _colours(attributes or {}, dict(zip(axes, first.shape, strict=True)), first.dtype)
     meaning = meaning or _channels(attributes or {})
-    return Picture.of(stored, axes, header=header, **meaning, **_pixel_size(multiscale, axes))
+    size = _pixel_size(multiscale, axes)
+    named = multiscale or getattr(first.metadata, "dimension_names", None)
+    conventions = Conventions(has_stage=bool(size))
+    return Picture.of(stored, axes, header=header, conventions=conventions, stack_guessed=not named, **meaning, **size)
 
 
 def read_coarser(path: Path) -> list[Any]:

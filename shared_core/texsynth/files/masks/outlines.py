@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,57 +11,100 @@ from typing import Any
 import numpy as np
 
 from texsynth.core.axes import is_lazy
-from texsynth.core.errors import TexsynthError
+from texsynth.core.errors import TexsynthError, sides
 from texsynth.files import chunks
+from texsynth.files.masks import laying
+from texsynth.files.masks.location import Location
+from texsynth.files.masks.placing import FLAG, IMAGEJ, INDEX, VIEWS, place, undecided
 from texsynth.files.picture import Picture, log
 
 _BLOCK = 256
+_FARTHEST = 2**31  # pixels; a coordinate beyond this is damage
 
 
 @dataclass(frozen=True, eq=False)
 class Outline:
-    """Coordinates are (X, Y) in pixels, from the image's top left corner."""
+    """Coordinates are (X, Y) in pixels, from the top left corner of the image as its program showed it."""
 
     paths: list[np.ndarray]  # an area's rings, inside an odd number of which it lies; or lines, or single points
     width: float = 0  # of lines and points; 0 for an area
     names: tuple[str, ...] = ()
     z: int | None = None  # None for every plane
     t: int | None = None
-    page: int | None = None  # where only the plane's number in the file is known
+    page: int | None = None  # where only the plane's number is known
+    in_hyperstack: bool = False  # whether `page` counts channels, then slices, then frames, and not as the file does
+    views: tuple[str, ...] = (INDEX,)  # the readings by which its program may have shown the image
+
+    def __post_init__(self) -> None:
+        if not (all((np.abs(path) < _FARTHEST).all() for path in self.paths) and self.width < _FARTHEST):
+            raise TexsynthError("it has a shape whose coordinates are no pixels.")
 
     @cached_property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         points = np.concatenate(self.paths)
-        return np.floor(points.min(axis=0) - self.width).astype(int), np.ceil(points.max(axis=0) + self.width).astype(
-            int
-        )
+        low, high = points.min(axis=0) - self.width, points.max(axis=0) + self.width
+        return np.floor(low).astype(int), np.ceil(high).astype(int)
 
 
-def drawn(outlines: list[Outline], image: Picture, names: Sequence[str], subject: str) -> Any:
+def same_name(one: str, other: str) -> bool:
+    """Systems differ in whether an accent is a character of its own."""
+    return unicodedata.normalize("NFKC", one) == unicodedata.normalize("NFKC", other)
+
+
+def drawn(
+    outlines: list[Outline], image: Picture, names: Sequence[str], subject: str, placement: str | None = None
+) -> Any:
     """True inside the outlines, or those that have one of `names`. It is lazy if the image is."""
-    known = dict.fromkeys(name for outline in outlines for name in outline.names)
-    if unknown := [name for name in names if name not in known]:
-        raise TexsynthError(
-            f"{subject} has nothing named {unknown[0]!r}. It has: {', '.join(list(known)[:20]) or 'no names'}."
-        )
-    chosen = [outline for outline in outlines if not names or {*names} & {*outline.names}]
-    inside = [one for one in chosen if (one.bounds[1] > 0).all() and (one.bounds[0] < image.shape[:-3:-1]).all()]
-    if chosen and not inside:
-        raise TexsynthError(
-            f"{subject} lies wholly outside the image, which is {image.size_in_words}. It must be in its pixels."
-        )
-    if len(inside) < len(chosen):
-        log.warning("%s has %d of %d shapes outside the image.", subject, len(chosen) - len(inside), len(chosen))
-    planes = [_plane(outline, image, subject) for outline in inside]
+    location, chosen = Location.of(image), _named(outlines, names, subject)
+    planes = [_plane(outline, image, subject) for outline in chosen]
     per_plane = any(index is not None for plane in planes for index in plane)
+    view = _view(chosen, location, per_plane, subject, placement)
+    size = location.imagej_plane if view == IMAGEJ else location.plane
+    drawing = _Drawing.of(chosen, planes, (*image.shape[:-2], *size[::-1]) if per_plane else size[::-1])
+    outside = len(chosen) - len(drawing.touching((0, 0), size))
+    if chosen and outside == len(chosen):
+        raise TexsynthError(
+            f"{subject} lies wholly outside the image, which is {sides(size)}. It must be in its pixels."
+        )
+    if outside:
+        log.warning("%s has %d of %d shapes outside the image.", subject, outside, len(chosen))
     if per_plane:
         log.info("%s names the planes of its shapes, and marks only those.", subject)
-    drawing = _Drawing(
-        inside, planes if per_plane else [()] * len(inside), image.shape if per_plane else image.shape[-2:]
-    )
+
+    axes = "".join(image.sizes)[-drawing.ndim :]
     if is_lazy(image.pixels):
-        return chunks.lazily(drawing, "T" * (drawing.ndim - 2) + "YX", (1,) * (drawing.ndim - 2) + (_BLOCK, _BLOCK))
-    return drawing[tuple(map(slice, drawing.shape))]
+        pixels = chunks.lazily(drawing, "T" * (drawing.ndim - 2) + "YX", (1,) * (drawing.ndim - 2) + (_BLOCK, _BLOCK))
+    else:
+        pixels = drawing[tuple(map(slice, drawing.shape))]
+    mask = Picture(pixels, axes, axes)
+    placing = place(Location.of(mask), location, subject, view)
+    laying.say(placing, subject, repeats=math.prod(image.shape[: -drawing.ndim]))
+    return laying.laid_on(mask, image, placing, subject).pixels
+
+
+def _named(outlines: list[Outline], names: Sequence[str], subject: str) -> list[Outline]:
+    if not names:
+        return outlines
+    known, wanted = dict.fromkeys(name for outline in outlines for name in outline.names), set()
+    for name in names:
+        found = {one for one in known if same_name(one, name)}
+        if not found:
+            listed = ", ".join(list(known)[:20]) or "no names"
+            raise TexsynthError(f"{subject} has nothing named {name!r}. It has: {listed}.")
+        wanted |= found
+    return [outline for outline in outlines if wanted.intersection(outline.names)]
+
+
+def _view(outlines: list[Outline], image: Location, per_plane: bool, subject: str, placement: str | None) -> str:
+    """The reading by which the image was shown when they were drawn."""
+    if placement and placement not in VIEWS:
+        raise TexsynthError(f"{subject} holds shapes, in pixels. {FLAG} can be {INDEX} or {IMAGEJ} here.")
+    if placement:
+        return placement
+    views = sorted({view for outline in outlines for view in outline.views}, reverse=True)
+    if len(views) > 1 and (not np.array_equal(image.imagej, np.eye(4)) or (per_plane and image.slice_order)):
+        raise undecided(views, subject)
+    return views[0] if views else INDEX
 
 
 def _plane(outline: Outline, image: Picture, subject: str) -> tuple[int | None, ...]:
@@ -70,8 +114,9 @@ def _plane(outline: Outline, image: Picture, subject: str) -> tuple[int | None, 
     if len(leading) == 1 and not (outline.z and outline.t):  # programs disagree on what a plain stack's axis is
         stated = dict.fromkeys(leading, outline.z or outline.t or (0 if 0 in (outline.z, outline.t) else None))
     if outline.page is not None and leading:
-        sizes = dict(zip(image.stored_axes, image.stored().shape, strict=True))
-        paged = {axis: side for axis, side in sizes.items() if axis not in "YXS"}
+        order = "".join(leading) + "C" if outline.in_hyperstack else image.stored_axes
+        sizes = dict(zip(image.axes, image.pixels.shape, strict=True))
+        paged = {axis: sizes.get(axis, 1) for axis in order if axis not in "YXS"}
         if outline.page >= math.prod(paged.values()):
             raise TexsynthError(
                 f"{subject} has a shape on plane {outline.page + 1}, but the image has {math.prod(paged.values())}."
@@ -88,27 +133,40 @@ class _Drawing:
     """An array that is indexed by slices, and draws just what is asked for."""
 
     outlines: list[Outline]
-    planes: Sequence[tuple[int | None, ...]]
+    planes: np.ndarray  # (N, leading axes), with -1 for all along one
+    bounds: np.ndarray  # (N, 2, 2): each outline's, together, so that a block finds its own at once
     shape: tuple[int, ...]
     dtype = np.dtype(bool)
+
+    @classmethod
+    def of(cls, outlines: list[Outline], planes: list[tuple[int | None, ...]], shape: tuple[int, ...]) -> "_Drawing":
+        count = len(shape) - 2
+        indices = np.array([[-1 if n is None else n for n in plane[:count]] for plane in planes], int)
+        bounds = np.array([outline.bounds for outline in outlines], int).reshape(-1, 2, 2)
+        return cls(outlines, indices.reshape(len(outlines), count), np.asfortranarray(bounds), shape)
 
     @property
     def ndim(self) -> int:
         return len(self.shape)
 
+    def touching(self, start: tuple[int, int], stop: tuple[int, int]) -> np.ndarray:
+        """The numbers of the outlines whose bounds reach between these corners."""
+        return np.flatnonzero(((self.bounds[:, 0] < stop) & (self.bounds[:, 1] > start)).all(axis=1))
+
     def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
         *leading, rows, columns = spans = [range(side)[part] for part, side in zip(key, self.shape, strict=True)]
         marked = np.zeros([len(span) for span in spans], bool)
-        corner = np.array([columns.start, rows.start])
-        for outline, plane in zip(self.outlines, self.planes, strict=True):
-            low, high = np.maximum(outline.bounds[0], corner), np.minimum(outline.bounds[1], [columns.stop, rows.stop])
-            if (low >= high).any() or any(
-                n is not None and n not in span for n, span in zip(plane, leading, strict=True)
-            ):
-                continue
-            where = [slice(None) if n is None else n - span.start for n, span in zip(plane, leading, strict=True)]
+        start, stop = (columns.start, rows.start), (columns.stop, rows.stop)
+        near = self.touching(start, stop)
+        for axis, span in enumerate(leading):
+            index = self.planes[near, axis]
+            near = near[(index < 0) | ((span.start <= index) & (index < span.stop))]
+        for number in near:
+            outline, plane = self.outlines[number], self.planes[number]
+            low, high = np.maximum(outline.bounds[0], start), np.minimum(outline.bounds[1], stop)
+            where = [slice(None) if n < 0 else n - span.start for n, span in zip(plane, leading, strict=True)]
             paths, shape = [path - low for path in outline.paths], tuple(high - low)[::-1]
-            box = map(slice, (low - corner)[::-1], (high - corner)[::-1])
+            box = map(slice, (low - start)[::-1], (high - start)[::-1])
             marked[(*where, *box)] |= _stroked(paths, outline.width, shape) if outline.width else _filled(paths, shape)
         return marked
 

@@ -15,9 +15,11 @@ from texsynth.core.values import opaque
 from texsynth.files import formats, identification
 from texsynth.files.conversion import as_rgb
 from texsynth.files.errors import explained, needing
-from texsynth.files.masks import geojson, outlines, world
+from texsynth.files.masks import geojson, outlines
+from texsynth.files.masks.laying import aligned
+from texsynth.files.masks.placing import VIEWS
 from texsynth.files.metadata import nodata
-from texsynth.files.picture import Picture, arrange
+from texsynth.files.picture import Picture, log
 
 _LAZY_BYTES = 1 << 24  # a larger mask of a chunked image is read chunk by chunk, and taken as it is
 _FAINTEST_LOSSY = 48  # of 255: marks fainter than this cannot be told from a JPEG's ringing
@@ -27,23 +29,35 @@ _LOSSY_COLOUR_TOLERANCE = 64
 
 
 def read_mask(
-    path: Path, image: Picture, *, invert: bool = False, values: Sequence[str] = (), channel: str | None = None
+    path: Path,
+    image: Picture,
+    *,
+    invert: bool = False,
+    values: Sequence[str] = (),
+    channel: str | None = None,
+    placement: str | None = None,
+    insist: bool = True,
 ) -> Any:
     """True where the file marks `image`; it may lack the image's leading axes.
 
     `values` picks labels, colours, or segments and shapes by name.
     `channel` is "alpha" or "color" where a mask could be read by either.
+    `placement` and `insist` are as for `aligned`.
     """
+    name = f"The mask {path}"
     if (shapes := _outlines(path, image)) is not None:
-        marked = outlines.drawn(shapes, image, values, f"The mask {path}")
+        marked = outlines.drawn(shapes, image, values, name, placement if insist or placement in VIEWS else None)
         return ~marked if invert else marked
     mask = formats.read(path, lazy_above=_LAZY_BYTES if is_lazy(image.pixels) else np.inf)
     mask = nodata.restored(mask)
     if mask.nodata and not values:
         mask = replace(mask, pixels=np.where(mask.nodata.missing, mask.pixels.dtype.type(0), mask.pixels))
     if mask.format == "nrrd" and mask.header.segments:
-        mask, values = _segments(mask, values, f"The mask {path}"), ()
-    mask = aligned(mask, image, f"The mask {path}")
+        mask, values = _segments(mask, values, name), ()
+    if mask.format == "mrc" and mask.header.offset_bytes and mask.pixels.min() == -128:
+        log.info("%s is read as IMOD shows it, with -128 for 0.", name)
+        mask = replace(mask, pixels=mask.pixels.view(np.uint8) ^ np.uint8(128))
+    mask = aligned(mask, image, name, placement, insist)
     if mask.colours == "cmyk":
         mask = as_rgb(mask.loaded())
     try:
@@ -54,12 +68,12 @@ def read_mask(
             return (mask.pixels == 0) if invert else (mask.pixels != 0) & (mask.pixels == mask.pixels)
         return _marked(mask.loaded(), invert, channel)
     except TexsynthError as error:
-        raise TexsynthError(f"The mask {path} {error}") from None
+        raise TexsynthError(f"{name} {error}") from None
 
 
-def read_allowed(path: Path, image: Picture) -> Any:
+def read_allowed(path: Path, image: Picture, placement: str | None = None) -> Any:
     """True where `image` may be copied from. Whether it was painted or left unerased, the opaque part is meant."""
-    return read_mask(path, image, channel="any")
+    return read_mask(path, image, channel="any", placement=placement, insist=False)
 
 
 def own_mask(image: Picture, kind: str, name: str) -> Any:
@@ -75,35 +89,6 @@ def own_mask(image: Picture, kind: str, name: str) -> Any:
         )
     missing = ~np.isfinite(pixels)
     return missing if image.channel_axis is None else missing.any(axis=-1)
-
-
-def aligned(mask: Picture, image: Picture, name: str) -> Picture:
-    """A mask or label picture on the image's grid. Its shape is the image's, or the end of it."""
-    if mask.format == "nrrd" and mask.header.offset and image.affine is None:
-        mask = world.shifted(mask, image, mask.header.offset, name)
-    else:
-        mask = world.resampled(mask, image, name)
-    if mask.channel_axis and mask.colours == "gray" and not mask.alpha and mask.shape != image.shape:
-        stacked = (*mask.shape[:-2], mask.channel_count, *mask.shape[-2:])
-        if stacked == image.shape[-len(stacked) :]:  # slices that were saved as channels
-            mask = replace(mask, pixels=np.moveaxis(mask.pixels, -1, -3), axes=mask.axes[:-3] + mask.axes[-1] + "YX")
-    named_alike = mask.sizes.items() <= image.sizes.items()
-    if named_alike and not "".join(image.sizes).endswith("".join(mask.sizes)):  # such as one mask for each time
-        axes = "".join(image.sizes) + mask.axes[len(mask.sizes) :]
-        spread = arrange(mask.pixels, mask.axes, axes)
-        return replace(mask, pixels=np.broadcast_to(spread, image.shape + spread.shape[len(image.shape) :]), axes=axes)
-    if mask.shape == image.shape[-len(mask.shape) :]:
-        return mask
-    (height, width), (rows, columns) = image.shape[-2:], mask.shape[-2:]
-    hint = "Save the mask at the image's size."
-    if (rows, columns) == (height, width):
-        hint = "Give one flat mask for all planes, or one plane for each."
-    elif (rows, columns) == (width, height):
-        turned = "The image's EXIF orientation turns it; draw" if image.orientation > 4 else "It is turned; draw"
-        hint = f"{turned} the mask on the picture as it is displayed."
-    elif abs(rows * width / (columns * height) - 1) < 0.01:
-        hint = "It seems to have been drawn on a resized copy; scale it to the image's size."
-    raise TexsynthError(f"{name} is {mask.size_in_words}, but the image is {image.size_in_words}. {hint}")
 
 
 def _outlines(path: Path, image: Picture) -> list[outlines.Outline] | None:
@@ -125,7 +110,8 @@ def _segments(mask: Picture, values: Sequence[str], name: str) -> Picture:
     segments, layers = mask.header.segments, mask.pixels if mask.channel_axis else mask.pixels[..., None]
     marked = np.zeros(mask.shape, bool) if values else layers.any(axis=-1)
     for value in values:
-        found = [one for one in segments if one.name == value] or [one for one in segments if str(one.label) == value]
+        named = [one for one in segments if outlines.same_name(one.name, value)]
+        found = named or [one for one in segments if str(one.label) == value]
         if not found:
             raise TexsynthError(f"{name} has no segment {value!r}. It has: {', '.join(one.name for one in segments)}.")
         for one in found:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from PIL import Image
 
 from texsynth.files.metadata import exif_previews, xmp
@@ -30,6 +31,16 @@ def upright(picture: Picture) -> Picture:
         block = Block(picture.exif or b"")
         orientation = next((block.number(at) for tag, at in block.entries(block.first) if tag == ORIENTATION), 1)
     return replace(_turned(picture, orientation), orientation=orientation) if orientation in _REVERSALS else picture
+
+
+def to_stored(picture: Picture) -> np.ndarray:
+    """The matrix from an upright picture's (X, Y, Z, 1) indices to those of the same pixels in its file."""
+    matrix = np.eye(4)
+    rows, columns = _REVERSALS.get(picture.orientation, (1, 1))
+    for number, (axis, step) in enumerate((("X", columns), ("Y", rows))):
+        if step < 0:
+            matrix[number, number], matrix[number, 3] = -1, picture.sizes[axis] - 1
+    return matrix[[1, 0, 2, 3]] if picture.orientation > 4 else matrix
 
 
 def as_stored(picture: Picture, keep_turn: bool, name: str) -> Picture:

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from texsynth.core.boxes import Box, between, box_shape, corner, overlap, overlapping, whole, within
-from texsynth.host.viewer.regridding import nearest, transform_points
+from texsynth.core.regridding import nearest, transform_points
 
 _ELLIPSE_POINTS = 180  # the outline is then within half a pixel up to a radius of 3000
 _FRACTION_BITS = 4  # OpenCV takes coordinates as fixed-point numbers

@@ -20,7 +20,7 @@ from texsynth.files.codecs.dicom import derived as dicom_derived
 from texsynth.files.codecs.dicom.derived import frame_value
 from texsynth.files.metadata import embedded, nodata, rescale
 from texsynth.files.palette import Palette
-from texsynth.files.picture import Picture, check_claim, log
+from texsynth.files.picture import Conventions, Picture, check_claim, log
 
 _PIXEL_DATA = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 _REQUIRED = ("Rows", "Columns", "BitsAllocated", "SamplesPerPixel", "PhotometricInterpretation")
@@ -74,6 +74,7 @@ def read(path: Path) -> Picture:
         header=DicomHeader(datasets, path if path.is_dir() else None, names, stored.dtype.newbyteorder("<"), rescales),
         inverted=_inversion(first, stored, rescales[0]),
         time_step=float(first.get("FrameTime") or 0) / 1000 or None,
+        conventions=Conventions(separate_slices=True, imagej_slices=_by_instance_number(datasets)),
         **geometry,
     )
     if pixels.ndim == 3 and (padding := _padding(first, stored.dtype)):
@@ -270,6 +271,13 @@ def _series(folder: Path) -> tuple[list[str], list[Dataset], str]:
         return names, [images[name] for name in names], "T"
     names = [names[index] for index in np.argsort(depths)]
     return names, [images[name] for name in names], "Z"
+
+
+def _by_instance_number(datasets: list[Dataset]) -> tuple[int, ...]:
+    """Each slice's index in that order, which is ImageJ's; empty if it is theirs already."""
+    numbers = [(int(dataset.get("InstanceNumber") or 0), str(dataset.filename)) for dataset in datasets]
+    indices = {number: index for index, number in enumerate(sorted(numbers))}
+    return () if numbers == sorted(numbers) else tuple(indices[number] for number in numbers)
 
 
 def _sop_class(dataset: Dataset) -> uid.UID:

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from texsynth.files.codecs.tiff import units
-from texsynth.files.metadata import embedded
+from texsynth.files.metadata import embedded, units
 from texsynth.files.picture import MILLIMETRES, Picture, log
 
 _COUNTS = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack")

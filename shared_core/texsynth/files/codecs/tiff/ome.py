@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 from xml.dom import minidom
 
-from texsynth.files.codecs.tiff import units
-from texsynth.files.metadata import embedded
+from texsynth.files.metadata import embedded, units
 from texsynth.files.picture import Picture, PixelGrid
 
 Element = minidom.Element

@@ -13,7 +13,7 @@ from texsynth.core.errors import TexsynthError
 from texsynth.files.codecs.tiff import associated, geo, imagej, ome, pages, segments, slides, tags
 from texsynth.files.codecs.tiff.header import TiffHeader
 from texsynth.files.palette import Palette
-from texsynth.files.picture import UNNAMED, Picture, leading_axes, log
+from texsynth.files.picture import UNNAMED, Conventions, Picture, leading_axes, log
 
 _LARGE_STRIPPED = 1 << 28  # bytes; a smaller image that has no tiles is always read whole
 
@@ -26,6 +26,8 @@ def read(path: Path, lazy_above: float) -> Picture:
         header = _header(path, file, series)
         fields = pages.meaning(series.keyframe) | tags.metadata(file, series)
         fields |= _calibration(file, series, header, fields["dpi"])
+        fields["conventions"] = Conventions(saved_by_imagej=file.is_imagej)
+        fields["stack_guessed"] = not {*"TZR"} & {*series.axes}
         picture = Picture.of(_level(path, file, series, level=0, lazy=lazy), _axes(series), header=header, **fields)
         if _is_indexed(file, series):
             picture = _with_palette(picture, series.keyframe.colormap)

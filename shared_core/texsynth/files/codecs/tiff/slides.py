@@ -5,7 +5,7 @@ from typing import Any
 
 import tifffile
 
-from texsynth.files.codecs.tiff import units
+from texsynth.files.metadata import units
 from texsynth.files.picture import Picture
 
 KINDS = ("svs", "ndpi", "scn", "bif", "qpi", "philips", "avs")  # tifffile's names

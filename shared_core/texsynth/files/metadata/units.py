@@ -1,4 +1,4 @@
-"""The units of length and time, as OME-TIFF and ImageJ spell them."""
+"""The units of length and time, as OME-TIFF, ImageJ and NRRD spell them."""
 
 import math
 from typing import Any
