@@ -80,7 +80,7 @@ def test_commands_run(page, tmp_path, monkeypatch):
     for line in commands(page):
         words = shlex.split(line, comments=True)[1:]
         for flag, word in zip(["", *words], words, strict=False):
-            is_input = re.search(r"\.[a-z]+$|/$", word) and flag not in ("-o", "--copy-map")
+            is_input = re.search(r"\.[a-z]+$|/$", word) and flag not in ("-o", "--copy-map", "--preview")
             if is_input and not glob(word):
                 provide(word, flag)
         assert main([name for word in words for name in (sorted(glob(word)) if "*" in word else [word])]) == 0, line
