@@ -1,6 +1,7 @@
 """Plant flaws in real pictures, and count what `find_defects` finds, misses and wrongly marks.
 
-Usage: python benchmarks/defects.py [pixels] [astroscrappy] [lines] [dust] [speed] [--pictures FILE...]
+Usage: python benchmarks/defects.py [pixels] [astroscrappy] [lines] [dust] [sound] [fibres] [speed]
+[--pictures FILE...]
 
 The pictures are scikit-image's samples, unless others are given. `dust` needs pictures with skies.
 """
@@ -101,8 +102,30 @@ def dust(pictures):
         print(f"{name:20} {found[places].sum():3} of {len(places[0]):3} {flaws.stray_count(found, places):12}")
 
 
+def sound(pictures):
+    """Nothing is planted, and no noise is added, so each mark is false or was in the picture."""
+    print("picture              places marked  for each megapixel")
+    for name, picture in pictures.items():
+        found = texsynth.find_defects(picture, kinds=("pixels", "spots"))
+        count = flaws.stray_count(found, ([], []))
+        print(f"{name:20} {count:13} {1e6 * count / found.size:19.1f}")
+
+
+def fibres(pictures):
+    """Fibres of 2 pixels across and 60 to 200 long: white where the picture is dark, and black where it is light."""
+    print("picture              fibres' pixels found  other pixels marked")
+    rows = []
+    for name, picture in pictures.items():
+        flawed, places = picture.astype(np.float32), flaws.grid(picture.shape, 170)
+        cover = flaws.plant_fibres(flawed, places, np.where(cv2.blur(_grey(picture), (61, 61))[places] < 140, 240, 20))
+        found = texsynth.find_defects(flawed.astype(np.uint8), kinds="scratches")
+        rows.append((found[cover > 0.5].mean(), found[cover < 0.01].mean()))
+        print(f"{name:20} {rows[-1][0]:20.1%} {rows[-1][1]:20.3%}")
+    print("{:20} {:20.1%} {:20.3%}".format("mean", *np.mean(rows, axis=0)))
+
+
 def speed(pictures):
-    """All kinds on 24 megapixels, tiled from the largest picture."""
+    """The default kinds on 24 megapixels, tiled from the largest picture."""
     picture = np.atleast_3d(max(pictures.values(), key=np.size))
     colour = np.ascontiguousarray(np.pad(picture, ((0, 4000), (0, 6000), (0, 0)), "symmetric")[:4000, :6000])
     for name, image in {"8-bit colour": colour, "16-bit grey": colour[..., 0] * np.uint16(257)}.items():
@@ -122,7 +145,7 @@ def _timed(function, *arguments, **options):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (pixels, astroscrappy, lines, dust, speed)}
+    parts = {part.__name__: part for part in (pixels, astroscrappy, lines, dust, sound, fibres, speed)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--pictures", nargs="+", default=SAMPLES.split(), help="files, or scikit-image's names")

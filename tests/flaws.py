@@ -1,11 +1,32 @@
 """Flaws and real point sources to plant in a picture. Each function changes a float picture in place."""
 
+import io
+
+import cv2
 import numpy as np
+from PIL import Image
 from scipy import ndimage
 
 
 def noisy(picture, sigma, seed=0):
     return (picture + np.random.default_rng(seed).normal(0, sigma, picture.shape)).astype(np.float32)
+
+
+def as_jpeg(picture, quality):
+    file = io.BytesIO()
+    Image.fromarray(picture).save(file, "JPEG", quality=quality)
+    return np.array(Image.open(file))
+
+
+def developed(scene, quality=92, hot=None):
+    """A scene as a camera delivers it: mosaicked with noise and hot places, demosaiced, sharpened, compressed."""
+    rows, columns = np.indices(scene.shape[:2])
+    mosaic = noisy(scene[rows, columns, rows % 2 + columns % 2], 2).clip(0, 255).astype(np.uint8)
+    if hot is not None:
+        mosaic[hot] = 255
+    colour = cv2.cvtColor(mosaic, cv2.COLOR_BayerBG2RGB_VNG)
+    sharp = cv2.addWeighted(colour, 1.6, cv2.GaussianBlur(colour, (0, 0), 1), -0.6, 0)
+    return as_jpeg(sharp, quality) if quality else sharp
 
 
 def grid(shape, spacing, margin=None, seed=0):
@@ -73,6 +94,28 @@ def plant_specks(picture, places, values, radii=(2, 6), seed=0):
         radius = rng.uniform(*radii)
         part, distance = _disc(picture, y, x, radius)
         part += (value - part) * ndimage.gaussian_filter((distance <= radius) * 1.0, (0.6, 0.6, 0))
+
+
+def plant_fibres(picture, places, values, width=2, lengths=(60, 200), opacity=0.9, seed=0):
+    """Lines of any direction, from nearly straight to curly, a little blurred. Returns the share that they cover."""
+    rng, cover = np.random.default_rng(seed), np.zeros(picture.shape[:2], np.float32)
+    for y, x, value in zip(*places, np.resize(values, len(places[0])), strict=True):
+        count = int(rng.uniform(*lengths))
+        bends = ndimage.gaussian_filter1d(rng.normal(0, rng.uniform(0.01, 0.15), count), 10)
+        path = np.cumsum(np.exp(1j * (rng.uniform(0, 2 * np.pi) + np.cumsum(bends))))
+        path += x + 1j * y - path[count // 2]
+        top, left = max(y - count, 0), max(x - count, 0)
+        box = np.s_[top : y + count, left : x + count]
+        fine = np.zeros(np.multiply(cover[box].shape, 4), np.uint8)
+        points = np.rint(4 * np.column_stack([path.real - left, path.imag - top]) + 1.5).astype(np.int32)
+        cv2.polylines(fine, [points], False, 255, 4 * width - 1)
+        own = cv2.GaussianBlur(
+            cv2.resize(fine, None, fx=0.25, fy=0.25, interpolation=cv2.INTER_AREA) / 255, (0, 0), 0.5
+        )
+        part = np.atleast_3d(picture)[box]
+        part += (value - part) * opacity * own[..., None]
+        cover[box] = np.maximum(cover[box], own)
+    return cover
 
 
 def touched(mask, places, reach=2):

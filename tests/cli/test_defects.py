@@ -99,3 +99,12 @@ def test_a_layout_file_steers_the_fill_as_in_python(texsynth):
     texsynth("inpaint photo.png --mask mask.png --layout layout.png -o out.png")
     assert np.array_equal(read("out.png"), inpaint(PHOTO, read("mask.png"), layout=PHOTO[::-4, ::4]).image)
     assert not np.array_equal(read("out.png"), inpaint(PHOTO, read("mask.png")).image)
+
+
+def test_scratches_are_found_only_when_named(texsynth):
+    scan = flaws.noisy(np.full((200, 200), 90), 2)
+    cover = flaws.plant_fibres(scan, ([100], [100]), 240, lengths=(150, 150))
+    Image.fromarray(scan.astype(np.uint8)).save("scan.png")
+    assert "no defects" in texsynth("find-defects scan.png -o found.png")[0]
+    assert "1 scratch" in texsynth("inpaint scan.png --mask-from scratches -o clean.png")[0]
+    assert np.abs(read("clean.png")[cover > 0] - 90.0).max() < 30

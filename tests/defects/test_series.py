@@ -50,3 +50,14 @@ def test_beads_that_stay_in_place_are_left():
     flaws.plant_point_sources(light, places, np.geomspace(10, 30_000, len(places[0])))
     frames = np.random.default_rng(0).poisson(light, (16, 200, 200))
     assert flaws.touched(texsynth.find_defects(frames, series="fixed")[0], places).mean() <= 0.02
+
+
+@pytest.mark.parametrize(("drift", "expected"), [(1, 1.0), (0, 0.0)])
+def test_a_large_black_speck_is_found_if_the_scene_moves_behind_it(drift, expected):
+    tissue = data.immunohistochemistry().mean(axis=2)
+    frames = np.array([tissue[100 + drift * t :, 100 + 2 * drift * t :][:144, :144] for t in range(20)])
+    distance = np.hypot(*np.indices((144, 144)) - 50)
+    frames[:, distance <= 10] /= 4
+    found = texsynth.find_defects(flaws.noisy(frames, 2), kinds="spots")
+    assert found[:, distance <= 10].mean() == expected
+    assert not found[:, distance > 13].any()

@@ -54,3 +54,12 @@ def test_size_bounds_the_spots(size, expected):
     flaws.plant_dust(picture, (rows[:1], columns[:1]), (9, 9))
     flaws.plant_dust(picture, (rows[1:], columns[1:]), (55, 55))
     assert find(flaws.noisy(picture, 2), size=size)[rows, columns].tolist() == expected
+
+
+@pytest.mark.parametrize("sigma", [1.2, 1.5, 2])
+@pytest.mark.parametrize(("background", "brightest"), [(10, 200), (100, 3000)])
+def test_a_frame_of_beads_is_left(sigma, background, brightest):
+    rng, light = np.random.default_rng(0), np.full((512, 512), float(background))
+    places = tuple(rng.integers(8, 504, (2, 400)))
+    flaws.plant_point_sources(light, places, brightest * rng.uniform(0.3, 1, 400), sigma)
+    assert not find(rng.poisson(light)).any()

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import flaws
 import texsynth
 from gimp.hosts import Refused
 from gimp.scenes import HOLE, SHAPE, axes, photo, same, selected
@@ -184,3 +185,13 @@ def test_select_dust_stays_inside_a_selection_and_does_not_find_what_is_healed(g
     image.run("heal-selection", new_layer=True)
     with pytest.raises(Refused, match="No dust or specks were found"):
         image.run("select-dust")
+
+
+def test_select_dust_takes_scratches_only_when_asked(gimp3):
+    scan = flaws.noisy(np.full((200, 200, 3), 90), 2)
+    cover = flaws.plant_fibres(scan, ([100], [100]), 240, lengths=(150, 150))
+    image = gimp3.open(scan.astype(np.uint8))
+    with pytest.raises(Refused, match="No dust or specks were found"):
+        image.run("select-dust")
+    image.run("select-dust", scratches=True)
+    assert (image.state()["selection"][cover > 0.5] > 0).mean() > 0.95

@@ -1,7 +1,7 @@
 """What a search of one frame returns: possible defects, each with a score and its pixels."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -19,6 +19,7 @@ class Candidates:
     owners: np.ndarray  # for each pixel, its candidate's number
     rows: np.ndarray  # for each pixel
     columns: np.ndarray
+    developed: bool = False  # whether any of what was searched was judged as a developed photograph
 
     @classmethod
     def of(cls, kind: str, scores: np.ndarray, owners: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Self:
@@ -35,6 +36,7 @@ class Candidates:
             np.concatenate([part.owners + start for part, start in zip(every, starts, strict=False)]),
             np.concatenate([part.rows for part in every]),
             np.concatenate([part.columns for part in every]),
+            any(part.developed for part in every),
         )
 
     def where(self, kept: np.ndarray) -> Self:
@@ -42,7 +44,8 @@ class Candidates:
         owners = self.owners[kept]
         left = np.bincount(owners, minlength=len(self.scores)) > 0
         numbers = np.cumsum(left, dtype=np.int32) - 1
-        return type(self)(self.kinds[left], self.scores[left], numbers[owners], self.rows[kept], self.columns[kept])
+        pixels = (numbers[owners], self.rows[kept], self.columns[kept])
+        return type(self)(self.kinds[left], self.scores[left], *pixels, self.developed)
 
     def above(self, score: float) -> Self:
         return self.where((self.scores >= np.float32(score))[self.owners])
@@ -53,10 +56,10 @@ class Candidates:
         return self.where(kept & (columns.start <= self.columns) & (self.columns < columns.stop))
 
     def shifted(self, rows: int, columns: int) -> Self:
-        return type(self)(self.kinds, self.scores, self.owners, self.rows + int(rows), self.columns + int(columns))
+        return replace(self, rows=self.rows + int(rows), columns=self.columns + int(columns))
 
     def transposed(self) -> Self:
-        return type(self)(self.kinds, self.scores, self.owners, self.columns, self.rows)
+        return replace(self, rows=self.columns, columns=self.rows)
 
     def places(self) -> np.ndarray:
         """One number for each pixel's position."""

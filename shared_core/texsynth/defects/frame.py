@@ -10,6 +10,7 @@ import numpy as np
 
 from texsynth.core.run import Run
 from texsynth.core.values import has_alpha, working_float
+from texsynth.defects.development import is_developed
 
 _SAMPLES = 20_000
 _STRIP = 256  # rows
@@ -24,6 +25,8 @@ class Frame:
     black: float  # the value that stands for no light
     step: float  # between the values that can occur, or a rounding error if any can
     missing: np.ndarray | None  # (Y, X): true where the values were filled in from the nearest pixel
+    developed: bool  # a photograph or a scan, and not the values as a sensor gave them
+    moving: bool = False  # it is what stays in place in a series whose scene moves
 
     def grey(self) -> np.ndarray:
         if len(self.values) == 1:
@@ -38,7 +41,8 @@ class Frame:
         values = np.empty((pixels.shape[2], *pixels.shape[:2]), np.float32)
         strips = [slice(top, top + _STRIP) for top in range(0, len(pixels), _STRIP)]
         run.map(lambda rows: scale.apply(pixels[rows], values[:, rows]), strips)
-        return cls(filled_in(values, missing), scale.black, scale.step, missing)
+        values = filled_in(values, missing)
+        return cls(values, scale.black, scale.step, missing, is_developed(values, scale.step, missing))
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ from texsynth.defects.lines import find_lines
 from texsynth.defects.options import SERIES, SIZE, checked_kinds, lowest_score
 from texsynth.defects.pixels import find_pixels
 from texsynth.defects.result import Defects
+from texsynth.defects.scratches import find_scratches
 from texsynth.defects.series import fixed_pattern
 from texsynth.defects.specks import find_specks
 
@@ -159,5 +160,8 @@ def _search_frame(frame: Frame, params: DefectSearch, run: Run) -> Candidates:
         dust = partial(find_dust, frame, grey, params.size)
         specks = partial(find_specks, frame, grey, params.size, params.speck_size)
         parts += run.map(lambda search: search(params.lowest), [dust, specks])
-    found = Candidates.joined(parts).above(params.lowest)
+    if "scratches" in params.kinds:
+        parts.append(find_scratches(frame, grey, run.part(0.9, 1)))
+    developed = frame.developed and not {"pixels", "spots"}.isdisjoint(params.kinds)  # the others judge all alike
+    found = replace(Candidates.joined(parts).above(params.lowest), developed=developed)
     return found if frame.missing is None else found.where(~frame.missing[found.rows, found.columns])

@@ -10,8 +10,10 @@ KIND_HELP = {
     "pixels": "Hot, dead and stuck pixels, and cosmic-ray hits.",
     "lines": "Dead or offset rows and columns, whole or in part, and scan scars.",
     "spots": "Sensor dust in smooth areas, and sharp specks on a scan.",
+    "scratches": "Hairs, fibres, creases and scratches on a scan: thin, long and of any direction.",
 }
 KINDS = tuple(KIND_HELP)
+DEFAULT_KINDS = ("pixels", "lines", "spots")  # a scene's own wires and whiskers can pass for scratches
 
 SENSITIVITY = Option(
     "sensitivity", float, 1.0, "Higher finds fainter defects, and marks more that is real.", low=0.25, high=4.0

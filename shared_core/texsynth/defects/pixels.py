@@ -23,6 +23,9 @@ NOISE_THRESHOLD = 4.7
 TEXTURE_THRESHOLD = 6.5  # for what the nearest pixels vary beyond the noise; texture has heavier tails than noise
 TEXTURE_RADIUS = 3
 COUNT_THRESHOLD, COUNT_STEPS = 4.2, 3.0  # few photons have a long tail too (Cornish-Fisher, for one in 100,000)
+# In a developed photograph, a flaw must also differ from the median around it by this share of the picture's range,
+# and by this many times what its surroundings do.
+PHOTO_CONTRAST, PHOTO_ISOLATION = 0.15, 11.0
 
 
 class Predictor(NamedTuple):
@@ -58,6 +61,7 @@ def _search_tile(frame: Frame, tile: Box, lowest: float) -> Candidates:
 
     scores = np.zeros(channels[0].shape, np.float32)
     hits = np.zeros(scores.shape, np.int32)
+    highest = _highest_scores(channels, frame.step) if frame.developed else np.inf
     removed = remove_hits(channels, frame.step, scores, hits)
     singles = np.unique(np.concatenate([places for places, _ in removed])).astype(np.int32)
     taken = np.zeros((len(channels), len(singles)), np.float32)
@@ -79,6 +83,7 @@ def _search_tile(frame: Frame, tile: Box, lowest: float) -> Candidates:
         for values, residual, own in zip(channels, residuals, taken, strict=True):
             score(values, cv2.addWeighted(residual, 1.5, total, -0.5, 0), 1.5 * own - 0.5 * taken.sum(axis=0), MEAN)
 
+    np.minimum(scores, highest, out=scores)
     inner = (slice(_HALO, -_HALO),) * 2
     y, x = np.divmod(np.flatnonzero(scores[inner] >= np.float32(lowest)), width)
     own, peaks = scores[inner][y, x], hits[inner][y, x]
@@ -88,6 +93,13 @@ def _search_tile(frame: Frame, tile: Box, lowest: float) -> Candidates:
     best = np.zeros(owners.max(initial=-1) + 1, np.float32)
     best[owners] = own
     return Candidates.of("pixels", best, owners, y + tile[0].start, x + tile[1].start)
+
+
+def _highest_scores(channels: list[np.ndarray], step: float) -> np.ndarray:
+    """What each pixel of a developed photograph may score, where being an outlier of the noise proves nothing."""
+    contrast = np.maximum.reduce([cv2.absdiff(values, cv2.medianBlur(values, 5)) for values in channels])
+    needed = np.maximum(PHOTO_ISOLATION * (cv2.blur(contrast, (15, 15)) + np.float32(step)), PHOTO_CONTRAST)
+    return cv2.dilate(contrast / needed, np.ones((3, 3)))  # a hit's rim goes with its peak
 
 
 @kernel

@@ -11,7 +11,12 @@ from texsynth.core.memory import require_memory
 from texsynth.defects.candidates import Candidates
 from texsynth.defects.options import KINDS, lowest_score
 
-_NOUNS = {"pixels": "bad pixel", "lines": "line", "spots": "spot"}
+_NOUNS = {
+    "pixels": ("bad pixel", "bad pixels"),
+    "lines": ("line", "lines"),
+    "spots": ("spot", "spots"),
+    "scratches": ("scratch", "scratches"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +57,11 @@ class Defects:
         return (*leading, every >> 32, every & 0xFFFFFFFF)
 
     def summary(self, sensitivity: float) -> str:
-        """Such as "12 bad pixels and 1 line: 524 pixels, 0.2% of the image"."""
+        """Such as "12 bad pixels and 1 line: 524 pixels, 0.2% of the image", and how the image was judged."""
+        developed = any(candidates.developed for candidates in (self.fixed, *self.frames.values()))
+        return self._amounts(sensitivity) + (" (judged as a developed photograph)" if developed else "")
+
+    def _amounts(self, sensitivity: float) -> str:
         lowest, frame_count = lowest_score(sensitivity), math.prod(self.shape[:-2])
         fixed = self.fixed.above(lowest)
         in_place, fixed_places = fixed.count(), np.unique(fixed.places())
@@ -70,13 +79,13 @@ class Defects:
             if found.any():
                 counts.append(f"{_in_words(found)} {where}" if frame_count > 1 else _in_words(found))
         share = np.format_float_positional(100 * marked / math.prod(self.shape), 2, fractional=False, trim="-")
-        return f"{', and '.join(counts)}: {_counted(marked, 'pixel')}, {share}% of the image"
+        return f"{', and '.join(counts)}: {_counted(marked, 'pixel', 'pixels')}, {share}% of the image"
 
 
 def _in_words(counts: np.ndarray) -> str:
-    *first, last = [_counted(count, _NOUNS[kind]) for kind, count in zip(KINDS, counts, strict=True) if count]
+    *first, last = [_counted(count, *_NOUNS[kind]) for kind, count in zip(KINDS, counts, strict=True) if count]
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+def _counted(count: int, one: str, several: str) -> str:
+    return f"1 {one}" if count == 1 else f"{count:,} {several}"

@@ -14,6 +14,7 @@ from texsynth.defects.frame import Frame, ValueScale, filled_in
 
 _REDUCTION = 4  # between the finest band, which holds bad pixels and lines, and the middle one, which holds spots
 _STRIP_VALUES = 1 << 22
+_SHAPED = 0.65  # the share of neighbours that change the same way; in noise, a half
 
 
 def fixed_pattern(frames: Sequence[tuple[np.ndarray, np.ndarray | None]], size: int, run: Run) -> Frame:
@@ -29,7 +30,9 @@ def fixed_pattern(frames: Sequence[tuple[np.ndarray, np.ndarray | None]], size: 
     reduced = run.map(reduce, frames)
     side = 2 * (size // _REDUCTION) + 1
     coarse = [np.array([cv2.blur(cv2.blur(own, (side, side)), (side, side)) for own in each]) for each in reduced]
-    smooth = np.mean(coarse, axis=0) + _median([own - its for own, its in zip(reduced, coarse, strict=True)])
+    middle = [own - its for own, its in zip(reduced, coarse, strict=True)]
+    staying = _median(middle)
+    smooth = np.mean(coarse, axis=0) + staying
     fixed = np.empty((count, height, width), np.float32)
 
     def combine(top: int) -> None:
@@ -47,7 +50,14 @@ def fixed_pattern(frames: Sequence[tuple[np.ndarray, np.ndarray | None]], size: 
     missing = None
     if 2 * len(gaps) >= len(frames):
         missing = np.asarray(2 * np.sum(gaps, axis=0, dtype=np.uint8) >= len(frames))
-    return Frame(fixed, scale.black, scale.step / 2, missing)
+    developed = Frame.of(*frames[len(frames) // 2], run).developed  # the median has too little noise to tell
+    return Frame(fixed, scale.black, scale.step / 2, missing, developed, _moves(middle[-1] - middle[0], staying))
+
+
+def _moves(change: np.ndarray, staying: np.ndarray) -> bool:
+    """Whether most of the middle band changes by more than what stays, and in shapes, which noise does not."""
+    alike = change[..., 1:] * change[..., :-1] > 0
+    return bool(alike.sum() > _SHAPED * alike.size and np.median(np.abs(change)) > np.median(np.abs(staying)))
 
 
 def _enlarged(reduced: np.ndarray, rows: slice, height: int, width: int) -> np.ndarray:
