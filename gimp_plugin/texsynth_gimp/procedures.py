@@ -146,6 +146,7 @@ _PROCEDURES = (
                 nothing="Automatic",
             ),
             "sample-merged": _SAMPLE_MERGED,
+            "scratches": _flag("Hairs and scratches", "Thin, long lines on a scan. A wire can pass for one."),
         },
         guide=(
             "It changes no pixel. Look over what it has selected, since a distant bird or a star can pass for a speck. "

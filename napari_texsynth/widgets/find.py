@@ -88,7 +88,10 @@ class FindSection(Section):
         self.mode = ComboBox(choices=[DEFECTS, THRESHOLD, COLOR])
         self.mode.changed.connect(self._forget)
         form.add("Find", self.mode, "What is found is added to the mask. The image is not changed until you press Run.")
-        self.kinds = {kind: CheckBox(text=kind, value=True, tooltip=tip) for kind, tip in defects.KIND_HELP.items()}
+        self.kinds = {
+            kind: CheckBox(text=kind, value=kind in defects.DEFAULT_KINDS, tooltip=tip)
+            for kind, tip in defects.KIND_HELP.items()
+        }
         self._kinds_row = form.add("", side_by_side(*self.kinds.values()))
         self.sensitivity = ValueSlider(
             form, "Sensitivity", sensitivity.help, sensitivity.low or 0, sensitivity.high or 0, sensitivity.default

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 from texsynth.api.call import ChannelAxis, ProgressCallback
 from texsynth.core.axes import as_array, is_lazy
 from texsynth.core.run import Run
-from texsynth.defects.options import KINDS
+from texsynth.defects.options import DEFAULT_KINDS
 
 
 def find_defects(
     image: ArrayLike,
     *,
-    kinds: str | Sequence[str] = KINDS,
+    kinds: str | Sequence[str] = DEFAULT_KINDS,
     sensitivity: float = 1.0,
     size: int | None = None,
     series: str = "both",
@@ -25,16 +25,17 @@ def find_defects(
     progress: ProgressCallback | None = None,
     threads: int | None = None,
 ) -> np.ndarray:
-    """Propose a mask of bad pixels, bad lines, dust and specks, to inspect and then give to `inpaint`.
+    """Propose a mask of bad pixels, bad lines, dust, specks and scratches, to inspect and then give to `inpaint`.
 
     Parameters
     ----------
     image : array
         Any dtype and number of channels. It is never changed. The last two axes besides the channels are a frame;
         any before them, be they time or depth, make a series. A Dask array gives a lazy mask.
-    kinds : str or sequence of str, default all
+    kinds : str or sequence of str, default ("pixels", "lines", "spots")
         "pixels" are hot, dead and stuck pixels and cosmic-ray hits. "lines" are dead or offset rows and columns,
         whole or in part, and scan scars. "spots" are sensor dust in smooth areas, and sharp specks on a scan.
+        "scratches" are hairs, fibres and creases on a scan: thin, long and of any direction.
     sensitivity : float, default 1.0
         From 0.25 to 4. A higher one finds fainter defects, and marks more that is real.
     size : int, optional

@@ -10,16 +10,16 @@ from typing import Any
 from texsynth.core.readers import BoxReadable
 from texsynth.core.run import Progress, Run
 from texsynth.defects import job
-from texsynth.defects.options import KIND_HELP, KINDS, SENSITIVITY, SERIES, SIZE
+from texsynth.defects.options import DEFAULT_KINDS, KIND_HELP, KINDS, SENSITIVITY, SERIES, SIZE
 from texsynth.defects.result import Defects
 
-__all__ = ["KINDS", "KIND_HELP", "SENSITIVITY", "SERIES", "SIZE", "Defects", "score_defects"]
+__all__ = ["DEFAULT_KINDS", "KINDS", "KIND_HELP", "SENSITIVITY", "SERIES", "SIZE", "Defects", "score_defects"]
 
 
 def score_defects(
     image: BoxReadable,
     *,
-    kinds: str | Sequence[str] = KINDS,
+    kinds: str | Sequence[str] = DEFAULT_KINDS,
     size: int | None = None,
     series: str = "both",
     up_to: float | None = None,

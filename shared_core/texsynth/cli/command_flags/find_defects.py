@@ -10,7 +10,7 @@ from texsynth.cli.command import Command
 from texsynth.cli.flags import BATCH, SWITCH
 from texsynth.core.errors import TexsynthError
 from texsynth.core.options import Option
-from texsynth.defects.options import KIND_HELP, KINDS, SENSITIVITY, SERIES, SIZE
+from texsynth.defects.options import DEFAULT_KINDS, KIND_HELP, KINDS, SENSITIVITY, SERIES, SIZE
 
 SEARCH_OPTIONS = (SENSITIVITY, SIZE, SERIES)
 
@@ -47,14 +47,16 @@ def _value_of(option: Option) -> Callable[[str], Any]:
 def _add_flags(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "\n".join(
         [
-            *(f"{kind:8}{about}" for kind, about in KIND_HELP.items()),
+            *(f"{kind:11}{about}" for kind, about in KIND_HELP.items()),
             "\nThe mask is white at the defects. With several images, -o FILE gives one mask of what stays in place in",
             "them, and -o FOLDER a mask for each.",
         ]
     )
     parser.add_argument("images", nargs="+", type=Path, metavar="IMAGE", help=BATCH)
     finding = parser.add_argument_group("what to find")
-    finding.add_argument("--kinds", type=names_from(KINDS), metavar=",".join(KINDS), help="default: all three")
+    finding.add_argument(
+        "--kinds", type=names_from(KINDS), metavar=",".join(KINDS), help=f"default: {','.join(DEFAULT_KINDS)}"
+    )
     add_search_flags(finding)
     flags.add_axes(parser)
     output = flags.add_output(parser)

@@ -24,7 +24,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         type=names_from((*OWN_MASKS, *KINDS)),
         metavar="WHAT",
         help="one or more, between commas, of alpha (transparent pixels), nan (NaN or no-data pixels), and the defects "
-        "that find-defects finds: pixels, lines, spots",
+        "that find-defects finds: pixels, lines, spots, scratches",
     )
     masks.add_argument("--invert-mask", **SWITCH, help="the mask's background is white, or marks what to keep")
     masks.add_argument(

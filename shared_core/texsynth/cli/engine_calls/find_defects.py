@@ -15,7 +15,7 @@ from texsynth.core.errors import TexsynthError
 from texsynth.core.readers import BoxReadable
 from texsynth.core.run import Run
 from texsynth.defects import job as search
-from texsynth.defects.options import KINDS, SENSITIVITY, SERIES
+from texsynth.defects.options import DEFAULT_KINDS, SENSITIVITY, SERIES
 from texsynth.defects.result import Defects
 from texsynth.files import formats
 from texsynth.files.picture import Picture
@@ -34,7 +34,7 @@ def run(job: Job) -> tuple[Picture, None]:
     shape = image.shape[-2:] if flat else image.shape
     formats.check_writable(_picture(np.broadcast_to(np.uint8(0), shape), image), task.output)
 
-    kinds = task.kinds or KINDS
+    kinds = task.kinds or DEFAULT_KINDS
     found = _search(job, _Files(job), kinds, "fixed") if several else _search(job, image.pixels, kinds, task.series)
     if flat and len(found.shape) > 2:
         found = replace(found, shape=found.shape[-2:])
