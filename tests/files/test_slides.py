@@ -112,7 +112,7 @@ def ome_xml(images, more=""):
 POSITIONS = texture((3, 2, 2, 48, 64), np.uint16)  # time, position, channel
 
 
-def micromanager(name, listed_as):
+def micromanager(name, listed_as, skipped=()):
     """Two stage positions in one file, with the index and the summary that Micro-Manager puts after the header."""
     images = ""
     for position in range(2):
@@ -120,6 +120,7 @@ def micromanager(name, listed_as):
             f'<TiffData FirstC="{c}" FirstT="{t}" IFD="{4 * t + 2 * position + c}" PlaneCount="1">'
             f'<UUID FileName="{listed_as}">urn:uuid:1</UUID></TiffData>'
             for t, c in np.ndindex(3, 2)
+            if 4 * t + 2 * position + c not in skipped
         )
         images += (
             f'<Image ID="Image:{position}" Name="Pos{position}"><Pixels DimensionOrder="XYCZT" Type="uint16" '
@@ -145,10 +146,11 @@ def micromanager(name, listed_as):
         tags += [(279, 4, 1, 48 * 64 * 2), (284, 3, 1, 1), (296, 3, 1, 1), (51123, 2, 8, at + size - 8)]
         data += struct.pack("<H", 13) + b"".join(struct.pack("<HHII", *tag) for tag in tags)
         data += struct.pack("<I", at + size if page < 11 else 0) + POSITIONS[t, position, c].tobytes() + b'{"a":1}\0'
-        index += struct.pack("<5I", c, 0, t, position, at)
+        if page not in skipped:
+            index += struct.pack("<5I", c, 0, t, position, at)
     data[:40] = b"II*\0" + struct.pack("<9I", first, 54773648, 1024, 483765892, 0, 99384722, 0, 2355492, len(summary))
     data[40 : 40 + len(summary)] = summary
-    data[1024 : 1032 + len(index)] = struct.pack("<II", 3453623, 12) + index
+    data[1024 : 1032 + len(index)] = struct.pack("<II", 3453623, 12 - len(skipped)) + index
     Path(name).write_bytes(data + xml)
     return Path(name)
 
@@ -165,6 +167,19 @@ def test_micromanager_positions_stay_apart_with_their_calibration(listed_as):
         assert np.array_equal(written.asarray(series=1)[..., 20:, :], POSITIONS[:, 1, :, 20:])
     again = formats.read(Path("out.ome.tif"))
     assert (again.spacing, again.time_step, again.channel_names) == ({"Y": 0.65, "X": 0.65}, 1.5, ("DAPI", "Cy5"))
+
+
+@pytest.mark.parametrize("listed_as", ["a_MMStack.ome.tif", "before it was renamed.ome.tif"])
+def test_planes_that_micromanager_skipped_are_not_taken_for_damage(listed_as, caplog):
+    path = micromanager("a_MMStack.ome.tif", listed_as, skipped=(4, 5))
+    expected = POSITIONS[:, 0].copy()
+    expected[1] = 0
+    formats.write(formats.read(path, lazy_above=0), Path("out.ome.tif"))
+    assert np.array_equal(tifffile.imread("out.ome.tif", series=0), expected)
+    assert "planes were not acquired, and are black" in caplog.text
+    path.write_bytes(path.read_bytes()[:50_000])
+    with pytest.raises(TexsynthError, match="cut short"):
+        formats.read(path)
 
 
 def test_each_file_of_a_set_gives_its_own_position():

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from texsynth.api.call import Call, ChannelAxis, ProgressCallback, Seed, Sources, with_common_doc
 from texsynth.core.axes import as_array, is_lazy
+from texsynth.core.masked_arrays import revealed_in_holes
 from texsynth.core.options import Method
 from texsynth.core.result import Result
 from texsynth.core.sources import listed
@@ -83,12 +84,12 @@ def inpaint(
         from texsynth.chunked.inpaint import inpaint as job
     else:
         from texsynth.inpainting.job import inpaint as job
-    pixels = as_array(image, "The image", keep_lazy=True)
+    pixels = as_array(revealed_in_holes(image, mask), "The image", keep_lazy=True)
     call = Call(
         "inpaint", pixels, method, quality, channel_axis, channels, spatial_dims, spacing, rng, progress, threads
     )
-    holes = as_array(mask, "The mask", keep_lazy=lazy)
-    allowed = None if source_mask is None else as_array(source_mask, "source_mask", keep_lazy=lazy)
+    holes = as_array(mask, "The mask", keep_lazy=lazy, is_mask=True)
+    allowed = None if source_mask is None else as_array(source_mask, "source_mask", keep_lazy=lazy, is_mask=True)
     painted = None if layout is None else as_array(layout, "The layout", keep_lazy=lazy)
     others = listed(sources)
     return call.run(

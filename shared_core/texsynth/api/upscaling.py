@@ -85,7 +85,7 @@ def upscale(
     call = Call(
         "upscale", pixels, method, quality, channel_axis, channels, spatial_dims, spacing, rng, progress, threads
     )
-    labels = None if regions is None else as_array(regions, "regions")
+    labels = None if regions is None else as_array(regions, "regions", is_mask=True)
     return call.run(
         job,
         {"image": pixels, "sources": listed(sources), "regions": labels},

@@ -8,7 +8,7 @@ from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
-from texsynth.cli import cluster, inspection, plan, provenance
+from texsynth.cli import cluster, identities, inspection, plan, provenance
 from texsynth.cli.command_flags import COMMANDS
 from texsynth.cli.job import Job
 from texsynth.cli.method_flags import chosen_method
@@ -54,6 +54,8 @@ def perform(task: Namespace, watch: Watch) -> None:
             inspection.dry_run(job)
             return
         picture, result = inspection.run_with_preview(job, drafts) if task.preview else engine_call.run(job)
+        if result and picture.id_channels:
+            picture = identities.copied(job, picture, result)
         picture = replace(picture, history=picture.history or job.history)
         watch.report(stage="Writing")
         drafts.enter_context(formats.writing(picture, task.output))

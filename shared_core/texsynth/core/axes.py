@@ -13,6 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from texsynth.core.errors import TexsynthError, sides
+from texsynth.core.masked_arrays import unmasked
 from texsynth.core.options import CHANNEL_KINDS, Method, Option
 
 Triple = tuple[int, int, int]
@@ -32,8 +33,9 @@ def is_lazy(array: Any) -> bool:
     return type(array).__module__.partition(".")[0] == "dask"
 
 
-def as_array(value: Any, name: str, *, keep_lazy: bool = False) -> np.ndarray:
+def as_array(value: Any, name: str, *, keep_lazy: bool = False, is_mask: bool = False) -> np.ndarray:
     """The value as an array of real numbers, copied only if it was no array."""
+    value = unmasked(value, name, is_mask)
     try:
         array = value if keep_lazy and is_lazy(value) else np.asarray(value)
     except (TypeError, ValueError) as error:

@@ -149,7 +149,7 @@ def choose(method: str | Method | None, among: Sequence[type[Method]], job: str)
     if method is None:
         return among[0]()
     for candidate in among:
-        if isinstance(method, candidate):
+        if isinstance(method, candidate) and method.name == candidate.name:  # one may build on another
             return method
         if method is candidate or (isinstance(method, str) and method == candidate.name):
             return candidate()

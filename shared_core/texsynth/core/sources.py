@@ -46,7 +46,7 @@ def listed(sources: Any, noun: str = "source") -> list[Source]:
     checked = []
     for index, given in enumerate(several):
         source, name = given if isinstance(given, Source) else Source(given), _name(noun, index, len(several))
-        allowed = None if source.allowed is None else as_array(source.allowed, f"{name}'s allowed area")
+        allowed = None if source.allowed is None else as_array(source.allowed, f"{name}'s allowed area", is_mask=True)
         guide = None if source.guide is None else as_array(source.guide, f"{name}'s guide")
         checked.append(Source(as_array(source.image, name), allowed, guide))
     return checked

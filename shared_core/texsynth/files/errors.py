@@ -26,6 +26,7 @@ _DAMAGE_NAMES = (
     "PngError",
     "DeflateError",
     "ZlibError",
+    "NRRDError",
 )
 _SAYS_DAMAGED = re.compile(
     r"truncated|corrupt|broken|premature|less than expected|could the file be damaged|blosc decompression", re.I

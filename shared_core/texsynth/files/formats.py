@@ -4,9 +4,11 @@ A format's codec is imported when first needed. It raises `TexsynthError` with a
 "Cannot read NAME:" or "Cannot write NAME:".
 """
 
+import logging
 import math
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -15,11 +17,12 @@ from typing import Any
 
 from texsynth.core.atomic import replacing
 from texsynth.core.errors import TexsynthError
+from texsynth.files import sidecars
 from texsynth.files.conversion import as_displayed, fit, say_unmarked
 from texsynth.files.errors import explained, needing
 from texsynth.files.identification import DICOM, FORMATS, TIFF, Format, identify, named
 from texsynth.files.metadata import exif, nodata
-from texsynth.files.picture import Picture, arrange
+from texsynth.files.picture import Picture, arrange, log
 
 
 def read(path: Path, *, lazy_above: float = math.inf) -> Picture:
@@ -30,6 +33,8 @@ def read(path: Path, *, lazy_above: float = math.inf) -> Picture:
             raise TexsynthError("it is a folder, but neither an OME-Zarr image nor a DICOM series.")
         with _codec(format) as codec:
             picture = codec.read(path, lazy_above) if format.chunked else codec.read(path)
+        if format.name in sidecars.FORMATS:
+            picture = sidecars.with_sidecars(picture, path)
         return exif.upright(replace(picture, format=format.name))
 
 
@@ -56,9 +61,14 @@ def write(picture: Picture, path: Path) -> None:
 def writing(picture: Picture, path: Path) -> Iterator[None]:
     """`write`, but the file appears only when the block has ended well, so that several can appear together."""
     format = check_writable(picture, path)
-    with replacing(path) as draft:
+    with ExitStack() as drafts, replacing(path) as draft:
         _write_draft(picture, format, draft, path)
+        _check_draft(format, draft, path)
+        with explained(f"Cannot write {path}", reading=False):
+            beside = sidecars.write(picture, path, format.name, drafts)
         yield
+    if format.name in sidecars.FORMATS:
+        sidecars.retire(path, beside)
 
 
 def opens_lazily(path: Path) -> bool:
@@ -94,12 +104,41 @@ def _write_draft(picture: Picture, format: Format, draft: Path, path: Path) -> N
         in_place = picture.header is not None and (same or picture.orientation == 1)
         picture = exif.as_stored(picture if format.chunked else picture.loaded(), keep_turn=same, name=path.name)
         picture = nodata.restored(picture, in_place)
+        for what in picture.untranslatable if not same or picture.header is None else ():
+            log.warning("%s does not keep %s.", path.name, what)
         if not same:
             picture = as_displayed(replace(picture, header=None), path.name)
         if format not in (TIFF, DICOM):
             say_unmarked(picture, f"{path.name}: {format.title}")
         picture = fit(picture, format.limits, f"{path.name}: {format.title}")
         codec.write(picture, draft, path.name)
+
+
+def _check_draft(format: Format, draft: Path, path: Path) -> None:
+    """Read it back, since a library may write its last bytes where it cannot report that the disk is full."""
+    try:
+        with explained("it"), _unremarked(), _codec(format) as codec:
+            codec.read(draft, 0) if format.chunked else codec.read(draft)
+    except TexsynthError as error:
+        raise TexsynthError(
+            f"Cannot write {path}: what was written cannot be read back, so it was discarded. Is the disk full? "
+            f"({str(error).removeprefix('it: ')})"
+        ) from error
+
+
+@contextmanager
+def _unremarked() -> Iterator[None]:
+    """Without this thread's messages."""
+    thread = threading.get_ident()
+
+    def of_another_thread(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    log.addFilter(of_another_thread)
+    try:
+        yield
+    finally:
+        log.removeFilter(of_another_thread)
 
 
 @contextmanager

@@ -55,6 +55,11 @@ def _is_like_mrc(start: bytes, named: bool, gzipped: bool) -> bool:
     return named and all(0 < side < 1 << 20 for side in sides) and 0 <= mode <= 16
 
 
+def _is_like_mgh(start: bytes, named: bool, gzipped: bool) -> bool:
+    """Its version is the fourth byte. The three before may hold an intent."""
+    return start.startswith(b"\1", 3) and (named or (gzipped and start.startswith(b"\0\0")))
+
+
 FORMATS = (
     Format(
         name="png",
@@ -158,7 +163,7 @@ FORMATS = (
         extensions=(".mgz", ".mgh"),
         codec="mgh",
         signature=None,
-        likeness=lambda start, named, gzipped: start.startswith(b"\0\0\0\1") and (named or gzipped),
+        likeness=_is_like_mgh,
         limits=Limits(),
         gzipped=True,
         extra="science",

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -50,6 +51,21 @@ class MapTransform:
     system: int | None  # their EPSG code, if they have one
     point: bool = False  # whether the file's own coordinates count from a pixel's centre
     keys: tuple[Any, ...] = ()  # the tags that define the system in full
+
+
+@dataclass(frozen=True, eq=False)
+class Sidecars:
+    """What GIS programs keep beside a file, as it was read."""
+
+    source: Path  # that file
+    world: np.ndarray | None  # its world file's matrix, like a `MapTransform`'s
+    contents: Mapping[str, bytes]  # of the others, by the pattern of their names
+    unread: tuple[str, ...]  # the names of those that are not understood
+
+    def of_the_grid(self) -> "Sidecars":
+        """Those that hold for another picture on the same grid."""
+        projection = {pattern: content for pattern, content in self.contents.items() if pattern.endswith(".prj")}
+        return Sidecars(self.source, self.world, projection, ())
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +129,9 @@ class Picture:
     time_step: float | None = None  # in seconds
     channel_names: tuple[str, ...] = ()  # one for each index along C, or none
     channel_colors: tuple[tuple[float, float, float] | None, ...] = ()  # likewise: red, green and blue from 0 to 1
+    id_channels: tuple[int, ...] = ()  # those whose values number objects, and must not be blended
     map_transform: MapTransform | None = None
+    sidecars: Sidecars | None = None
     affine: np.ndarray | None = None  # from (X, Y, Z) indices to millimetres right, anterior and superior
     conventions: Conventions = Conventions()
     stack_guessed: bool = False  # whether the file leaves open if its planes are the slices of a volume
@@ -188,6 +206,7 @@ class Picture:
             "time_step": self.time_step,
             "affine": self.affine,
             "map_transform": self.map_transform,
+            "sidecars": self.sidecars and self.sidecars.of_the_grid(),
             "conventions": replace(self.conventions, saved_by_imagej=False),
         }
 
@@ -270,6 +289,17 @@ class Picture:
             and replace(self.map_transform, matrix=self.map_transform.matrix @ moved.regridding()),
             affine=None if self.affine is None else self.affine @ moved.regridding(),
         )
+
+    def where_read(self, as_read: Any) -> Any:
+        """An array like the pixels that were read, padded to lie on these; None unless they are still all here."""
+        grids = [self.grid(axis) for axis in self.axes]
+        if as_read.ndim != len(grids) or any(grid.step != 1 for grid in grids):
+            return None
+        before = [-int(grid.start) for grid in grids]
+        after = np.subtract(self.pixels.shape, as_read.shape) - before
+        if min(*before, *after) < 0:
+            return None
+        return np.pad(as_read, list(zip(before, after, strict=True))) if self.grids else as_read
 
     def regridding(self) -> np.ndarray:
         """The matrix that takes (X, Y, Z, 1) indices to those of the file that was read."""

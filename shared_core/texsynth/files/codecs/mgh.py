@@ -1,37 +1,59 @@
 """FreeSurfer's MGH, and MGZ, which is the same gzipped."""
 
 import gzip
-from contextlib import nullcontext
+import math
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from nibabel.freesurfer.mghformat import MGHHeader, MGHImage
+from nibabel.freesurfer.mghformat import DATA_OFFSET, MGHHeader, MGHImage, data_type_codes, footer_dtype, header_dtype
 
 from texsynth.core.errors import TexsynthError
+from texsynth.files import gzipped
+from texsynth.files.metadata import embedded
 from texsynth.files.picture import MILLIMETRES, Picture, check_claim
 
 _DTYPES = ("uint8", "int16", "uint16", "int32", "float32")
-_SCAN = ("tr", "flip_angle", "te", "ti")
-_DEFLATE_RATIO = 1032
+_SCAN = ("dof", "tr", "flip_angle", "te", "ti", "fov")
+_VERSION = b"\0\0\0\1"  # newer files put an intent, such as "labels", in its upper bytes, which nibabel refuses
+_LONGEST_TAGS = 1 << 26  # bytes
+
+
+@dataclass(frozen=True)
+class MghHeader:
+    fields: MGHHeader
+    version: bytes
+    tags: bytes  # what follows the voxels and the scan parameters: the Talairach transform, history, labels' names
 
 
 def read(path: Path) -> Picture:
-    with path.open("rb") as raw:
-        zipped = raw.read(2) == b"\x1f\x8b"
-        raw.seek(0)
-        with gzip.GzipFile(fileobj=raw) if zipped else nullcontext(raw) as file:
-            header = MGHHeader.from_fileobj(file)
-            shape, dtype = header.get_data_shape(), header.get_data_dtype()
-            check_claim(shape, dtype.itemsize, path.stat().st_size * (_DEFLATE_RATIO if zipped else 1))
-            stored = np.ascontiguousarray(header.data_from_fileobj(file).T, dtype.newbyteorder("="))
+    with gzipped.opened(path) as file:
+        start = file.read(DATA_OFFSET)
+        if len(start) < DATA_OFFSET:
+            raise TexsynthError("it is cut short.")
+        stated = np.frombuffer(start, header_dtype, 1)[0]
+        if int(stated["type"]) not in data_type_codes.value_set():
+            raise TexsynthError(
+                f"it is an MGH file of type {stated['type']}. Convert it with: mri_convert IN OUT.nii.gz"
+            )
+        dtype, shape = data_type_codes.numpy_dtype[int(stated["type"])], tuple(stated["dims"].tolist()[::-1])
+        check_claim(shape, dtype.itemsize, gzipped.most_bytes(path))
+        voxels = file.read(math.prod(shape) * dtype.itemsize)
+        footer, tags = file.read(footer_dtype.itemsize), file.read(_LONGEST_TAGS)
+    if len(voxels) < math.prod(shape) * dtype.itemsize:
+        raise TexsynthError("it is cut short.")
+    fields = MGHHeader(_VERSION + start[len(_VERSION) : header_dtype.itemsize] + footer)
+    stored = np.frombuffer(voxels, dtype).reshape(shape).astype(dtype.newbyteorder("="))
+    is_series = len(stored) != 1
     return Picture.of(
-        stored,
-        "TZYX"[-len(shape) :],
-        spacing=dict(zip("XYZ", map(float, header["delta"]), strict=True)),
+        stored if is_series else stored[0],
+        "TZYX" if is_series else "ZYX",
+        spacing=dict(zip("XYZ", map(float, fields["delta"]), strict=True)),
         unit="millimeter",
-        time_step=float(header["tr"]) / 1000 or None if len(shape) > 3 else None,
-        affine=header.get_affine().astype(float),
-        header=header,
+        time_step=float(fields["tr"]) / 1000 or None if is_series else None,
+        affine=fields.get_affine().astype(float),
+        untranslatable=("FreeSurfer's tags, such as the Talairach transform",) if tags else (),
+        header=MghHeader(fields, start[: len(_VERSION)], tags),
     )
 
 
@@ -54,7 +76,14 @@ def write(picture: Picture, draft: Path, name: str) -> None:
         )
     image = MGHImage((stored if len(stored) > 1 else stored[0]).T, affine)
     image.header["tr"] = (picture.time_step or 0) * 1000
-    for key in _SCAN if picture.header else ():
-        image.header[key] = picture.header[key]
+    header: MghHeader | None = picture.header
+    for key in _SCAN if header else ():
+        image.header[key] = picture.header.fields[key]
+    if picture.grids or not header:
+        image.header["fov"] = max(image.header["delta"] * stored.shape[:0:-1])
     data = image.to_bytes()
+    if header and embedded.holds_picture(header.tags):
+        embedded.say_dropped(name, "FreeSurfer's block of tags")
+    elif header:
+        data = header.version + data[len(_VERSION) :] + header.tags
     draft.write_bytes(gzip.compress(data, 1, mtime=0) if name.lower().endswith("z") else data)

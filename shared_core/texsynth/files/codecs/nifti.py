@@ -12,7 +12,7 @@ import numpy as np
 from texsynth.core.errors import TexsynthError
 from texsynth.files import gzipped
 from texsynth.files.metadata import embedded, rescale
-from texsynth.files.picture import MILLIMETRES, Conventions, Picture, check_claim, log
+from texsynth.files.picture import MILLIMETRES, Conventions, Picture, arrange, check_claim, log
 
 _AXES = "XYZTCQU"  # the fastest first
 _UNITS = {"meter": "meter", "mm": "millimeter", "micron": "micrometer"}
@@ -26,6 +26,7 @@ class NiftiHeader:
     fields: Any  # nibabel's header
     slope: float
     intercept: float
+    stored: np.ndarray | None  # values of 64 bits, which scaling there and back would round
 
 
 def read(path: Path) -> Picture:
@@ -43,6 +44,7 @@ def read(path: Path) -> Picture:
     axes, colours = _AXES[: len(shape)][::-1], len(dtype.names or ())
     slope, intercept = fields.get_slope_inter()
     slope, intercept = (1.0, 0.0) if slope is None or colours else (slope, intercept or 0.0)
+    scaled = (slope, intercept) != (1, 0)
     if colours:
         stored, axes = stored.view(np.uint8).reshape(*stored.shape, colours), axes + "S"
     unit = _UNITS.get(fields.get_xyzt_units()[0], "millimeter")
@@ -60,7 +62,7 @@ def read(path: Path) -> Picture:
         else None,
         affine=to_millimetres @ fields.get_best_affine() if placed else None,
         conventions=Conventions(qform=None if qform is None else to_millimetres @ qform),
-        header=NiftiHeader(fields, slope, intercept),
+        header=NiftiHeader(fields, slope, intercept, stored if dtype.itemsize == 8 and scaled else None),
     )
 
 
@@ -110,6 +112,9 @@ def _like(picture: Picture) -> tuple[Any, np.ndarray]:
     dtype = fields.get_data_dtype()
     if dtype.names:
         stored = _packed(stored)
+    elif (as_read := _as_read(picture)) is not None:
+        unchanged = rescale.measured(as_read, header.slope, header.intercept) == stored
+        stored = np.where(unchanged, as_read, rescale.quantised(stored, header.slope, header.intercept, dtype))
     elif dtype.kind == "f" and (header.slope, header.intercept) != (1, 0):  # undoing the scale would round
         fields.set_data_dtype(stored.dtype)
         fields.set_slope_inter(1, 0)
@@ -125,6 +130,14 @@ def _like(picture: Picture) -> tuple[Any, np.ndarray]:
     if "Z" in picture.grids:
         fields["slice_code"] = fields["slice_start"] = fields["slice_end"] = 0
     return fields, stored
+
+
+def _as_read(picture: Picture) -> np.ndarray | None:
+    """The header's stored values on the picture's grid, in the file's order."""
+    if picture.header.stored is None:
+        return None
+    as_read = picture.where_read(arrange(picture.header.stored, picture.stored_axes, picture.axes))
+    return None if as_read is None else arrange(as_read, picture.axes, picture.stored_axes)
 
 
 def _afresh(picture: Picture, name: str) -> tuple[Any, np.ndarray]:

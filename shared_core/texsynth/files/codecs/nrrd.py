@@ -52,7 +52,7 @@ def read(path: Path) -> Picture:
     axes = "".join(next(letters) if space else "T" if other == "time" else "C" for space in spatial)[::-1]
     colour: dict[str, Any] = {"colours": "rgb", "alpha": "RGBA" in other} if other.startswith("RGB") else {}
     offset = header.get("Segmentation_ReferenceImageExtentOffset")
-    conventions = Conventions(window_corner=tuple(map(int, offset.split()[:3])) if offset else None)
+    conventions = Conventions(window_corner=tuple(map(_whole, offset.split()[:3])) if offset else None)
     geometry = _geometry(header, [one for one in directions if one is not None])
     native = stored.astype(stored.dtype.newbyteorder("="), copy=False)
     return Picture.of(native, axes, header=NrrdHeader(_segments(header)), conventions=conventions, **colour, **geometry)
@@ -72,11 +72,17 @@ def _segments(header: dict[str, Any]) -> list[Segment]:
     return [
         Segment(
             header[f"Segment{n}_Name"],
-            int(header.get(f"Segment{n}_LabelValue", 1)),
-            int(header.get(f"Segment{n}_Layer", n)),
+            _whole(header.get(f"Segment{n}_LabelValue", "1")),
+            _whole(header.get(f"Segment{n}_Layer", str(n))),
         )
         for n in numbers
     ]
+
+
+def _whole(text: str) -> int:
+    if not re.fullmatch(r"\s*-?[0-9]{1,18}\s*", text):
+        raise TexsynthError(f"it is damaged (its segments have {text!r:.30} for a number).")
+    return int(text)
 
 
 def _geometry(header: dict[str, Any], directions: list[np.ndarray]) -> dict[str, Any]:

@@ -115,7 +115,7 @@ def _segments(mask: Picture, values: Sequence[str], name: str) -> Picture:
         if not found:
             raise TexsynthError(f"{name} has no segment {value!r}. It has: {', '.join(one.name for one in segments)}.")
         for one in found:
-            marked |= layers[..., min(one.layer, layers.shape[-1] - 1)] == one.label
+            marked |= layers[..., np.clip(one.layer, 0, layers.shape[-1] - 1)] == one.label
     return replace(mask, pixels=marked, axes="".join(mask.sizes))
 
 

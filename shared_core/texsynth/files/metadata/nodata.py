@@ -41,6 +41,10 @@ def restored(picture: Picture, in_place: bool = False) -> Picture:
     missing = np.isnan(pixels)
     if dtype != pixels.dtype:
         pixels = to_dtype(np.where(missing, 0, pixels) * pixels.dtype.type(marks.scale), dtype)
+        if dtype.itemsize == 8:
+            as_read = picture.where_read(arrange(marks.stored, picture.stored_axes, picture.axes))
+            if as_read is not None:  # no float holds all their bits
+                pixels = np.where(as_read / marks.scale == picture.pixels, as_read, pixels)
     if dtype.kind in "iu" and marks.value is not None and not picture.palette:
         beside = marks.value + 1 if marks.value < np.iinfo(dtype).max else marks.value - 1
         pixels = np.where(holding(replace(picture, pixels=pixels), marks.value), dtype.type(beside), pixels)

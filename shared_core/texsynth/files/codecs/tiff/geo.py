@@ -14,7 +14,9 @@ Tag = tuple[int, int, int, Any, bool]
 
 _SCALE, _TIE_POINTS, _TRANSFORMATION, _KEYS, _METADATA, NODATA = 33550, 33922, 34264, 34735, 42112, 42113
 _SYSTEM = {_KEYS, 34736, 34737}
-TAGS = {_SCALE, _TIE_POINTS, _TRANSFORMATION, _METADATA, NODATA, *_SYSTEM}
+_RPC, _RPC_LENGTH = 50844, 92  # a satellite camera's rational polynomials
+_RPC_OFFSETS, _RPC_SCALES = {"Y": 2, "X": 3}, {"Y": 7, "X": 8}  # where its lines' and samples' stand
+TAGS = {_SCALE, _TIE_POINTS, _TRANSFORMATION, _METADATA, NODATA, _RPC, *_SYSTEM}
 _RASTER_TYPE, _GEOGRAPHIC, _PROJECTED, _PIXEL_IS_POINT, _USER_DEFINED = 1025, 2048, 3072, 2, 32767
 _STATISTICS = re.compile(rb'\s*<Item name="STATISTICS_[^>]*>[^<]*</Item>')
 _ASCII, _DOUBLE = 2, 12
@@ -36,6 +38,15 @@ def map_transform(page: Any) -> MapTransform | None:
     system = keys.get(_PROJECTED, keys.get(_GEOGRAPHIC))
     defining = tuple((tag.code, tag.dtype, tag.count, tag.value, True) for tag in page.tags if tag.code in _SYSTEM)
     return MapTransform(matrix, None if system == _USER_DEFINED else system, is_point(page), defining)
+
+
+def untranslatable(page: Any) -> tuple[str, ...]:
+    """The ways to place a scene that are no `MapTransform`."""
+    found = {
+        "the satellite's RPC model": _RPC in page.tags,
+        "the ground control points": np.size(page.tags.valueof(_TIE_POINTS)) > 6,
+    }
+    return tuple(what for what, present in found.items() if present)
 
 
 def placing(place: MapTransform) -> list[Tag]:
@@ -100,6 +111,8 @@ def corrected(tags: list[Tag], picture: Picture, byteorder: str, point: bool) ->
             count, value = 0, _STATISTICS.sub(b"", value)
         elif code in (_SCALE, _TIE_POINTS, _TRANSFORMATION) and picture.grids:
             value = _regridded(code, list(struct.unpack(f"{byteorder}{count}d", value)), picture, point)
+        elif code == _RPC and picture.grids and (kind, count) == (_DOUBLE, _RPC_LENGTH):
+            value = _regridded_rpc(list(struct.unpack(f"{byteorder}{count}d", value)), picture)
         kept.append((code, kind, count, value, once))
     marks = picture.nodata
     if marks and marks.value is not None and np.ndim(marks.value) == 0 and all(tag[0] != NODATA for tag in kept):
@@ -110,6 +123,15 @@ def corrected(tags: list[Tag], picture: Picture, byteorder: str, point: bool) ->
 def _keys(page: Any) -> dict[int, int]:
     entries = np.ravel(page.tags.valueof(_KEYS, ())).tolist()
     return {entries[n]: entries[n + 3] for n in range(4, len(entries) - 3, 4) if entries[n + 1] == 0}
+
+
+def _regridded_rpc(values: list[float], picture: Picture) -> list[float]:
+    """They count from the first pixel's centre."""
+    for axis in "XY":
+        grid = picture.grid(axis)
+        values[_RPC_OFFSETS[axis]] = (values[_RPC_OFFSETS[axis]] - grid.start) / grid.step
+        values[_RPC_SCALES[axis]] /= grid.step
+    return values
 
 
 def _regridded(code: int, values: list[float], picture: Picture, point: bool) -> list[float]:

@@ -70,6 +70,20 @@ def arguments(stated: dict[str, Any], picture: Picture, axes: str, name: str) ->
     return described
 
 
+def is_own_layout(layout: dict[str, Any], dtype: np.dtype) -> bool:
+    """Bio-Formats puts ImageJ's description on other layouts too, which tifffile does not write as ImageJ's."""
+    if layout["planarconfig"] is None:
+        return dtype.name in ("uint8", "uint16", "int16", "float32")
+    return layout["planarconfig"] == tifffile.PLANARCONFIG.CONTIG and dtype == np.uint8
+
+
+def as_text(described: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
+    """`arguments` for such a layout."""
+    plain = {key: value for key, value in described["metadata"].items() if isinstance(value, str | int | float)}
+    plain = {key: value for key, value in plain.items() if key.islower()}  # the others belong in a binary tag
+    return described | {"description": tifffile.imagej_description(shape, **plain).encode(), "metadata": None}
+
+
 def _drawings(stated: dict[str, Any], picture: Picture, name: str) -> dict[str, Any]:
     given = {key: _listed(stated.get(key)) for key in _DRAWINGS}
     if picture.grids and any(given.values()):

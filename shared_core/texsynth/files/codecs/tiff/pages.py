@@ -1,7 +1,9 @@
 """A TIFF's pages: whether they are all there, how they are laid out, and reading and writing them tile by tile."""
 
+import html
 import math
 import os
+import re
 import struct
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -16,7 +18,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, FILLORDER, PHOTOMETRIC
 from texsynth.core.errors import TexsynthError, fall_back
 from texsynth.core.run import Run
 from texsynth.files import chunks, foreign, progress
-from texsynth.files.picture import check_claim
+from texsynth.files.picture import check_claim, log
 
 _LOSSLESS = {COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA", "ZSTD")}
 _FAX = {2, 3, 4}  # CCITT's, whose names in tifffile have changed
@@ -30,6 +32,8 @@ _MOST_COMPRESSION = {
 _RAW = {PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW}
 _DNG_VERSION = 50706
 _COREL_ALPHA = 999  # which libtiff takes for alpha, too
+_MICROMANAGER_TAGS = 162  # bytes before the pixels of a plane
+_FILE_NAME = re.compile(r'FileName="([^"]+)"')
 _BUFFER_BYTES = 1 << 25
 
 
@@ -93,9 +97,32 @@ def _is_camera_raw(file: tifffile.TiffFile) -> bool:
     return _DNG_VERSION in first.tags or any(page.keyframe.photometric in _RAW for page in [first, *below])
 
 
+def is_sparse(file: tifffile.TiffFile, series: Any) -> bool:
+    """Whether planes are absent because Micro-Manager skipped them, as in a grid of tiles that follows the sample."""
+    if series.kind not in ("ome", "mmstack") or not file.is_micromanager or all(one is not None for one in series):
+        return False
+    named = set(_FILE_NAME.findall(file.ome_metadata or "")) if series.kind == "ome" else set()
+    folder = Path(file.filehandle.dirname)
+    return _holds_its_index(file) and all((folder / html.unescape(name)).is_file() for name in named)
+
+
+def _holds_its_index(file: tifffile.TiffFile) -> bool:
+    """Whether every plane that Micro-Manager lists is there in full."""
+    index, first = (file.micromanager_metadata or {}).get("IndexMap"), file.pages.first
+    if index is None or not len(index):
+        return False
+    return int(index[:, 4].max()) + _MICROMANAGER_TAGS + first.nbytes <= file.filehandle.size
+
+
 def check_whole(file: tifffile.TiffFile, series: Any) -> None:
     """tifffile fills in what is missing with zeros, which would pass for data."""
     page, handle = series.keyframe, file.filehandle
+    if is_sparse(file, series):
+        absent = sum(one is None for one in series)
+        log.warning("%s: %d of its %d planes were not acquired, and are black.", file.filename, absent, len(series))
+        return
+    if series.kind == "mmstack" and not _holds_its_index(file):
+        raise TexsynthError("it is cut short.")
     if len(page.dataoffsets) < math.prod(page.chunked):
         check_claim(series.shape, itemsize=1, most_bytes=0)
     if page.compression in _MOST_COMPRESSION and not series.is_multifile and not page.is_tiled:  # tiles may be left out
@@ -122,7 +149,7 @@ def check_whole(file: tifffile.TiffFile, series: Any) -> None:
 def read_whole(series: Any) -> np.ndarray:
     check_claim(series.shape, series.dtype.itemsize)
     if series.dataoffset is None and series.keyframe.compression in _LOSSLESS:
-        for page in series:
+        for page in (page for page in series if page is not None):
             if page is None:  # OME-XML may list planes that were never saved
                 continue
             with open(page.parent.filehandle.path, "rb") as file:

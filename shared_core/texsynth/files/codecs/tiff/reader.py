@@ -27,6 +27,7 @@ def read(path: Path, lazy_above: float) -> Picture:
         fields = pages.meaning(series.keyframe) | tags.metadata(file, series)
         fields |= _calibration(file, series, header, fields["dpi"])
         fields["conventions"] = Conventions(saved_by_imagej=file.is_imagej)
+        fields["untranslatable"] = geo.untranslatable(series.keyframe)
         fields["stack_guessed"] = not {*"TZR"} & {*series.axes}
         picture = Picture.of(_level(path, file, series, level=0, lazy=lazy), _axes(series), header=header, **fields)
         if _is_indexed(file, series):
@@ -56,6 +57,7 @@ def _is_chunked(file: tifffile.TiffFile, series: Any) -> bool:
     worthwhile = series.keyframe.is_tiled or len(series.levels) > 1 or series.nbytes > _LARGE_STRIPPED
     return (
         worthwhile
+        and not pages.is_sparse(file, series)
         and segments.can_read(series)
         and not _is_indexed(file, series)
         and all(map(find_spec, ("dask", "zarr")))

@@ -32,10 +32,7 @@ _MASK_LAYOUT = {"photometric": "mask", "compression": "zlib", "metadata": None}
 class _Form:
     header: TiffHeader | None  # if the file is to be like the original
     ome: bool
-
-    @property
-    def imagej(self) -> bool:
-        return bool(self.header and self.header.imagej is not None)
+    imagej: bool = False  # whether it is laid out as ImageJ itself does, and not merely described so
 
 
 def check_writable(picture: Picture, path: Path) -> None:
@@ -74,7 +71,9 @@ def _form(picture: Picture, name: str) -> _Form:
     # Only OME-XML can say what a microscope's own description said of the axes.
     described = header.kind in ("ome", "imagej", "shaped", "svs") or not {*"TCZR"} & {*header.axes}
     ome = ".ome." in name.lower() or header.ome is not None or not described
-    return _Form(header if header.ome or not ome else None, ome)
+    if ome and not header.ome:
+        return _Form(None, ome)
+    return _Form(header, ome, header.imagej is not None and imagej.is_own_layout(header.layout, picture.stored_dtype))
 
 
 def _positions(picture: Picture) -> list[Picture]:
@@ -169,7 +168,8 @@ def _description(picture: Picture, form: _Form, stored: Any, axes: str, name: st
     if header.ome:
         return {"description": ome.corrected(header.ome, header.ome_images, picture, name).encode(), "metadata": None}
     if header.imagej is not None:
-        return imagej.arguments(header.imagej, picture, axes, name)
+        described = imagej.arguments(header.imagej, picture, axes, name)
+        return described if form.imagej else imagej.as_text(described, stored.shape)
     if header.aperio:
         return {"description": slides.aperio_description(header.aperio, picture), "metadata": None}
     if header.shaped is not None and not header.others.copied and not (picture.nodata and picture.nodata.masked):
