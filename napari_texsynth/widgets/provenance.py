@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 _MAPS = {
     SYNTHETIC: "A layer that marks every pixel that was made up, not measured.",
     COPY_MAP: "A layer whose colour gives each pixel's source position. A smooth area was copied in one piece.",
-    ERROR: "A layer that is bright where the copied texture matched badly: distrust the result there.",
+    ERROR: "A layer that is bright where the copied texture matched badly. It does not say how true a pixel is.",
 }
 _POINTING_HINT = "Point at a new pixel to see its source."
 _ARROW_WIDTH = 3  # pixels on the screen

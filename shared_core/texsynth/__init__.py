@@ -18,6 +18,7 @@ if _TYPE_CHECKING:
         Progress,
         Result,
         Source,
+        Validation,
         extend,
         find_defects,
         inpaint,
@@ -25,6 +26,7 @@ if _TYPE_CHECKING:
         synthesize,
         transfer,
         upscale,
+        validate,
     )
 
 __all__ = [
@@ -42,6 +44,7 @@ __all__ = [
     "Result",
     "Source",
     "TexsynthError",
+    "Validation",
     "__version__",
     "extend",
     "find_defects",
@@ -50,6 +53,7 @@ __all__ = [
     "synthesize",
     "transfer",
     "upscale",
+    "validate",
 ]
 
 

@@ -9,10 +9,12 @@ from texsynth.api.defects import find_defects
 from texsynth.api.inpainting import extend, inpaint, make_tileable
 from texsynth.api.synthesis import synthesize
 from texsynth.api.upscaling import upscale
+from texsynth.api.validation import validate
 from texsynth.core.copy_map import CopyMap
 from texsynth.core.result import Result
 from texsynth.core.run import Progress
 from texsynth.core.sources import Source
+from texsynth.validation.result import Validation
 
 __all__ = [
     "Common",
@@ -20,6 +22,7 @@ __all__ = [
     "Progress",
     "Result",
     "Source",
+    "Validation",
     "extend",
     "find_defects",
     "inpaint",
@@ -27,4 +30,5 @@ __all__ = [
     "synthesize",
     "transfer",
     "upscale",
+    "validate",
 ]

@@ -55,12 +55,12 @@ def inpaint(
     executor = _Deferred(tasks, tasks.hold(params))
     repairs = fill_windows(windows, inputs, params, executor, run)
 
-    def pasted(label: str, into: Any, its_axes: Axes, keys: list[Key], paste: Any) -> Any:
+    def pasted(label: str, into: Any, its_axes: Axes, keys: list[Key], writer: Any) -> Any:
         edits = [
             (pixel_region(its_axes, window.plane, window.hole.box), key)
             for window, key in zip(windows, keys, strict=True)
         ]
-        return tasks.rewritten(label, into, edits, paste)
+        return tasks.rewritten(label, into, edits, writer)
 
     def blank(dtype: type) -> Any:
         chunks = list(image.chunks)
@@ -75,10 +75,10 @@ def inpaint(
 
     done = cache(lambda: tasks.compute(repairs))
     return Outcome(
-        pasted("inpainted", image, axes, repairs, partial(_paste, axes, "values")),
+        pasted("inpainted", image, axes, repairs, partial(paste, axes, "values")),
         synthetic=synthetic,
         copy_map=lambda: copy_map(done(), params),
-        error=lambda: pasted("error", blank(np.float32), flat, repairs, partial(_paste, flat, "error")),
+        error=lambda: pasted("error", blank(np.float32), flat, repairs, partial(paste, flat, "error")),
         energy=lambda: summed_energy(repair.energy for repair in done()),
     )
 
@@ -136,15 +136,15 @@ def _repair(
         return repair_from_reads(window, list(given[:read_count]), list(given[read_count:]), params, run)
 
 
-def _paste(axes: Axes, name: str, view: np.ndarray, part: Box, done: Repair) -> None:
-    """Write a field of a repair into the view of a part of its box."""
+def paste(axes: Axes, name: str, view: np.ndarray, part: Box, done: Any) -> None:
+    """Write a field of a repair, or of anything else that has `filled`, into the view of a part of its box."""
     sides = list(part)
     channels = slice(None) if axes.channel_axis is None else sides.pop(axes.channel_axis)
     box = axes.triple(tuple(sides[-axes.spatial_dims :]), slice(None))
     filled = done.filled
     inside = np.zeros_like(filled)
     inside[box] = True
-    values = getattr(done, name).reshape(len(done.error), -1)[inside[filled], channels]
+    values = getattr(done, name).reshape(np.count_nonzero(filled), -1)[inside[filled], channels]
     axes.pixels(view)[(0,) * len(axes.planes)][filled[box]] = values
 
 

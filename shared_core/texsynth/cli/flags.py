@@ -36,9 +36,7 @@ def add_labels(group: Any) -> None:
     )
 
 
-def add_shared(
-    parser: argparse.ArgumentParser, job: str, *, batches: bool = True, chunked: bool = False, masks: bool = True
-) -> None:
+def add_settings(parser: argparse.ArgumentParser, *, masks: bool = True) -> None:
     parser.add_argument("--quality", choices=QUALITIES, help="trades time for looks; default: balanced")
     parser.add_argument("--seed", type=whole_number(0), metavar="N", help="another seed gives another try; default: 0")
     stacks = add_axes(parser)
@@ -50,6 +48,12 @@ def add_shared(
             metavar="HOW",
             help=f"how a mask lies on its image, where that is in doubt: {', '.join(PLACEMENTS)}",
         )
+
+
+def add_shared(
+    parser: argparse.ArgumentParser, job: str, *, batches: bool = True, chunked: bool = False, masks: bool = True
+) -> None:
+    add_settings(parser, masks=masks)
     output = add_output(parser)
     output.add_argument("--copy-map", **FILE, help="save where each pixel came from, as .npz; a folder for a batch")
     output.add_argument("--provenance", **SWITCH, help="write the settings and a mask of made-up pixels beside OUT")

@@ -36,7 +36,7 @@ class Job:
     @classmethod
     def opened(cls, task: Namespace, progress: Callable[[Any], object] | None) -> Self:
         """With its image read, and known to fit the output."""
-        image = read_picture(task, task.images[0], _lazy_above(task))
+        image = read_for(task)
         if not COMMANDS[task.command].makes_mask:
             formats.check_writable(image, task.output)
         return cls(task, image, progress, stated_dims=getattr(task, "spatial_dims", None))
@@ -135,6 +135,11 @@ class Job:
         if self.task.axes and picture.pixels.ndim == len(self.task.axes) and picture.format == self.image.format:
             return picture.relabelled(self.task.axes)
         return picture
+
+
+def read_for(task: Namespace) -> Picture:
+    """The task's image, lazily if it is large."""
+    return read_picture(task, task.images[0], _lazy_above(task))
 
 
 def read_picture(task: Namespace, path: Path, lazy_above: float = math.inf) -> Picture:

@@ -54,6 +54,10 @@ def _run(args: Namespace, watch: Watch) -> int:
         from texsynth.cli import demo
 
         return demo.run(args, watch)
+    if args.command == "validate":
+        from texsynth.cli import validate
+
+        return validate.run(args, watch)
     from texsynth.cli import batch, rerun
 
     return rerun.run(args, watch) if args.command == "rerun" else batch.run(args, watch)

@@ -6,7 +6,9 @@ from typing import Any, NoReturn
 
 from texsynth.cli import flags, gimp
 from texsynth.cli.command_flags import COMMANDS
+from texsynth.cli.command_flags.inpaint import add_fill_flags
 from texsynth.cli.flags import FILE, SWITCH
+from texsynth.cli.method_flags import add_method_flags
 from texsynth.core.version import __version__
 
 
@@ -37,6 +39,7 @@ def build_parser() -> Parser:
     commands: Any = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
     for command in COMMANDS.values():
         command.add_flags(_command(commands, command.name, command.summary, command.usage))
+    _validate(commands)
     _rerun(commands)
     _demo(commands)
     gimp.add_parser(commands)
@@ -48,6 +51,25 @@ def file_flags(command: str) -> set[str]:
     parser = Parser()
     COMMANDS[command].add_flags(parser)
     return {action.dest for action in parser._actions if action.type is Path}
+
+
+def _validate(commands: Any) -> None:
+    about = "Say how far a fill can be trusted, from trials on intact data near the holes."
+    usage = "%(prog)s IMAGE --mask FILE [options]"
+    parser = commands.add_parser("validate", help=about, description=about, usage=usage)
+    parser.add_argument("images", nargs=1, type=Path, metavar="IMAGE")
+    add_fill_flags(parser)
+    flags.add_settings(parser)
+    checking = parser.add_argument_group("checking")
+    checking.add_argument(
+        "--trials", type=flags.whole_number(3), default=6, metavar="N", help="times that the holes are laid; default: 6"
+    )
+    checking.add_argument("-o", "--output", **FILE, help="write the figures and the settings to this .json file")
+    checking.add_argument("--picture", **FILE, help="write a picture of some trials' truth, fill and error")
+    checking.add_argument("-q", "--quiet", **SWITCH, help="show only the figures, warnings and errors")
+    checking.add_argument("--threads", type=flags.whole_number(1), metavar="N", help="default: all cores")
+    checking.add_argument("--chunked", **SWITCH, help="read OME-Zarr and tiled TIFF in chunks even if small")
+    add_method_flags(parser, "inpaint")
 
 
 def _rerun(commands: Any) -> None:

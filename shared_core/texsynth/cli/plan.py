@@ -47,7 +47,7 @@ def plan(args: Namespace) -> tuple[list[Namespace], bool]:
         )
     if args.mask and _is_collection(args.mask):
         _pair_masks(tasks, args.mask)
-    _protect(tasks, args.overwrite)
+    _protect(tasks, bool(args.overwrite))
     folders = [output] if into_folder else []
     folders += filter(None, [args.copy_map, args.preview] if batch else [])
     for folder in folders:
@@ -57,6 +57,13 @@ def plan(args: Namespace) -> tuple[list[Namespace], bool]:
         if not path.absolute().parent.is_dir() and not (path.parent in folders and path is not tasks[0].preview):
             raise TexsynthError(f"Cannot write {path}: there is no folder {path.parent}.")
     return tasks, batch
+
+
+def check_output(path: Path, task: Namespace) -> None:
+    """The same checks, for a command that writes only a report."""
+    _protect([Namespace(**_UNPLANNED | vars(task) | {"output": path})], overwrite=None)
+    if not path.absolute().parent.is_dir():
+        raise TexsynthError(f"Cannot write {path}: there is no folder {path.parent}.")
 
 
 def inputs(task: Namespace) -> Iterator[Path]:
@@ -165,7 +172,8 @@ def _pair_masks(tasks: list[Namespace], folder: Path) -> None:
             task.problem = f"{folder} has several masks for it: {', '.join(mask.name for mask in found)}."
 
 
-def _protect(tasks: list[Namespace], overwrite: bool) -> None:
+def _protect(tasks: list[Namespace], overwrite: bool | None) -> None:
+    """`overwrite` is None for a command that has no such flag."""
     given = {path for task in tasks for path in inputs(task)}
     read = {_identity(path): path for path in given}
     holders = {_identity(parent): path for path in given for parent in path.resolve().parents}
@@ -183,7 +191,7 @@ def _protect(tasks: list[Namespace], overwrite: bool) -> None:
             if key in holders:
                 raise TexsynthError(f"Writing {path} would remove the input {holders[key]}. Choose another name.")
             if key in read and not (overwrite and (len(tasks) == 1 or key == _identity(task.images[0]))):
-                advice = "Choose another name." if overwrite else "Choose another name, or add --overwrite."
+                advice = "Choose another name, or add --overwrite." if overwrite is False else "Choose another name."
                 raise TexsynthError(f"The output {path} is also an input. {advice}")
             if inside := next((read[key] for key in map(_identity, path.resolve().parents) if key in read), None):
                 raise TexsynthError(f"The output {path} lies inside the input {inside}. Choose another place.")

@@ -53,6 +53,13 @@ def say(message: str) -> None:
         _show(f"texsynth: {_printable(message)}\n")
 
 
+def show(text: str) -> None:
+    """A command's answer, on standard output."""
+    with _screen:
+        _clear_line()
+        print(text, flush=True)
+
+
 def in_one_line(error: BaseException) -> str:
     if isinstance(error, TexsynthError):
         return str(error)

@@ -14,6 +14,14 @@ OWN_MASKS = ("alpha", "nan")
 
 def _add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("images", nargs="+", type=Path, metavar="IMAGE", help=BATCH)
+    add_fill_flags(parser)
+    looking = parser.add_argument_group("looking first")
+    looking.add_argument("--dry-run", **SWITCH, help="read and check all, but neither fill nor write OUT")
+    looking.add_argument("--preview", **FILE, help="save a picture of the mask's outline; a folder for a batch")
+    flags.add_shared(parser, "inpaint", chunked=True)
+
+
+def add_fill_flags(parser: argparse.ArgumentParser) -> None:
     masks = parser.add_argument_group("what to fill")
     either = masks.add_mutually_exclusive_group(required=True)
     either.add_argument(
@@ -35,8 +43,6 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     )
     masks.add_argument("--mask-channel", choices=("alpha", "color"), help="which to read, where a mask has both")
     masks.add_argument("--grow", type=flags.whole_number(0), metavar="N", help="widen the mask by this many pixels")
-    masks.add_argument("--dry-run", **SWITCH, help="read and check all, but neither fill nor write OUT")
-    masks.add_argument("--preview", **FILE, help="save a picture of the mask's outline; a folder for a batch")
     add_search_flags(parser.add_argument_group("finding defects, for --mask-from"))
     filling = parser.add_argument_group("what to fill it with")
     filling.add_argument("--source-mask", **FILE, help="copy only from these parts of the image")
@@ -51,7 +57,6 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     )
     flags.add_labels(filling)
     flags.add_tiling(filling)
-    flags.add_shared(parser, "inpaint", chunked=True)
 
 
 COMMAND = Command(

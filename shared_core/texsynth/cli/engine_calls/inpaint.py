@@ -29,10 +29,13 @@ def run(job: Job) -> tuple[Picture, Result]:
 
 
 def fill(job: Job, mask: Any) -> tuple[Picture, Result]:
+    result = texsynth.inpaint(job.image.pixels, mask, **fill_arguments(job))
+    return replace(job.image, pixels=result.image), result
+
+
+def fill_arguments(job: Job) -> dict[str, Any]:
     task, image = job.task, job.image
-    result = texsynth.inpaint(
-        image.pixels,
-        mask,
+    return dict(
         source_mask=task.source_mask and masks.read_allowed(task.source_mask, image, task.mask_placement),
         sources=job.sources(task.source, "--source"),
         layout=task.layout and formats.read(task.layout).pixels,
@@ -42,7 +45,6 @@ def fill(job: Job, mask: Any) -> tuple[Picture, Result]:
         labels=task.labels,
         **job.common_arguments(),
     )
-    return replace(image, pixels=result.image), result
 
 
 def mask_of(job: Job) -> Any:

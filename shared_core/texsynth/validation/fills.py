@@ -1,0 +1,108 @@
+"""A window's new pixels, seen in their surroundings or pasted into an image."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+
+from texsynth.core.axes import Axes, is_lazy
+from texsynth.core.boxes import Box, overlap, widened
+from texsynth.core.readers import BoxReadable, Plane, as_pixels, pixel_region
+from texsynth.core.values import usable
+from texsynth.inpainting.repair import HoleWindow
+from texsynth.inpainting.runs import painted
+from texsynth.labels.codes import as_keys
+from texsynth.validation.predictors import MARGIN, predictors
+
+
+@dataclass(frozen=True, eq=False)
+class Filled:
+    window: HoleWindow
+    values: np.ndarray  # (N, C), for the pixels of its own holes in C order
+
+    @property
+    def filled(self) -> np.ndarray:
+        """True for those pixels, over the hole's box."""
+        return painted(self.window.hole.own, self.window.hole.box)
+
+
+def read(image: BoxReadable, axes: Axes, plane: Plane, box: Box) -> np.ndarray:
+    return as_pixels(image[pixel_region(axes, plane, box)], axes)
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """A box around a fill, as (Z, Y, X, C) pixels and (Z, Y, X) maps."""
+
+    before: np.ndarray  # in a trial, the truth
+    after: np.ndarray
+    hole: np.ndarray
+    known: np.ndarray
+    spacing: tuple[float, ...]
+    labels: bool
+
+    @classmethod
+    def of(cls, fill: Filled, image: BoxReadable, axes: Axes, *, labels: bool) -> Self:
+        hole = fill.window.hole
+        box = overlap(widened(hole.box, (MARGIN,) * 3, axes.extent), hole.context) or hole.box
+        before, own = read(image, axes, fill.window.plane, box), painted(hole.own, box)
+        after = np.array(before, order="C")
+        after.reshape(-1, after.shape[-1])[np.flatnonzero(own)] = fill.values
+        known = usable(before, axes.channels) & ~painted(hole.masked, box)
+        return cls(before, after, own, np.ascontiguousarray(known), axes.spacing, labels)
+
+    @cached_property
+    def numbers(self) -> tuple[np.ndarray, np.ndarray]:
+        """Before and after. A label's colour becomes one number."""
+        before, after = self.before, self.after
+        if self.labels:
+            rows = np.stack([before, after]).reshape(-1, before.shape[-1])
+            before, after = np.unique(as_keys(rows), return_inverse=True)[1].reshape(2, *self.hole.shape, 1)
+        return before, after
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        return np.column_stack(np.unravel_index(np.flatnonzero(self.hole), self.hole.shape))
+
+    @cached_property
+    def _floats(self) -> np.ndarray:
+        return self.numbers[1].astype(np.float64)
+
+    def errors(self) -> np.ndarray:
+        """(N, C); for labels, 1 where one is wrong."""
+        truth, fill = (numbers[tuple(self.places.T)].astype(float) for numbers in self.numbers)
+        return (fill != truth).astype(float) if self.labels else fill - truth
+
+    def roughness(self) -> np.ndarray:
+        """(2, C): before and after, the summed squares of the steps from the hole's pixels to the next ones.
+
+        For labels, that is the length of the boundaries.
+        """
+        sums, readable = np.zeros((2, self.numbers[0].shape[-1])), self.known | self.hole
+        for step in np.eye(3, dtype=int):
+            here = self.places[(self.places + step < self.hole.shape).all(axis=1)]
+            here = here[readable[tuple((here + step).T)]]
+            for total, numbers in zip(sums, self.numbers, strict=True):
+                steps = numbers[tuple((here + step).T)].astype(float) - numbers[tuple(here.T)]
+                total += np.count_nonzero(steps, axis=0) if self.labels else np.square(steps).sum(axis=0)
+        return sums
+
+    def predictors(self, chosen: slice) -> np.ndarray:
+        places = np.ascontiguousarray(self.places[chosen])
+        return predictors(self._floats, self.known, self.known | self.hole, places, self.spacing, labels=self.labels)
+
+
+def pasted(image: Any, axes: Axes, fills: list[Filled]) -> Any:
+    """A copy of a NumPy or Dask array, with the new values."""
+    if is_lazy(image):
+        from texsynth.chunked.inpaint import paste
+        from texsynth.chunked.regions import Tasks
+
+        tasks = Tasks("validation")
+        edits = [(pixel_region(axes, one.window.plane, one.window.hole.box), tasks.hold(one)) for one in fills]
+        return tasks.rewritten("pasted", image, edits, partial(paste, axes, "values"))
+    copy = np.array(image)
+    for one in fills:
+        axes.pixels(copy)[one.window.plane][one.window.hole.box][one.filled] = one.values
+    return copy
