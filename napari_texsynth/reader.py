@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +13,16 @@ from napari.utils import Colormap
 from napari_texsynth.layers.file_origin import FileOrigin
 from napari_texsynth.layers.history import FILE, RECORD, SYNTHETIC_PIXELS, SyntheticPixels, as_record
 from texsynth import TexsynthError
-from texsynth.host.region import Region
 from texsynth.host.viewer.display import display_range
-from texsynth.host.viewer.files import MILLIMETRES, Picture, format_name, provenance_beside, read_levels
+from texsynth.host.viewer.files import (
+    MILLIMETRES,
+    Picture,
+    format_name,
+    provenance_beside,
+    read_levels,
+    read_marks,
+    recorded_passes,
+)
 from texsynth.host.viewer.masks import marks_in
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -52,7 +59,7 @@ def read(path: str | list[str]) -> list[LayerData]:
     header = replace(picture, pixels=np.broadcast_to(np.zeros((), picture.pixels.dtype), picture.pixels.shape))
     rgb = picture.channels in ("rgb", "rgba")
     channels: list[int | None] = [None] if rgb or picture.channel_axis is None else [*range(picture.channel_count)]
-    axes, past, layers = "".join(picture.sizes), _earlier_repairs(file, picture), []
+    axes, past, layers = "".join(picture.sizes), _earlier_repairs(file, picture.shape), []
     for channel in channels:
         levels = [level if channel is None else level[..., channel] for level in (picture.pixels, *coarser)]
         origin = FileOrigin(file, header, axes, channel, picture.shape, (0.0,) * len(axes), (1.0,) * len(axes))
@@ -99,19 +106,10 @@ def _colormap(picture: Picture, channel: int) -> Any:
     return _COLORS.get(tuple(color)) or Colormap([(0, 0, 0), color], name=name)  # type: ignore[arg-type]
 
 
-def _earlier_repairs(file: Path, picture: Picture) -> dict[str, Any]:
+def _earlier_repairs(file: Path, shape: tuple[int, ...]) -> dict[str, Any]:
     """A result that was saved with its provenance keeps it through further passes."""
     if (found := provenance_beside(file)) is None:
         return {}
     marks, record = found
-    passes = record.get("passes") or [record.get("settings")]
-    passes = [one for one in passes if isinstance(one, dict)] if isinstance(passes, list) else []
-    synthetic = SyntheticPixels(picture.shape, cache(partial(_saved_marks, marks, picture.shape)))
-    return {RECORD: as_record(passes), SYNTHETIC_PIXELS: synthetic}
-
-
-def _saved_marks(path: Path, grid: tuple[int, ...]) -> list[Region]:
-    saved = read_levels(path, _LAZY_ABOVE)[0]
-    if saved.pixels.shape != grid:
-        raise TexsynthError(f"{path} should mark the image's made-up pixels, but has another size. Move it away.")
-    return marks_in(saved.pixels)
+    synthetic = cache(lambda: marks_in(read_marks(marks, shape, _LAZY_ABOVE)))
+    return {RECORD: as_record(recorded_passes(record)), SYNTHETIC_PIXELS: SyntheticPixels(shape, synthetic)}

@@ -8,7 +8,7 @@ from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
-from texsynth.cli import cluster, identities, inspection, plan, provenance
+from texsynth.cli import cluster, companions, identities, inspection, plan, provenance
 from texsynth.cli.command_flags import COMMANDS
 from texsynth.cli.job import Job
 from texsynth.cli.method_flags import chosen_method
@@ -16,8 +16,10 @@ from texsynth.cli.terminal import Watch, in_one_line, say
 from texsynth.core.atomic import replacing
 from texsynth.core.axes import is_lazy
 from texsynth.core.errors import TexsynthError
+from texsynth.core.result import Result
 from texsynth.core.run import Run
 from texsynth.files import formats
+from texsynth.files.picture import Picture
 
 log = logging.getLogger("texsynth")
 
@@ -56,16 +58,33 @@ def perform(task: Namespace, watch: Watch) -> None:
         picture, result = inspection.run_with_preview(job, drafts) if task.preview else engine_call.run(job)
         if result and picture.id_channels:
             picture = identities.copied(job, picture, result)
-        picture = replace(picture, history=picture.history or job.history)
+        outputs = _made(job, picture, result)
         watch.report(stage="Writing")
-        drafts.enter_context(formats.writing(picture, task.output))
+        for made in outputs:
+            drafts.enter_context(formats.writing(made.picture, made.output))
         if result and task.copy_map:
             if result.copy_map is None:
                 raise TexsynthError(f"The {job.method.name} method copies nothing, so it has no copy map.")
             result.copy_map.save(drafts.enter_context(replacing(task.copy_map)))
-        if result and task.provenance:
-            provenance.write(task, picture, result, drafts)
+        for made in outputs:
+            if result and task.provenance:
+                provenance.write(task, made, result, drafts)
+            elif job.name:
+                provenance.say_if_dropped(made)
         watch.report()
+    for made in outputs[1:]:
+        log.info("%s is filled into %s.", made.input, made.output)
+
+
+def _made(job: Job, picture: Picture, result: Result | None) -> list[provenance.Made]:
+    task, pictures = job.task, [picture]
+    if result and job.companions:
+        pictures = companions.unstacked(result.image, [job.image, *job.companions])
+    paths = [(task.images[0], task.output), *plan.companion_paths(task)]
+    return [
+        provenance.Made(replace(one, history=one.history or job.history), output, given, job.image.shape)
+        for one, (given, output) in zip(pictures, paths, strict=True)
+    ]
 
 
 class _Share(Watch):

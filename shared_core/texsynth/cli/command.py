@@ -16,5 +16,6 @@ class Command:
     job: str | None = None  # its name in the catalog of methods
     batches: bool = True  # whether several images give an output each
     makes_mask: bool = False  # its output is unlike its image, and one file may stand for several images
+    keeps_pixels: bool = False  # its output holds its image's own pixels, beside new ones
     # For a command that can work in chunks: how many pixels it writes for each that it reads.
     growth: Callable[[Namespace], float] | None = None

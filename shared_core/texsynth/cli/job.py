@@ -12,6 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 import texsynth
+from texsynth.cli import companions, plan
 from texsynth.cli.command_flags import COMMANDS
 from texsynth.cli.method_flags import chosen_method
 from texsynth.core.errors import TexsynthError
@@ -32,14 +33,30 @@ class Job:
     image: Picture
     progress: Callable[[Any], object] | None
     stated_dims: int | None  # how many axes are space, where the arguments say
+    companions: tuple[Picture, ...] = ()  # what `--with` names
 
     @classmethod
     def opened(cls, task: Namespace, progress: Callable[[Any], object] | None) -> Self:
         """With its image read, and known to fit the output."""
-        image = read_for(task)
+        job = cls.read(task, progress)
         if not COMMANDS[task.command].makes_mask:
-            formats.check_writable(image, task.output)
-        return cls(task, image, progress, stated_dims=getattr(task, "spatial_dims", None))
+            formats.check_writable(job.image, task.output)
+        for companion, (_, output) in zip(job.companions, plan.companion_paths(task), strict=True):
+            formats.check_writable(companion, output)
+        return job
+
+    @classmethod
+    def read(cls, task: Namespace, progress: Callable[[Any], object] | None) -> Self:
+        paths = [task.images[0], *(vars(task).get("with") or ())]
+        image, *others = (read_picture(task, path, _lazy_above(task)) for path in paths)
+        for other, path in zip(others, paths[1:], strict=True):
+            companions.check_registered(other, image, path)
+        return cls(task, image, progress, getattr(task, "spatial_dims", None), tuple(others))
+
+    @property
+    def pixels(self) -> Any:
+        """The image's, with those of its companions as further channels."""
+        return companions.stacked([self.image, *self.companions]) if self.companions else self.image.pixels
 
     @property
     def name(self) -> str | None:
@@ -83,8 +100,8 @@ class Job:
         return {
             "method": self.method,
             "quality": self.task.quality or "balanced",
-            "channel_axis": image.channel_axis,
-            "channels": image.channels,
+            "channel_axis": -1 if self.companions else image.channel_axis,
+            "channels": "independent" if self.companions else image.channels,
             "spatial_dims": self.dims,
             "spacing": spacing if all(spacing) else None,
             "rng": self.task.seed or 0,
@@ -104,9 +121,9 @@ class Job:
         self, paths: list[Path] | None, noun: str, labelled: bool = False
     ) -> list[tuple[Any, Picture]]:
         paths, guides = paths or [], getattr(self.task, "guide", None)
-        for name, companions in (("--allowed", self.task.allowed), ("--guide", guides)):
-            if companions and len(companions) != len(paths):
-                raise TexsynthError(f"Give one {name} for each {noun}: there are {len(companions)} for {len(paths)}.")
+        for name, files in (("--allowed", self.task.allowed), ("--guide", guides)):
+            if files and len(files) != len(paths):
+                raise TexsynthError(f"Give one {name} for each {noun}: there are {len(files)} for {len(paths)}.")
         sources = []
         for number, path in enumerate(paths):
             picture = self.image if path == self.task.images[0] else self._source(path)
@@ -135,11 +152,6 @@ class Job:
         if self.task.axes and picture.pixels.ndim == len(self.task.axes) and picture.format == self.image.format:
             return picture.relabelled(self.task.axes)
         return picture
-
-
-def read_for(task: Namespace) -> Picture:
-    """The task's image, lazily if it is large."""
-    return read_picture(task, task.images[0], _lazy_above(task))
 
 
 def read_picture(task: Namespace, path: Path, lazy_above: float = math.inf) -> Picture:

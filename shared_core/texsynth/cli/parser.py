@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 from texsynth.cli import flags, gimp
 from texsynth.cli.command_flags import COMMANDS
 from texsynth.cli.command_flags.inpaint import add_fill_flags
-from texsynth.cli.flags import FILE, SWITCH
+from texsynth.cli.flags import FILE, FILES, SWITCH
 from texsynth.cli.method_flags import add_method_flags
 from texsynth.core.version import __version__
 
@@ -73,9 +73,26 @@ def _validate(commands: Any) -> None:
 
 
 def _rerun(commands: Any) -> None:
-    parser = _command(commands, "rerun", "Run saved settings again, to the same bits.", "SETTINGS")
-    parser.add_argument("settings", type=Path, metavar="SETTINGS", help="the .texsynth.json that --provenance wrote")
-    flags.add_output(parser)
+    parser = _command(
+        commands, "rerun", "Run saved settings again, on the same images or others.", "SETTINGS [IMAGE...]"
+    )
+    parser.add_argument("settings", type=Path, metavar="SETTINGS", help="the .texsynth.json of --provenance or napari")
+    parser.add_argument("images", nargs="*", default=None, type=Path, metavar="IMAGE", help="in place of the recorded")
+    parser.add_argument("--pass", type=flags.whole_number(1), metavar="N", help="which of napari's passes, from 1")
+    others = parser.add_argument_group("in place of the recorded, as for the command that is run")
+    either = others.add_mutually_exclusive_group()
+    either.add_argument("--mask", **FILE)
+    either.add_argument("--mask-from", metavar="WHAT")
+    others.add_argument("--mask-value", action="append", metavar="V")
+    others.add_argument("--mask-placement", metavar="HOW")
+    for name in ("--source-mask", "--layout", "--regions"):
+        others.add_argument(name, **FILE)
+    for name in ("--source", "--allowed", "--guide", "--with"):
+        others.add_argument(name, **FILES)
+    output = flags.add_output(parser)
+    output.add_argument("--provenance", **SWITCH, help="write the settings and a mask of made-up pixels beside OUT")
+    output.add_argument("--format", metavar="EXT", help="the extension of a batch's outputs, such as png")
+    output.add_argument("--skip-existing", **SWITCH, help="leave out what is already done")
     flags.add_running(parser)
 
 

@@ -11,7 +11,7 @@ from texsynth.core.errors import TexsynthError
 from texsynth.files import foreign, identification
 from texsynth.files.provenance import settings_path, synthetic_path
 
-_OUTPUT_FLAGS = ("output", "copy_map", "preview")
+_OUTPUT_FLAGS = ("output", "copy_map", "preview", "with_outputs")
 _SLIDES = (".ndpi", ".scn", ".bif", ".qptiff")  # TIFFs that are read, but not written under these names
 _PREVIEW_EXTENSIONS = (".png", ".jpg", ".jpeg", ".webp", ".tif", ".tiff")
 _MASK_ENDINGS = ("", "_mask", "-mask", ".mask", " mask")
@@ -45,6 +45,10 @@ def plan(args: Namespace) -> tuple[list[Namespace], bool]:
         tasks.append(
             Namespace(**shared | {"images": group, "output": target, "copy_map": copy_map, "preview": preview})
         )
+    if companions := vars(args).get("with"):
+        if batch:
+            raise TexsynthError("--with names the scans of one image, but there are several. Run it once for each.")
+        tasks[0].with_outputs = [_companion_output(one, target, into_folder, args.format) for one in companions]
     if args.mask and _is_collection(args.mask):
         _pair_masks(tasks, args.mask)
     _protect(tasks, bool(args.overwrite))
@@ -75,7 +79,26 @@ def inputs(task: Namespace) -> Iterator[Path]:
 
 def outputs(task: Namespace) -> list[Path]:
     """All but the mask of made-up pixels, whose extension depends on the picture."""
-    return [task.output, *filter(None, [task.copy_map, task.preview, task.provenance and settings_path(task.output)])]
+    pictures = _picture_outputs(task)
+    records = [settings_path(path) for path in pictures if task.provenance]
+    return [*pictures, *filter(None, [task.copy_map, task.preview]), *records]
+
+
+def companion_paths(task: Namespace) -> list[tuple[Path, Path]]:
+    """Each `--with` file, and its output."""
+    return list(zip(vars(task).get("with") or (), vars(task).get("with_outputs") or (), strict=False))
+
+
+def _picture_outputs(task: Namespace) -> list[Path]:
+    return [task.output, *(output for _, output in companion_paths(task))]
+
+
+def _companion_output(companion: Path, output: Path, into_folder: bool, extension: str | None) -> Path:
+    """In a folder it keeps its name. Beside a file, it adds that to the file's."""
+    if into_folder:
+        return output.with_name(_output_name(companion, extension))
+    stem, own = identification.split_name(output)
+    return output.with_name(f"{stem}-{identification.split_name(companion)[0]}{own}")
 
 
 def _expanded(path: Path) -> list[Path]:
@@ -179,7 +202,8 @@ def _protect(tasks: list[Namespace], overwrite: bool | None) -> None:
     holders = {_identity(parent): path for path in given for parent in path.resolve().parents}
     written: dict[object, Path] = {}
     for task in tasks:
-        marks = [synthetic_path(task.output, flat) for flat in (True, False)] if task.provenance else []
+        recorded = _picture_outputs(task) if task.provenance else []
+        marks = [synthetic_path(path, flat) for path in recorded for flat in (True, False)]
         for path in outputs(task) + list(set(marks)):
             key = _identity(path)
             if path.exists() and not (path.is_file() or path.is_dir()):

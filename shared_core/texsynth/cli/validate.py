@@ -8,7 +8,7 @@ from pathlib import Path
 import texsynth
 from texsynth.cli import plan
 from texsynth.cli.engine_calls.inpaint import fill_arguments, mask_of
-from texsynth.cli.job import Job, read_for
+from texsynth.cli.job import Job
 from texsynth.cli.terminal import Watch, show
 from texsynth.cli.trial_sheet import trial_sheet
 from texsynth.core.atomic import replacing
@@ -24,9 +24,8 @@ def run(args: Namespace, watch: Watch) -> int:
     task = Namespace(**vars(args) | unused | {"command": "inpaint"})
     _check_outputs(task, args.output, vars(task).pop("picture"))
     watch.report(0, "Reading")
-    image = read_for(task)
-    job = Job(task, image, lambda progress: watch.report(progress.fraction, progress.stage), task.spatial_dims)
-    validation = texsynth.validate(image.pixels, mask_of(job), **fill_arguments(job), trials=args.trials)
+    job = Job.read(task, lambda progress: watch.report(progress.fraction, progress.stage))
+    validation = texsynth.validate(job.pixels, mask_of(job), **fill_arguments(job), trials=args.trials)
     findings = validation._findings
     with ExitStack() as drafts:
         if args.picture:

@@ -54,6 +54,20 @@ def load(path: Path) -> dict[str, Any]:
         return record
 
 
+def passes(record: dict[str, Any]) -> list[dict[str, Any]]:
+    """The settings of each job that went into a file, oldest first."""
+    found = record.get("passes") or [record.get("settings")]
+    return [one for one in found if isinstance(one, dict)] if isinstance(found, list) else []
+
+
+def read_marks(path: Path, shape: tuple[int, ...], lazy_above: float) -> Any:
+    """What `write` saved for a picture of this shape: non-zero where it is made up."""
+    marks = formats.read(path, lazy_above=lazy_above).pixels
+    if marks.shape != shape:
+        raise TexsynthError(f"{path} should mark the image's made-up pixels, but has another size. Move it away.")
+    return marks
+
+
 def beside(output: Path) -> tuple[Path, dict[str, Any]] | None:
     """The mask of made-up pixels and the record, if a file has both."""
     try:

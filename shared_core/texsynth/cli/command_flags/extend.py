@@ -28,4 +28,5 @@ COMMAND = Command(
     usage="IMAGE... --margin N",
     add_flags=_add_flags,
     job="extend",
+    keeps_pixels=True,
 )

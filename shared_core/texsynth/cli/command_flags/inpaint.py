@@ -6,10 +6,11 @@ from pathlib import Path
 from texsynth.cli import flags
 from texsynth.cli.command import Command
 from texsynth.cli.command_flags.find_defects import add_search_flags, names_from
-from texsynth.cli.flags import BATCH, FILE, SWITCH
+from texsynth.cli.flags import BATCH, FILE, FILES, SWITCH
 from texsynth.defects.options import KINDS
 
 OWN_MASKS = ("alpha", "nan")
+WITH = "a registered scan, to be filled from the same places into a file of its own; repeatable"
 
 
 def _add_flags(parser: argparse.ArgumentParser) -> None:
@@ -55,6 +56,7 @@ def add_fill_flags(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="--no-blend makes each filled pixel an exact copy; it is the default for palettes",
     )
+    filling.add_argument("--with", **FILES, help=WITH)
     flags.add_labels(filling)
     flags.add_tiling(filling)
 
@@ -65,5 +67,6 @@ COMMAND = Command(
     usage="IMAGE... --mask FILE",
     add_flags=_add_flags,
     job="inpaint",
+    keeps_pixels=True,
     growth=lambda args: 1,
 )

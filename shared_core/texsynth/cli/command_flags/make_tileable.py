@@ -27,4 +27,5 @@ COMMAND = Command(
     usage="IMAGE...",
     add_flags=_add_flags,
     job="make_tileable",
+    keeps_pixels=True,
 )

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import texsynth
+from texsynth.cli import companions
 from texsynth.cli.command_flags.find_defects import SEARCH_OPTIONS
 from texsynth.cli.engine_calls.find_defects import found_mask
 from texsynth.cli.job import Job
@@ -29,7 +30,9 @@ def run(job: Job) -> tuple[Picture, Result]:
 
 
 def fill(job: Job, mask: Any) -> tuple[Picture, Result]:
-    result = texsynth.inpaint(job.image.pixels, mask, **fill_arguments(job))
+    result = texsynth.inpaint(job.pixels, mask, **fill_arguments(job))
+    if job.companions:
+        return companions.unstacked(result.image, [job.image])[0], result
     return replace(job.image, pixels=result.image), result
 
 

@@ -10,6 +10,8 @@ from texsynth.files import progress as reports
 from texsynth.files.formats import read_levels
 from texsynth.files.picture import MILLIMETRES, Picture, PixelGrid
 from texsynth.files.provenance import beside as provenance_beside
+from texsynth.files.provenance import passes as recorded_passes
+from texsynth.files.provenance import read_marks
 
 __all__ = [
     "MILLIMETRES",
@@ -18,6 +20,8 @@ __all__ = [
     "format_name",
     "provenance_beside",
     "read_levels",
+    "read_marks",
+    "recorded_passes",
     "save",
 ]
 
