@@ -44,6 +44,16 @@ def test_format_version_1_opens():
     np.testing.assert_array_equal(saved.apply(IMAGE, OTHER), REPLAYED)
 
 
+def test_format_version_1_has_nothing_recovered():
+    assert not CopyMap.load(Path(__file__).parent / "samples" / "copy-map-1.npz").recovered.any()
+
+
+def test_format_version_2_opens():
+    saved = CopyMap.load(Path(__file__).parent / "samples" / "copy-map-2.npz")
+    np.testing.assert_array_equal(saved.apply(IMAGE, OTHER), REPLAYED)
+    assert np.argwhere(saved.recovered).tolist() == [[1, 2]]
+
+
 def test_every_truncation_is_refused(copy_map, tmp_path):
     copy_map.save(path := tmp_path / "map.npz")
     whole = path.read_bytes()
@@ -54,7 +64,8 @@ def test_every_truncation_is_refused(copy_map, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "change", [{"positions": [2, 12]}, {"sources": [2, 0]}, {"targets": [1, 12]}, {"sources": [0]}]
+    "change",
+    [{"positions": [2, 12]}, {"sources": [2, 0]}, {"targets": [1, 12]}, {"sources": [0]}, {"recovered": [12]}],
 )
 def test_indices_out_of_range_are_refused(copy_map, tmp_path, change):
     copy_map.save(path := tmp_path / "map.npz")

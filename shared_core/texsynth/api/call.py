@@ -17,6 +17,7 @@ from texsynth.core.result import Outcome, Result
 from texsynth.core.run import Progress, Run
 from texsynth.core.settings import record
 from texsynth.core.sources import Source
+from texsynth.core.time_axis import series_axes
 from texsynth.labels.recognition import are_labels
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -99,10 +100,12 @@ class Call:
         rng: Seed = 0,
         progress: ProgressCallback | None = None,
         threads: int | None = None,
+        time_axis: int | None = None,
     ) -> None:
         self.job = job
         self.method = choose(method, METHODS[job], job)
-        self.axes = Axes.of(image, self.method, channel_axis, channels, spatial_dims, spacing)
+        described = image, self.method, channel_axis, channels, spatial_dims, spacing
+        self.axes = Axes.of(*described) if time_axis is None else series_axes(*described, time_axis)
         self._spacing = spacing
         self._running = quality, rng, progress, threads
 

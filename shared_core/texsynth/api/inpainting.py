@@ -1,6 +1,7 @@
 """The functions that fill holes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from numpy.typing import ArrayLike
 
@@ -8,8 +9,9 @@ from texsynth.api.call import Call, ChannelAxis, ProgressCallback, Seed, Sources
 from texsynth.core.axes import as_array, is_lazy
 from texsynth.core.masked_arrays import revealed_in_holes
 from texsynth.core.options import Method
-from texsynth.core.result import Result
+from texsynth.core.result import Outcome, Result
 from texsynth.core.sources import listed
+from texsynth.recovery.options import recovery_arguments
 
 
 @with_common_doc
@@ -24,6 +26,8 @@ def inpaint(
     blend: bool = True,
     layout: ArrayLike | None = None,
     labels: bool | None = None,
+    time_axis: int | None = None,
+    per_channel: bool = False,
     method: str | Method | None = None,
     quality: str = "balanced",
     channel_axis: ChannelAxis = "auto",
@@ -41,11 +45,11 @@ def inpaint(
     image : array
         Any dtype and number of channels. Pixels outside the mask keep their bits. A Dask array gives a lazy result.
     mask : array
-        Non-zero where to fill. It has no channel axis; one without the leading axes serves every plane.
+        Non-zero where to fill. It has no channel axis; one without the leading axes serves every plane or frame.
     source_mask : array, optional
         Non-zero where the image may be copied from.
     sources : array, Source or a list of them, optional
-        Other images to copy from as well.
+        Other images to copy from as well. One with `same_scene` is aligned, and shows what the holes hide.
     grow : int, default 0
         Widen the mask by this many pixels first.
     tileable : bool or one per spatial axis, default False
@@ -59,6 +63,11 @@ def inpaint(
     labels : bool, optional
         The values are categories, such as phases or numbered cells: no new value appears, their numbering does not
         matter, and phases keep their shares. If it is not given and the image looks like labels, a warning is logged.
+    time_axis : int, optional
+        The image is a time series along this axis. Each hidden pixel comes from the nearest frame that saw it. What
+        none saw is made up once, and carried along.
+    per_channel : bool, default False
+        The mask has the image's shape, channels and all. Only what it marks is filled, guided by the other channels.
 
     References
     ----------
@@ -81,21 +90,27 @@ def inpaint(
     """
     lazy = is_lazy(image)
     if lazy:
-        from texsynth.chunked.inpaint import inpaint as job
+        from texsynth.chunked.inpaint import assembled
+        from texsynth.chunked.inpaint import inpaint as plain_job
     else:
-        from texsynth.inpainting.job import inpaint as job
+        from texsynth.inpainting.job import assembled
+        from texsynth.inpainting.job import inpaint as plain_job
     pixels = as_array(revealed_in_holes(image, mask), "The image", keep_lazy=True)
-    call = Call(
-        "inpaint", pixels, method, quality, channel_axis, channels, spatial_dims, spacing, rng, progress, threads
-    )
+    described = channel_axis, channels, spatial_dims, spacing
+    call = Call("inpaint", pixels, method, quality, *described, rng, progress, threads, time_axis)
     holes = as_array(mask, "The mask", keep_lazy=lazy, is_mask=True)
     allowed = None if source_mask is None else as_array(source_mask, "source_mask", keep_lazy=lazy, is_mask=True)
     painted = None if layout is None else as_array(layout, "The layout", keep_lazy=lazy)
-    others = listed(sources)
+    others = listed(sources, takes_shots=True)
+    job: Callable[..., Outcome] = plain_job
+    if recovering := recovery_arguments(others, time_axis, per_channel):
+        from texsynth.recovery import job as recovery
+
+        job = partial(recovery.inpaint, assembled)
     return call.run(
         job,
         {"image": pixels, "mask": holes, "source_mask": allowed, "sources": others, "layout": painted},
-        {"grow": grow, "tileable": tileable, "blend": blend, "labels": call.are_labels(pixels, labels)},
+        {"grow": grow, "tileable": tileable, "blend": blend, "labels": call.are_labels(pixels, labels), **recovering},
     )
 
 

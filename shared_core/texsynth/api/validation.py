@@ -11,6 +11,7 @@ from texsynth.core.axes import as_array, is_lazy
 from texsynth.core.errors import TexsynthError
 from texsynth.core.options import Method
 from texsynth.core.sources import listed
+from texsynth.recovery.options import recovery_arguments
 from texsynth.validation.result import Validation
 
 
@@ -27,6 +28,8 @@ def validate(
     blend: bool = True,
     layout: ArrayLike | None = None,
     labels: bool | None = None,
+    time_axis: int | None = None,
+    per_channel: bool = False,
     method: str | Method | None = None,
     quality: str = "balanced",
     channel_axis: ChannelAxis = "auto",
@@ -45,7 +48,8 @@ def validate(
     Parameters
     ----------
     image, mask : array
-        As for `inpaint`, whose other arguments this function takes too.
+        As for `inpaint`, whose other arguments this function takes too. It refuses `time_axis`, `per_channel` and
+        shots of the same scene, whose fills it cannot check.
     measure : callable, optional
         Takes an image, and gives a number or an array of them: a count, a flux, a phase's share. It is called once for
         the fill and once for each trial, with a Dask array if the image is one.
@@ -85,6 +89,11 @@ def validate(
     count, lazy = job.TRIALS.checked(trials), is_lazy(image)
     if measure is not None and not callable(measure):
         raise TexsynthError(f"measure is {measure!r:.60}, but must be a function that takes an image.")
+    if recovery_arguments(listed(sources, takes_shots=True), time_axis, per_channel):
+        raise TexsynthError(
+            "validate checks fills that are made up, not those from other frames, shots or channels. Leave out "
+            "time_axis, same_scene and per_channel, or inpaint a mask of your own on intact data and compare."
+        )
     pixels = as_array(image, "The image", keep_lazy=True)
     call = Call(
         "inpaint", pixels, method, quality, channel_axis, channels, spatial_dims, spacing, rng, progress, threads

@@ -4,6 +4,7 @@ A repair sees the same crops as in memory, so the result has the same bits whate
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import Any
@@ -50,10 +51,29 @@ def inpaint(
     mask, source_mask = _sized(mask, "The mask"), _sized(source_mask, "source_mask")
     layout = _sized(layout, "The layout")
     params = checked_params(axes, method, run, image.dtype, sources, grow, tileable, blend, layout, labels=labels)
-    inputs, flat = Inputs(image, mask, source_mask, layout), replace(axes, channel_axis=None)
+    inputs = Inputs(image, mask, source_mask, layout)
     windows, tasks = plan(inputs, params, run), Tasks("inpaint")
     executor = _Deferred(tasks, tasks.hold(params))
     repairs = fill_windows(windows, inputs, params, executor, run)
+    return _outcome(image, windows, repairs, executor, params, cache(lambda: tasks.compute(repairs)))
+
+
+def assembled(image: Any, repairs: list[Repair], params: InpaintParams) -> Outcome:
+    """Of repairs that have been made already."""
+    tasks = Tasks("inpaint")
+    executor, keys = _Deferred(tasks, tasks.hold(None)), [tasks.hold(done) for done in repairs]
+    return _outcome(image, [done.window for done in repairs], keys, executor, params, lambda: repairs)
+
+
+def _outcome(
+    image: Any,
+    windows: list[HoleWindow],
+    repairs: list[Key],
+    executor: "_Deferred",
+    params: InpaintParams,
+    done: Callable[[], list[Repair]],
+) -> Outcome:
+    axes, tasks, flat = params.axes, executor.tasks, replace(params.axes, channel_axis=None)
 
     def pasted(label: str, into: Any, its_axes: Axes, keys: list[Key], writer: Any) -> Any:
         edits = [
@@ -73,13 +93,13 @@ def inpaint(
         holes = [executor.held(window.hole) for window in windows]
         return pasted("synthetic", blank(bool), flat, holes, partial(_mark, axes.spatial_dims))
 
-    done = cache(lambda: tasks.compute(repairs))
     return Outcome(
         pasted("inpainted", image, axes, repairs, partial(paste, axes, "values")),
         synthetic=synthetic,
         copy_map=lambda: copy_map(done(), params),
         error=lambda: pasted("error", blank(np.float32), flat, repairs, partial(paste, flat, "error")),
         energy=lambda: summed_energy(repair.energy for repair in done()),
+        recovered=lambda: pasted("recovered", blank(bool), flat, repairs, partial(paste, flat, "is_recovered")),
     )
 
 

@@ -18,7 +18,7 @@ from texsynth.core.errors import TexsynthError, sides
 from texsynth.core.memory import require_memory
 from texsynth.core.values import adapt, picture_channels
 
-FORMAT, FORMAT_VERSION = "texsynth copy map", 1
+FORMAT, FORMAT_VERSION = "texsynth copy map", 2  # 1 had no `recovered`
 
 
 @dataclass(frozen=True)
@@ -40,11 +40,17 @@ class CopyMap:
     """
 
     def __init__(
-        self, frame: MapShapes, sources: np.ndarray, positions: np.ndarray, targets: np.ndarray | None = None
+        self,
+        frame: MapShapes,
+        sources: np.ndarray,
+        positions: np.ndarray,
+        targets: np.ndarray | None = None,
+        recovered: np.ndarray | None = None,
     ) -> None:
         # Flat C-order indices. `targets` lists the copied pixels, unless all are, so a speck's map stays small.
         self._frame, self._sources, self._positions = frame, sources.ravel(), positions.ravel()
         self._targets = targets
+        self._recovered = np.empty(0, np.int64) if recovered is None else np.sort(recovered)  # among the targets
         if targets is not None:
             order = np.argsort(targets, kind="stable")
             self._sources, self._positions, self._targets = self._sources[order], self._positions[order], targets[order]
@@ -83,6 +89,13 @@ class CopyMap:
             listed[chosen, dims - len(shape) :] = np.transpose(np.unravel_index(self._positions[chosen], shape))
         position.reshape(-1, dims)[self._listed] = listed
         return position
+
+    @cached_property
+    def recovered(self) -> np.ndarray:
+        """As `Result.recovered`: true where a pixel's source is the same place in another frame or shot."""
+        recovered = np.zeros(self.shape, bool)
+        recovered.ravel()[self._recovered] = True
+        return recovered
 
     def locate(self, index: tuple[int, ...]) -> tuple[int, tuple[int, ...]]:
         """One pixel's source and its index there, without building the full-size arrays."""
@@ -141,6 +154,7 @@ class CopyMap:
         """Write the map as a NumPy `.npz` archive, under exactly this name."""
         header = json.dumps({"format": FORMAT, "version": FORMAT_VERSION, **asdict(self._frame)})
         arrays = {"header": np.array(header), "sources": self._sources, "positions": self._positions}
+        arrays["recovered"] = self._recovered
         if self._targets is not None:
             arrays["targets"] = self._targets
         with replacing(path) as draft, draft.open("wb") as file:
@@ -154,7 +168,10 @@ class CopyMap:
                 header = json.loads(str(archive["header"]))
                 if header["format"] == FORMAT and header["version"] > FORMAT_VERSION:
                     raise TexsynthError(f"{path} was saved by a later texsynth. Upgrade texsynth to open it.")
-                loaded = cls(_frame(header), archive["sources"], archive["positions"], archive.get("targets"))
+                recovered = archive["recovered"] if header["version"] > 1 else None
+                loaded = cls(
+                    _frame(header), archive["sources"], archive["positions"], archive.get("targets"), recovered
+                )
             if header["format"] == FORMAT and loaded._is_sound():
                 return loaded
         except TexsynthError:
@@ -171,6 +188,23 @@ class CopyMap:
         positions = np.ravel_multi_index([along - start for along, start in zip(index, corner, strict=True)], shape)
         frame = replace(self._frame, source_shapes=(shape,), kept_at=corner)
         return CopyMap(frame, self._sources, np.asarray(positions), self._targets)
+
+    def _with_first_axis_at(self, axis: int, channel_axis: int | None) -> "CopyMap":
+        """This map of an inpainting, for the image and the result with their first axis moved."""
+        order = [*range(1, axis + 1), 0, *range(axis + 1, len(self.shape))]
+        shape = tuple(self.shape[old] for old in order)
+
+        def moved(flat: np.ndarray) -> np.ndarray:
+            index = np.unravel_index(flat, self.shape)
+            return np.asarray(np.ravel_multi_index([index[old] for old in order], shape))
+
+        assert self._targets is not None
+        positions, own = self._positions.copy(), self._sources == 0
+        positions[own] = moved(positions[own])
+        frame = replace(
+            self._frame, shape=shape, source_shapes=(shape, *self.source_shapes[1:]), channel_axis=channel_axis
+        )
+        return CopyMap(frame, self._sources, positions, moved(self._targets), moved(self._recovered))
 
     @property
     def _listed(self) -> np.ndarray | slice:
@@ -198,6 +232,9 @@ class CopyMap:
         listed = size if self._targets is None else self._targets.size
         indices = [self._sources, self._positions, *([] if self._targets is None else [self._targets])]
         if any(a.dtype.kind not in "iu" or a.shape != (listed,) or (a < 0).any() for a in indices):
+            return False
+        recovered = self._recovered
+        if recovered.dtype.kind not in "iu" or recovered.ndim != 1 or ((recovered < 0) | (recovered >= size)).any():
             return False
         if self._targets is not None:
             inside = all(0 <= k.start < k.stop <= side for k, side in zip(self._kept, self.shape, strict=True))

@@ -20,6 +20,8 @@ class Outcome:
     copy_map: Callable[[], CopyMap | None]
     error: Callable[[], np.ndarray]
     energy: Callable[[], tuple[tuple[float, ...], ...]] = tuple
+    recovered: Callable[[], np.ndarray] | None = None
+    record: Callable[[], dict[str, Any]] = dict  # what the settings say of the result
 
 
 class Result:
@@ -38,8 +40,13 @@ class Result:
 
     @cached_property
     def synthetic(self) -> np.ndarray:
-        """True where a pixel was made up. Like all the maps, it has no channel axis."""
+        """True where a pixel, or a channel of it, was not measured there and then. No map has a channel axis."""
         return self._outcome.synthetic()
+
+    @cached_property
+    def recovered(self) -> np.ndarray:
+        """True for those synthetic pixels that were measured in another frame or shot. The copy map says which."""
+        return self._outcome.recovered() if self._outcome.recovered else np.zeros_like(self.synthetic)
 
     @cached_property
     def copy_map(self) -> CopyMap | None:
@@ -62,4 +69,4 @@ class Result:
 
         The inputs are hashed when this is first read, so read it before you change them.
         """
-        return self._settings()
+        return self._settings() | self._outcome.record()

@@ -33,7 +33,11 @@ def fingerprint(value: Any) -> Any:
     if isinstance(value, list):
         return [fingerprint(item) for item in value]
     if isinstance(value, Source):
-        return {name: fingerprint(array) for name, array in vars(value).items() if array is not None}
+        return {
+            name: fingerprint(given) for name, given in vars(value).items() if given is not None and given is not False
+        }
+    if isinstance(value, bool):
+        return value
     described = {"shape": list(value.shape), "dtype": value.dtype.name}
     if is_lazy(value):
         return described | {"dask_name": value.name}

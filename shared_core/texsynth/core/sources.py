@@ -13,13 +13,15 @@ from texsynth.core.values import adapt, picture_channels, usable
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """An image to copy from. A plain array serves where neither `allowed` nor `guide` is needed."""
+    """An image to copy from. A plain array serves where nothing but `image` is needed."""
 
     image: ArrayLike
     allowed: ArrayLike | None = None
     """Non-zero where the image may be copied from; it has no channel axis."""
     guide: ArrayLike | None = None
     """What gets compared with the target: painted labels, a grey version, another modality."""
+    same_scene: bool = False
+    """For `inpaint`: this is another shot of the image's scene, to be aligned, so that it shows what the holes hide."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,7 @@ class Exemplar:
     guide: np.ndarray | None  # (Z, Y, X, G)
     axes: Axes
     name: str
+    same_scene: bool = False
 
     def like(self, dtype: np.dtype, axes: Axes) -> "Exemplar":
         """In another image's dtype and channels, where that has one meaning."""
@@ -40,7 +43,7 @@ class Exemplar:
         return replace(self, pixels=pixels, allowed=self.allowed & usable(pixels, axes.channels), axes=own)
 
 
-def listed(sources: Any, noun: str = "source") -> list[Source]:
+def listed(sources: Any, noun: str = "source", *, takes_shots: bool = False) -> list[Source]:
     """One source or several, as a list of sources that hold arrays."""
     several = sources if isinstance(sources, list | tuple) else [] if sources is None else [sources]
     checked = []
@@ -48,7 +51,11 @@ def listed(sources: Any, noun: str = "source") -> list[Source]:
         source, name = given if isinstance(given, Source) else Source(given), _name(noun, index, len(several))
         allowed = None if source.allowed is None else as_array(source.allowed, f"{name}'s allowed area", is_mask=True)
         guide = None if source.guide is None else as_array(source.guide, f"{name}'s guide")
-        checked.append(Source(as_array(source.image, name), allowed, guide))
+        if not isinstance(source.same_scene, bool | np.bool_):
+            raise TexsynthError(f"{name}'s same_scene is {source.same_scene!r}, but must be True or False.")
+        if source.same_scene and not takes_shots:
+            raise TexsynthError(f"{name} is given as a shot of the same scene, which only inpaint can use.")
+        checked.append(Source(as_array(source.image, name), allowed, guide, bool(source.same_scene)))
     return checked
 
 
@@ -86,7 +93,7 @@ def _exemplar(source: Source, axes: Axes, name: str) -> Exemplar:
         allowed &= usable(guide, "independent")
     if not allowed.any():
         raise TexsynthError(f"{name} has nothing to copy: every pixel is NaN, transparent or outside its allowed area.")
-    return Exemplar(pixels, allowed, guide, own, name)
+    return Exemplar(pixels, allowed, guide, own, name, source.same_scene)
 
 
 def _axes_beside(array: np.ndarray, axes: Axes, name: str) -> Axes:

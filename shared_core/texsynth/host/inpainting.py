@@ -1,6 +1,6 @@
 """Inpainting a host's layer, of which only the windows around the holes are read."""
 
-from collections.abc import Callable, MutableMapping, Sequence
+from collections.abc import Callable, Iterator, MutableMapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Unpack
@@ -13,11 +13,13 @@ from texsynth.core.copy_map import CopyMap
 from texsynth.core.energy import Energy, summed_energy
 from texsynth.core.readers import BoxReadable
 from texsynth.core.sources import listed
+from texsynth.core.time_axis import in_shape
 from texsynth.host.region import Region
 from texsynth.inpainting.fill_loop import Immediate, Inputs, fill_windows
 from texsynth.inpainting.job import copy_map
 from texsynth.inpainting.planning import checked_params, plan
 from texsynth.inpainting.repair import HoleWindow, InpaintParams, Repair
+from texsynth.recovery.options import recovery_arguments
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,7 @@ class WindowedResult:
     _repairs: list[Repair]
     _params: InpaintParams
     _settings: Callable[[], dict[str, Any]]
+    notes: list[str]  # sentences on what could not be done as asked
 
     @cached_property
     def regions(self) -> list[Region]:
@@ -37,6 +40,11 @@ class WindowedResult:
     def errors(self) -> list[np.ndarray]:
         """For each region, the match error of each new pixel."""
         return [done.error for done in self._repairs]
+
+    @property
+    def recovered(self) -> list[np.ndarray]:
+        """For each region, whether each new pixel was measured in another frame or shot."""
+        return [done.is_recovered for done in self._repairs]
 
     @property
     def origins(self) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -67,6 +75,8 @@ def inpaint_by_windows(
     blend: bool = True,
     layout: BoxReadable | None = None,
     labels: bool = False,
+    time_axis: int | None = None,
+    per_channel: bool = False,
     reach: int | None = None,
     opaque: bool = False,
     cache: MutableMapping[Any, Any] | None = None,
@@ -78,22 +88,38 @@ def inpaint_by_windows(
     `reach` sets the margin of every window, in pixels. With `opaque`, transparent pixels around a hole are merely
     unknown, so the fill does not take on their transparency.
     `cache` spares the holes that an earlier call filled; between them only the masks and layout may change.
+    It spares none that are recovered. A `time_axis` must come before the spatial ones.
     `watch` is called once with a function that gives the regions so far, for use inside the `progress` callback.
     """
-    call, others = Call("inpaint", image, **common), listed(sources)
+    call, others = Call("inpaint", image, **common, time_axis=time_axis), listed(sources, takes_shots=True)
+    recovering = recovery_arguments(others, time_axis, per_channel)
     inputs = Inputs(image, mask, source_mask, layout)
+    notes: list[str] = []
+    record: Callable[[], dict[str, Any]] = dict
+
+    def watching(so_far: Callable[[], Iterator[tuple[HoleWindow, np.ndarray, np.ndarray]]]) -> None:
+        if watch:
+            watch(lambda: [_region(*begun, params) for begun in so_far()])
+
     with call.running() as run:
         params = checked_params(
             call.axes, call.method, run, image.dtype, others, grow, tileable, blend, layout, reach, opaque, labels
         )
-        executor = Immediate(params, cache)
-        if watch:
-            watch(lambda: [_region(*begun, params) for begun in executor.so_far()])
-        repairs = fill_windows(plan(inputs, params, run), inputs, params, executor, run)
+        if recovering:
+            from texsynth.recovery.loop import Recovery
+
+            recovery = Recovery(params, None if time_axis is None else in_shape(call.axes, time_axis), per_channel)
+            watching(recovery.so_far)
+            repairs, notes, record = recovery.run(inputs, run), recovery.notes, recovery.record
+        else:
+            executor = Immediate(params, cache)
+            watching(executor.so_far)
+            repairs = fill_windows(plan(inputs, params, run), inputs, params, executor, run)
         run.finish(None)
     arrays = {"image": image, "mask": mask, "source_mask": source_mask, "sources": others, "layout": layout}
-    settings = call.recorder(run, arrays, {"grow": grow, "tileable": tileable, "blend": blend, "labels": labels})
-    return WindowedResult(repairs, params, settings)
+    arguments = {"grow": grow, "tileable": tileable, "blend": blend, "labels": labels, **recovering}
+    settings = call.recorder(run, arrays, arguments)
+    return WindowedResult(repairs, params, lambda: settings() | record(), notes)
 
 
 def _region(window: HoleWindow, filled: np.ndarray, values: np.ndarray, params: InpaintParams) -> Region:

@@ -62,7 +62,9 @@ def fill_windows(
     work = np.cumsum([0, *(window.hole.size + _OVERHEAD for window in windows)])
     for start, stop in _rounds(windows):
         jobs = [
-            WindowJob(window, _reads(window, inputs, params, executor), [filled[at - by] for by in window.hole.follows])
+            WindowJob(
+                window, window_reads(window, inputs, params, executor), [filled[at - by] for by in window.hole.follows]
+            )
             for at, window in enumerate(windows[start:stop], start)
         ]
         filled += executor.fill(jobs, run.part(float(work[start] / work[-1]), float(work[stop] / work[-1])))
@@ -88,7 +90,9 @@ def _rounds(windows: list[HoleWindow]) -> Iterator[tuple[int, int]]:
         yield start, len(windows)
 
 
-def _reads(window: HoleWindow, inputs: Inputs, params: InpaintParams, executor: Executor[Read, Any]) -> list[Read]:
+def window_reads(
+    window: HoleWindow, inputs: Inputs, params: InpaintParams, executor: Executor[Read, Any]
+) -> list[Read]:
     axes, plane = params.axes, window.plane
     reads = [executor.read(inputs.image, pixel_region(axes, plane, box)) for box in window.reads]
     if (allowed := inputs.source_mask) is not None:
@@ -107,12 +111,20 @@ def repair_from_reads(
     show: Show | None = None,
 ) -> Repair:
     """`reads` are the window's boxes of the image, then of any source mask; last, any layout."""
+    crops, layout = as_crops(window, reads, params)
+    return repair(window, crops, earlier, params, run, show, layout)
+
+
+def as_crops(
+    window: HoleWindow, reads: list[np.ndarray], params: InpaintParams
+) -> tuple[list[Crop], np.ndarray | None]:
+    """A crop for each of the window's boxes, and any layout."""
     reads, layout = (reads[:-1], reads[-1]) if params.layout else (reads, None)
     count, crops = len(window.reads), []
     for number, box in enumerate(window.reads):
         allowed = as_mask(reads[count + number], box_shape(box)) if len(reads) > count else None
         crops.append(Crop(as_pixels(reads[number], params.axes), allowed))
-    return repair(window, crops, earlier, params, run, show, layout)
+    return crops, layout
 
 
 @dataclass(eq=False)

@@ -1,6 +1,6 @@
 """Inpainting an image in memory: fill each group of holes in its window, and paste the fills into a copy."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from texsynth.core.run import Run
 from texsynth.core.sources import Source
 from texsynth.inpainting.fill_loop import Immediate, Inputs, fill_windows
 from texsynth.inpainting.planning import checked_params, plan
-from texsynth.inpainting.repair import InpaintParams, Repair, flat_index
+from texsynth.inpainting.repair import HoleWindow, InpaintParams, Repair, flat_index
 
 
 def inpaint(
@@ -37,25 +37,35 @@ def inpaint(
     params = checked_params(axes, method, run, image.dtype, sources, grow, tileable, blend, layout, labels=labels)
     inputs = Inputs(image, mask, source_mask, layout)
     windows = plan(inputs, params, run)
-    require_memory(2 * image.nbytes, f"A {sides(image.shape)} image with its result", "Pass it as a Dask array.")
+    require_room_for_result(image)
     executor = Immediate(params)
+    run.show(lambda: pasted(image, axes, executor.so_far()))
+    return assembled(image, fill_windows(windows, inputs, params, executor, run), params)
 
-    def pasted() -> np.ndarray:
-        output = image.copy(order="K")
-        canvas = axes.pixels(output)
-        for window, filled, values in executor.so_far():
-            _paste(canvas[window.plane][window.hole.box], filled, values)
-        return output
 
-    run.show(pasted)
-    repairs = fill_windows(windows, inputs, params, executor, run)
+def require_room_for_result(image: np.ndarray) -> None:
+    require_memory(2 * image.nbytes, f"A {sides(image.shape)} image with its result", "Pass it as a Dask array.")
+
+
+def assembled(image: np.ndarray, repairs: list[Repair], params: InpaintParams) -> Outcome:
+    axes = params.axes
     return Outcome(
-        pasted(),
+        pasted(image, axes, ((done.window, done.filled, done.values) for done in repairs)),
         synthetic=lambda: _spread(repairs, axes, lambda _: True, bool),
         copy_map=lambda: copy_map(repairs, params),
         error=lambda: _spread(repairs, axes, lambda done: done.error, np.float32),
         energy=lambda: summed_energy(done.energy for done in repairs),
+        recovered=lambda: _spread(repairs, axes, lambda done: done.is_recovered, bool),
     )
+
+
+def pasted(image: np.ndarray, axes: Axes, fills: Iterable[tuple[HoleWindow, np.ndarray, np.ndarray]]) -> np.ndarray:
+    """A copy of the image, with fills as `Immediate.so_far` gives them."""
+    output = image.copy(order="K")
+    canvas = axes.pixels(output)
+    for window, filled, values in fills:
+        _paste(canvas[window.plane][window.hole.box], filled, values)
+    return output
 
 
 def copy_map(repairs: list[Repair], params: InpaintParams) -> CopyMap:
@@ -67,6 +77,7 @@ def copy_map(repairs: list[Repair], params: InpaintParams) -> CopyMap:
         np.concatenate(none + [done.sources for done in repairs]),
         np.concatenate(none + [done.positions for done in repairs]),
         np.concatenate(none + targets),
+        np.concatenate(none + [flat[done.is_recovered] for flat, done in zip(targets, repairs, strict=True)]),
     )
 
 

@@ -81,7 +81,8 @@ def plan(inputs: Inputs, params: InpaintParams, run: Run) -> list[HoleWindow]:
 def _direct_width(inputs: Inputs, params: InpaintParams) -> int:
     """The quick ways know only a hole's near surroundings, so a call that asks for more leaves them out."""
     method, reach = params.method, params.rules.reach
-    if not isinstance(method, PatchMatch) or params.sources or inputs.source_mask is not None:
+    has_sources = any(not source.same_scene for source in params.sources)
+    if not isinstance(method, PatchMatch) or has_sources or inputs.source_mask is not None:
         return 0
     steered = params.layout is not None or method.patch_size is not None or reach is not None
     return PREDICTED_WIDTH if steered else NARROW_WIDTH

@@ -12,12 +12,13 @@ from texsynth.core.boxes import Box, bounds, box_shape, corner, overlap, within
 from texsynth.core.errors import TexsynthError
 from texsynth.core.options import Method
 from texsynth.core.run import Run
-from texsynth.core.sources import Exemplar
+from texsynth.core.sources import Exemplar, gather
 from texsynth.core.values import has_alpha, usable
+from texsynth.inpainting.absent_channels import absent_channels, with_pixels, with_stand_ins
 from texsynth.inpainting.errors import NoSourceError, NothingToCopy
 from texsynth.inpainting.layout import LayoutFrame
 from texsynth.inpainting.methods import METHODS
-from texsynth.inpainting.runs import Runs, painted
+from texsynth.inpainting.runs import Runs, painted, runs_of
 from texsynth.inpainting.task import Fill, InpaintTask
 from texsynth.inpainting.transparency import fill_with_transparency
 from texsynth.inpainting.windows import HoleGroup, WindowRules
@@ -47,6 +48,11 @@ class HoleWindow:
     reads: tuple[Box, ...]  # the context, then any distant part that the source mask points to
     distant_holes: tuple[Runs, ...] = ()  # the mask within each such part
 
+    def narrowed(self, where: np.ndarray, box: Box) -> "HoleWindow":
+        """With only these pixels, given over a box, as its own. It still works on all that it did."""
+        hole = replace(self.hole, box=box, own=runs_of(where, corner(box)), size=int(np.count_nonzero(where)))
+        return replace(self, hole=hole)
+
 
 @dataclass(frozen=True, eq=False)
 class Crop:
@@ -66,6 +72,11 @@ class Repair:
     positions: np.ndarray
     error: np.ndarray
     energy: tuple[tuple[float, ...], ...]
+    recovered: np.ndarray | None = None  # which were measured in another frame or shot, if any may have been
+
+    @property
+    def is_recovered(self) -> np.ndarray:
+        return np.zeros(len(self.error), bool) if self.recovered is None else self.recovered
 
     @property
     def filled(self) -> np.ndarray:
@@ -92,14 +103,18 @@ def repair(
     """
     axes, hole, context = params.axes, window.hole, window.hole.context
     missing = painted(hole.masked, context)
-    pixels, made = _with_earlier(crops[0].pixels, earlier, context)
+    pixels, made = with_earlier(crops[0].pixels, earlier, context)
     worked, unknown = painted(hole.worked, context) & ~made, missing & ~made
     kept = slice(None) if hole.worked is hole.own else painted(hole.own, context)[worked]
+    originals = [pixels, *(crop.pixels for crop in crops[1:]), *(source.pixels for source in params.sources)]
+    absent = absent_channels(pixels, worked, unknown)
+    pixels, *others = (with_stand_ins(original, absent, axes.channels) for original in originals)
+    crops = [replace(crop, pixels=new) for crop, new in zip(crops, [pixels, *others], strict=False)]
     distant = zip(crops[1:], window.distant_holes, window.reads[1:], strict=True)
     exemplars = [
-        _exemplar(replace(crops[0], pixels=pixels), missing, axes),
+        _exemplar(crops[0], missing, axes),
         *(_exemplar(crop, painted(runs, box), axes) for crop, runs, box in distant),
-        *params.sources,
+        *with_pixels(params.sources, others[len(crops) - 1 :]),
     ]
     spans = [side == whole for side, whole in zip(box_shape(context), axes.extent, strict=True)]
     wraps = axes.triple(tuple(wrap and span for wrap, span in zip(params.rules.wraps, spans, strict=True)), False)
@@ -134,6 +149,8 @@ def repair(
             "transparent or outside source_mask. Mask less, or give a source."
         ) from None
     values = task.copied(fill.sources, fill.positions) if fill.values is None else fill.values
+    if len(absent):
+        values[:, absent] = gather(with_pixels(exemplars, originals), fill.sources, fill.positions)[:, absent]
     sources, positions = _in_whole_images(fill, window, axes)
     return Repair(
         window, values[kept], sources[kept], positions[kept], fill.error.astype(np.float32)[kept], fill.energy
@@ -153,7 +170,7 @@ def _fill(hole: HoleGroup, rules: WindowRules, run: Run, method: Method, task: I
     return METHODS.run(task, method, run)
 
 
-def _with_earlier(pixels: np.ndarray, earlier: list[Repair], context: Box) -> tuple[np.ndarray, np.ndarray]:
+def with_earlier(pixels: np.ndarray, earlier: list[Repair], context: Box) -> tuple[np.ndarray, np.ndarray]:
     """The context's pixels with what earlier pieces have made, and where that is."""
     pixels, made = pixels.copy() if earlier else pixels, np.zeros(box_shape(context), bool)
     for done in earlier:

@@ -1,0 +1,1 @@
+"""Taking what a mask hides from where it was seen: other frames, other shots and other channels."""
