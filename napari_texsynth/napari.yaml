@@ -44,17 +44,15 @@ contributions:
       accepts_directories: true
       filename_patterns:
         ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.svs", "*.ndpi", "*.scn", "*.bif", "*.qptiff", "*.zarr", "*.nii",
-         "*.nii.gz", "*.dcm", "*.dicom", "*.ima", "*.mrc", "*.mgh", "*.mgz", "*.nrrd"]
+         "*.nii.gz", "*.dcm", "*.dicom", "*.ima", "*.mrc", "*.mrcs", "*.rec", "*.st", "*.ali", "*.map",
+         "*.mrc.gz", "*.map.gz", "*.exr", "*.nhdr", "*.mgh", "*.mgz", "*.nrrd"]
   writers:
+    # npe2 prefers the writer that takes fewer kinds of layer. With two here, a plain save as .tif stays napari's own.
     - command: napari-texsynth.write_images
-      display_name: image with its geometry
-      layer_types: ["image+"]
-      filename_extensions: &extensions
-        [".ome.tif", ".ome.tiff", ".tif", ".tiff", ".ome.zarr", ".zarr", ".nii.gz", ".nii", ".dcm", ".png"]
-    - command: napari-texsynth.write_labels
-      display_name: mask with its geometry
-      layer_types: ["labels"]
-      filename_extensions: *extensions
+      display_name: image or mask with its geometry
+      layer_types: ["image*", "labels*"]
+      filename_extensions:
+        [".ome.tif", ".ome.tiff", ".tif", ".tiff", ".ome.zarr", ".zarr", ".nii.gz", ".nii", ".dcm", ".mrc", ".mgz", ".png"]
   widgets:
     - command: napari-texsynth.inpaint
       display_name: Inpaint

@@ -68,6 +68,7 @@ def read(path: str | list[str]) -> list[LayerData]:
             "rgb": rgb,
             "multiscale": bool(coarser),
             "scale": origin.scale,
+            "translate": origin.translate,
             "units": tuple(_unit(picture, axis) for axis in axes),
             "axis_labels": tuple(axes),
             "metadata": past | {FILE: origin},

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from napari_texsynth.execution.saving import SavedFiles, SavedLayer, save_layers
 from napari_texsynth.execution.worker import JobChannel
 from napari_texsynth.widgets.messages import as_plain_text, notify_warning
@@ -11,8 +13,8 @@ from texsynth import TexsynthError
 
 
 def write_images(path: str, layers: list[tuple[Any, dict[str, Any], str]]) -> list[str]:
-    """One layer, or several as the channels of one image. Nothing is written if the user cancels."""
-    chosen = [SavedLayer.of(data, state) for data, state, _ in layers]
+    """An image, several as the channels of one, or a mask. Nothing is written if the user cancels."""
+    chosen = [_labels(data, state) if kind == "labels" else SavedLayer.of(data, state) for data, state, kind in layers]
 
     def save(channel: JobChannel) -> SavedFiles:
         return save_layers(chosen, Path(path), channel, provenance=False)
@@ -29,4 +31,11 @@ def write_images(path: str, layers: list[tuple[Any, dict[str, Any], str]]) -> li
 
 
 def write_labels(path: str, data: Any, state: dict[str, Any]) -> list[str]:
-    return write_images(path, [(data, state | {"colormap": {}}, "labels")])
+    return write_images(path, [(data, state, "labels")])
+
+
+def _labels(data: Any, state: dict[str, Any]) -> SavedLayer:
+    """NumPy's integers have 64 bits by default, which few formats hold and few labels need."""
+    if isinstance(data, np.ndarray) and data.dtype.itemsize == 8 and np.array_equal(data, narrow := data.astype("i4")):
+        data = narrow
+    return SavedLayer.of(data, state | {"colormap": {}})

@@ -7,19 +7,17 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from napari_texsynth.layers.history import FILE
-from napari_texsynth.layers.transforms import grid_shape, mapping, to_world
+from napari_texsynth.layers.transforms import grid_shape
+from texsynth.host.viewer.files import Picture, PixelGrid
 
 if TYPE_CHECKING:
-    from napari import Viewer
     from napari.layers import Layer
-
-    from texsynth.host.viewer.files import Picture
 
 
 @dataclass(frozen=True, eq=False)
 class FileOrigin:
     path: Path
-    picture: "Picture" = field(repr=False)  # without its pixels; the same object for all the file's channels
+    picture: Picture = field(repr=False)  # without its pixels; the same object for all the file's channels
     axes: str  # the layer's
     channel: int | None  # which of the file's channels the layer is, if it has several
     grid: tuple[int, ...]
@@ -49,7 +47,7 @@ class FileOrigin:
     def for_mask(self) -> Self:
         """The same place, with none of the file's header, which describes other pixels."""
         picture, blank = self.picture, np.broadcast_to(np.uint8(0), self.picture.shape)
-        return replace(self, picture=type(picture)(blank, self.axes, self.axes, **picture.placement), channel=None)
+        return replace(self, picture=Picture(blank, self.axes, self.axes, **picture.placement), channel=None)
 
     @property
     def scale(self) -> tuple[float, ...]:
@@ -58,27 +56,25 @@ class FileOrigin:
         return tuple((sizes.get(axis) or 1.0) * step for axis, step in zip(self.axes, self.steps, strict=True))
 
     @property
-    def to_patient(self) -> np.ndarray | None:
-        """The homogeneous matrix from the layer's (Z, Y, X) indices to the scanner's millimetres."""
-        if self.picture.affine is None or not self.axes.endswith("ZYX"):
-            return None
-        to_file = np.diag([*self.steps[-3:], 1.0])
-        to_file[:3, 3] = self.starts[-3:]
-        return self.picture.affine[:, [2, 1, 0, 3]] @ to_file
+    def translate(self) -> tuple[float, ...]:
+        """The layer's as it is opened."""
+        picture = self.picture
+        return tuple(
+            picture.origin.get(axis, 0.0) + start * (size / step)
+            for axis, start, step, size in zip(self.axes, self.starts, self.steps, self.scale, strict=True)
+        )
 
+    @property
+    def to_file(self) -> np.ndarray:
+        """The homogeneous matrix from the layer's indices to the file's."""
+        matrix = np.diag([*self.steps, 1.0])
+        matrix[:-1, -1] = self.starts
+        return matrix
 
-def align_by_files(viewer: "Viewer", layer: "Layer", like: "Layer") -> bool:
-    """Move a layer to where its file and the other's say that it lies, if it is not there. True if it was moved.
-
-    napari cannot slice an oblique volume, so each is opened along its own axes, and they are matched only here.
-    """
-    own, other = FileOrigin.of(layer), FileOrigin.of(like)
-    if not own or not other or own.to_patient is None or other.to_patient is None or layer.ndim != 3:
-        return False
-    if not np.array_equal(layer.affine.affine_matrix, np.eye(4)) or layer.translate.any():
-        return False  # it has been placed already, perhaps by the user
-    wanted = (np.linalg.inv(other.to_patient) @ own.to_patient).round(3)  # files keep their affines as float32
-    if np.allclose(mapping(viewer, layer, like)[-4:], wanted, rtol=0, atol=0.01):
-        return False
-    layer.affine = to_world(viewer, like)[-4:, -4:] @ wanted @ np.linalg.inv(to_world(viewer, layer))
-    return True
+    def moved_picture(self) -> Picture:
+        """The file's, on the layer's grid."""
+        picture = self.picture
+        grids = {
+            axis: PixelGrid(start, step) for axis, start, step in zip(self.axes, self.starts, self.steps, strict=True)
+        }
+        return picture.on_grids(np.broadcast_to(np.uint8(0), self.grid + picture.pixels.shape[len(self.grid) :]), grids)

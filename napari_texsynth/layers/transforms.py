@@ -19,7 +19,7 @@ def grid_shape(layer: "Layer") -> tuple[int, ...]:
 
 def to_world(viewer: "Viewer", layer: "Layer") -> np.ndarray:
     """The homogeneous matrix from a layer's indices to the viewer's coordinates, in the viewer's units."""
-    matrix = layer.affine.affine_matrix @ _to_physical(layer)
+    matrix = layer.affine.affine_matrix @ to_physical(layer)
     # None if the layers' units cannot be compared, and absent before napari 0.7: both ignore units.
     shared = getattr(viewer.layers, "units", None) or ()
     for row, own, wanted in zip(matrix[-2::-1], layer.units[::-1], shared[::-1], strict=False):
@@ -28,7 +28,7 @@ def to_world(viewer: "Viewer", layer: "Layer") -> np.ndarray:
     return matrix
 
 
-def _to_physical(layer: "Layer") -> np.ndarray:
+def to_physical(layer: "Layer") -> np.ndarray:
     """napari gives no matrix for this, and probing `data_to_world` is too slow to do at each move of the mouse."""
     shear, matrix = np.asarray(layer.shear), np.eye(layer.ndim + 1)
     if shear.ndim == 1:
@@ -61,7 +61,7 @@ def placement(layer: "Layer", offset: Any = 0.0, step: Any = 1.0) -> dict[str, A
     """Arguments for a new layer whose index `i` lies where this one's `offset + step * i` does."""
     return {
         "scale": layer.scale * np.asarray(step),
-        "translate": transform_points(_to_physical(layer), np.broadcast_to(offset, layer.ndim)),
+        "translate": transform_points(to_physical(layer), np.broadcast_to(offset, layer.ndim)),
         "rotate": np.array(layer.rotate),
         "shear": np.array(layer.shear),
         "affine": np.array(layer.affine.affine_matrix),

@@ -16,7 +16,6 @@ from napari_texsynth.execution.repairs import INPAINTED, PassStart, RepairResult
 from napari_texsynth.execution.worker import JobChannel
 from napari_texsynth.internals import last_edit
 from napari_texsynth.layers.axes import EVERY_SLICE, THIS_SLICE, THIS_VOLUME
-from napari_texsynth.layers.file_origin import align_by_files
 from napari_texsynth.layers.inputs import InputImage
 from napari_texsynth.layers.lazy_array import LazyArray, constant
 from napari_texsynth.layers.masks import is_empty, is_mask, is_two_valued, marked_slices, missing
@@ -93,6 +92,7 @@ class InpaintWidget(JobWidget):
         )
         tooltip = "What to fill: Labels, Shapes, Points, an image of two values, or the image's missing values."
         form.add("Mask", self.mask_layer, tooltip, self.mask_layer.paint)
+        self.placement.keep(self.mask_layer, lambda: self.image.value)
         self.missing = LineEdit(value="NaN")
         form.add("Missing value", self.missing, "NaN also finds infinite and transparent pixels. Dead pixels may be 0.")
         self.new_mask = button(
@@ -164,9 +164,6 @@ class InpaintWidget(JobWidget):
         self.undo.enabled = is_labels(mask) and last_edit(mask) is not None
         self.find_section.follow(image, mask)
         self.steering.follow(image)
-        for layer in (mask, self.allowed.value) if image else ():
-            if isinstance(layer, Layer):
-                align_by_files(self.viewer, layer, image)
 
     def _first_scope(self, layer: Layer) -> str:
         return THIS_SLICE if levels(layer)[0].lazy else EVERY_SLICE

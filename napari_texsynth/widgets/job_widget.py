@@ -26,6 +26,7 @@ from napari_texsynth.layers.view import bring_into_view
 from napari_texsynth.widgets.axis_rows import AxisRows
 from napari_texsynth.widgets.controls import Form, LayerChoice, LayerTicks, Section, button, named, note
 from napari_texsynth.widgets.input_watcher import InputWatcher
+from napari_texsynth.widgets.mask_placement import MaskPlacement
 from napari_texsynth.widgets.messages import explanation
 from napari_texsynth.widgets.options import MethodControls, OptionControl
 from napari_texsynth.widgets.picker import CanvasPicker
@@ -80,8 +81,10 @@ class JobWidget(QWidget):
         )
         self.provenance = ProvenanceSection(self.viewer, self._result_layers, self.runner.fail)
         self.replay = ReplaySection(self.viewer, self._result_layers, self.runner)
+        self.placement = MaskPlacement(self.viewer)
         self._add_image_rows()
         self._build()
+        self.placement.add_row(self.form)
         self.quality = OptionControl(self.form, QUALITY)
         self.method = MethodControls(self.method_section.form, self.advanced.form, self.jobs)
         self.seed = OptionControl(self.advanced.form, SEED, "Seed")
@@ -133,6 +136,7 @@ class JobWidget(QWidget):
             self._adopt_earlier_result()
             self.method.update(self.job)
             self._arrange()
+            self.placement.update()
             self._watcher.watch(self._watchable())
             self.replay.update_choices()
             self.provenance.setVisible(self.provenance.has_result)
@@ -195,6 +199,7 @@ class JobWidget(QWidget):
         stale = of_this_image and self._shown_state not in (None, self._state)
         return [
             f"“{self._shown[0].name}” is out of date: press Run." if stale else "",
+            *self.placement.remarks(),
             self.axis_rows.remark(),
             self.method.download_notice(),
         ]
@@ -269,6 +274,7 @@ class JobWidget(QWidget):
                 bring_to_front(self.viewer, image, choice.value)
             start_painting(self.viewer, choice.value)
 
+        self.placement.keep(choice, over)
         choice.paint = button("Paint", "Take up the brush, on a new layer if none is chosen.", paint)
         return form.add(label, choice, tooltip, choice.paint)
 
@@ -345,6 +351,7 @@ class JobWidget(QWidget):
         if self.image.value is None:
             has_images = any(map(is_image, self.viewer.layers))
             raise TexsynthError("Choose an image." if has_images else "Open an image, or try File ▸ Open Sample.")
+        self.placement.check()
         try:
             return self._job_spec()
         except np.linalg.LinAlgError:
