@@ -11,7 +11,18 @@ ROOT = Path(__file__).parents[1]
 # The order of the navigation. A page that no pattern names goes to the end of "Tasks".
 SECTIONS = {
     "Ways in": ["napari", "gimp", "command-line", "python"],
-    "Tasks": ["inpainting", "wires-*", "defects", "synthesis", "upscaling", "transfer", "large-data"],
+    "Tasks": [
+        "inpainting",
+        "wires-*",
+        "time-series",
+        "second-shot",
+        "missing-channel",
+        "defects",
+        "synthesis",
+        "upscaling",
+        "transfer",
+        "large-data",
+    ],
     "Measuring": ["scientific-use", "validation", "labels"],
     "Reference": ["installing", "upgrading", "files", "masks", "methods", "options", "api", "figures"],
     "Algorithms": ["algorithms/*"],

@@ -63,6 +63,8 @@ def _require_files(job: str, inputs: dict[str, Any], given: dict[str, Any]) -> N
         missing.append("--mask")
     needed = [name for key, name in _FLAGS_OF_INPUTS.items() if inputs.get(key)]
     sources = [*inputs.get("sources", []), *inputs.get("sample", [])]
+    if any(source.get("same_scene") for source in sources):  # napari's sources are all shots, or none
+        needed[needed.index("source")] = "same_scene"
     needed += [name for name in ("allowed", "guide") if any(name in source for source in sources)]
     missing += [flag(name) for name in needed if name not in given]
     if missing:
@@ -99,6 +101,8 @@ def _margins(pairs: Any, arguments: dict[str, Any]) -> dict[str, Any]:
 # The library's arguments that the command line spells otherwise: from the value and all arguments, to flags.
 _RESPELT: dict[str, Callable[[Any, dict[str, Any]], dict[str, Any]]] = {
     "rng": lambda seed, _: {"seed": seed},
+    "time_axis": lambda _, __: {"time_axis": "T"},
+    "per_channel": lambda _, __: {},  # --mask-from does that by itself
     "tileable": _tiling,
     "margins": _margins,
     "axes": lambda axes, all_: {"tile_axes": _letters(axes, all_["spatial_dims"])},

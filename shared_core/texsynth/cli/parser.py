@@ -87,7 +87,7 @@ def _rerun(commands: Any) -> None:
     others.add_argument("--mask-placement", metavar="HOW")
     for name in ("--source-mask", "--layout", "--regions"):
         others.add_argument(name, **FILE)
-    for name in ("--source", "--allowed", "--guide", "--with"):
+    for name in ("--source", "--same-scene", "--allowed", "--guide", "--with"):
         others.add_argument(name, **FILES)
     output = flags.add_output(parser)
     output.add_argument("--provenance", **SWITCH, help="write the settings and a mask of made-up pixels beside OUT")

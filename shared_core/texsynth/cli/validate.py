@@ -1,6 +1,7 @@
 """`texsynth validate` says how far a fill can be trusted."""
 
 import json
+import logging
 from argparse import Namespace
 from contextlib import ExitStack
 from pathlib import Path
@@ -17,6 +18,8 @@ from texsynth.files import formats, identification
 from texsynth.files.picture import Picture
 from texsynth.validation import report
 
+log = logging.getLogger("texsynth")
+
 
 def run(args: Namespace, watch: Watch) -> int:
     # It reads what `inpaint` would, and writes none of that command's outputs.
@@ -25,6 +28,8 @@ def run(args: Namespace, watch: Watch) -> int:
     _check_outputs(task, args.output, vars(task).pop("picture"))
     watch.report(0, "Reading")
     job = Job.read(task, lambda progress: watch.report(progress.fraction, progress.stage))
+    if "T" in job.image.axes and not task.spatial_dims:
+        log.info("This checks each frame filled by itself, as by inpaint --time-axis none.")
     validation = texsynth.validate(job.pixels, mask_of(job), **fill_arguments(job), trials=args.trials)
     findings = validation._findings
     with ExitStack() as drafts:

@@ -11,7 +11,7 @@ from texsynth.core.options import Method
 from texsynth.core.sources import Source
 from texsynth.core.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 had no time_axis, per_channel, same_scene or "recovered"
 _HASH_BLOCK = 1 << 20  # values at a time, so that hashing a strided array needs no copy of it
 
 

@@ -15,7 +15,7 @@ from texsynth.files import formats, identification
 from texsynth.files.errors import explained, parsed_json
 from texsynth.files.picture import Picture
 
-FORMAT, FORMAT_VERSION = "texsynth settings", 1
+FORMAT, FORMAT_VERSION = "texsynth settings", 2
 
 
 def settings_path(output: Path) -> Path:
@@ -51,7 +51,20 @@ def load(path: Path) -> dict[str, Any]:
             raise TexsynthError('its "format_version" is missing, or is no whole number.')
         if record["format_version"] > FORMAT_VERSION:
             raise TexsynthError("it was written by a later texsynth. Upgrade texsynth to run it.")
-        return record
+        return _migrated(record)
+
+
+def _migrated(record: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 knew no time series: each frame was filled by itself."""
+    arguments = record.get("arguments")
+    if (
+        record["format_version"] == 1
+        and record.get("command") == "inpaint"
+        and isinstance(arguments, dict)
+        and arguments
+    ):
+        arguments.setdefault("time_axis", "none")
+    return record
 
 
 def passes(record: dict[str, Any]) -> list[dict[str, Any]]:

@@ -49,8 +49,16 @@ def found_mask(job: Job, kinds: Sequence[str]) -> Any:
     return _mask(job, found)
 
 
-def _search(job: Job, pixels: BoxReadable, kinds: str | Sequence[str], series: str | None) -> Defects:
-    axes = search.image_axes(pixels, channel_axis=job.image.channel_axis, channels=job.image.channels)
+def mask_in(job: Job, pixels: BoxReadable, kinds: Sequence[str], *, is_one_channel: bool) -> Any:
+    """Like `found_mask`, for the image or one of its channels, and without a word."""
+    return _mask(job, _search(job, pixels, kinds, job.task.series, is_one_channel))
+
+
+def _search(
+    job: Job, pixels: BoxReadable, kinds: str | Sequence[str], series: str | None, is_one_channel: bool = False
+) -> Defects:
+    channel_axis, channels = (None, "independent") if is_one_channel else (job.image.channel_axis, job.image.channels)
+    axes = search.image_axes(pixels, channel_axis=channel_axis, channels=channels)
     params = search.DefectSearch.of(axes, kinds, _sensitivity(job), job.task.size, series or SERIES.default)
     with Run(progress=job.progress, threads=job.task.threads) as running:
         return search.find(pixels, params, running)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import texsynth
-from texsynth.cli import companions
+from texsynth.cli import companions, recovering
 from texsynth.cli.command_flags.find_defects import SEARCH_OPTIONS
 from texsynth.cli.engine_calls.find_defects import found_mask
 from texsynth.cli.job import Job
@@ -30,7 +30,16 @@ def run(job: Job) -> tuple[Picture, Result]:
 
 
 def fill(job: Job, mask: Any) -> tuple[Picture, Result]:
-    result = texsynth.inpaint(job.pixels, mask, **fill_arguments(job))
+    job, time_axis = recovering.as_series(job)
+    arguments, shots, narrowed = fill_arguments(job), recovering.shots(job), recovering.by_channel(job, mask)
+    arguments |= {
+        "sources": [*arguments["sources"], *shots],
+        "time_axis": time_axis,
+        "per_channel": narrowed is not None,
+    }
+    result = texsynth.inpaint(job.pixels, mask if narrowed is None else narrowed, **arguments)
+    if shots or time_axis is not None:
+        recovering.report(result, is_series=not shots)
     if job.companions:
         return companions.unstacked(result.image, [job.image])[0], result
     return replace(job.image, pixels=result.image), result
