@@ -1,5 +1,3 @@
-import io
-
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw
@@ -18,12 +16,6 @@ def merely_faithful(small, factor):
     """Interpolation and back-projection, with no detail."""
     grids, small = GridPair.whole(small.shape, tuple(factor * side for side in small.shape), "bicubic"), small * 1.0
     return grids.back_project(grids.enlarge(small), small, (0, 255))
-
-
-def as_jpeg(image, quality):
-    file = io.BytesIO()
-    Image.fromarray(image).save(file, "JPEG", quality=quality)
-    return np.array(Image.open(file))
 
 
 def test_alone_it_beats_back_projection():
@@ -81,11 +73,9 @@ def test_tiles_leave_no_seam():
 
 
 @pytest.mark.parametrize("sources", [(), texture("sand", (100, 100))], ids=["alone", "source"])
-@pytest.mark.parametrize("spoil", ["noise", "jpeg"])
-def test_noise_and_blocks_get_no_detail(spoil, sources):
+def test_noise_gets_no_detail(sources):
     clean = 40 + 170 * clouds((96, 96), 12)
-    noisy = np.rint(clean + np.random.default_rng(0).normal(0, 5, clean.shape)).astype(np.uint8)
-    small = noisy if spoil == "noise" else as_jpeg(clean.astype(np.uint8), 15)
+    small = np.rint(clean + np.random.default_rng(0).normal(0, 5, clean.shape)).astype(np.uint8)
     plain = merely_faithful(small, 2)
     guarded, unguarded = (
         texsynth.upscale(small, 2, sources=sources, method=Examples(noise=noise)).image for noise in (None, 0)
@@ -99,12 +89,6 @@ def test_the_noise_is_measured_and_texture_is_not_taken_for_it():
     noise = np.random.default_rng(0).normal(0, 0.02, (128, 128))
     assert noise_level([(clouds((128, 128), 8) + noise).astype(np.float32)]) == pytest.approx(0.02, rel=0.15)
     assert noise_level([resized(data.grass(), 1 / 4) / np.float32(255)]) == 0  # CC0
-
-
-@pytest.mark.parametrize("crop", [np.s_[:, :], np.s_[3:, 5:]])
-def test_jpeg_is_recognised_in_a_busy_picture(crop):
-    busy = resized(data.gravel(), 1 / 3)
-    assert 0.4 < noise_level([as_jpeg(busy, 30)[crop] / np.float32(255)]) * 255 / rms(as_jpeg(busy, 30), busy) < 1.5
 
 
 def test_line_art_is_not_noise_and_leaves_its_paper_blank():

@@ -162,7 +162,7 @@ def _block(
 
 
 def _enlarged(model: _Learnt, pixels: np.ndarray, detail: Detail, tile: Tile) -> np.ndarray:
-    return model.encoding.enlarged(pixels, detail.bands, tile.grids, model.upscaler.back_project)
+    return model.encoding.enlarged(pixels, detail.bands, tile.grids, model.upscaler.tolerance)
 
 
 def _error(_model: _Learnt, _pixels: np.ndarray, detail: Detail, tile: Tile) -> np.ndarray:

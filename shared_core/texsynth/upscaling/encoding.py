@@ -11,11 +11,14 @@ import cv2
 import numpy as np
 
 from texsynth.core.values import LUMA, Scale, has_alpha, opaque, sample_values, to_dtype, usable
+from texsynth.upscaling import highlights
 from texsynth.upscaling.grids import GridPair
 
 _FAINT = 32  # a pixel this many times more transparent than a neighbour has a colour that is mostly rounding error
 _BAND_LIMIT = 1e3  # usual ranges; keeps the squares of hot pixels well inside float32
 _CHANNEL_LIMIT = 1e100  # likewise for float64
+_DIM = 0.25  # of the median brightness
+_DARKEST = 0.7  # of the darkest pixel around: how far linear light may ring
 _AROUND = np.ones((3, 3), np.uint8)
 
 
@@ -27,6 +30,7 @@ class Encoding:
     channels: str
     scale: Scale
     limits: tuple[float, float]  # what an enlargement is not to overshoot
+    dim: float  # a value well below the usual brightness
 
     @classmethod
     def fit(cls, crops: list[np.ndarray], channels: str) -> Self:
@@ -41,7 +45,8 @@ class Encoding:
         elif dtype.kind == "f":  # ringing is not to make intensities negative, or a picture whiter than white
             least, most = (pixels[good].min(), pixels[good].max()) if good.any() else (-1, 2)
             limits = (0.0 if least >= 0 else -np.inf, 1.0 if least >= 0 and most <= 1 else np.inf)
-        return cls(dtype, channels, Scale.fit(samples, channels), limits)
+        brightness = np.sort(samples[:, : count - has_alpha(channels)].max(axis=1))
+        return cls(dtype, channels, Scale.fit(samples, channels), limits, _DIM * float(brightness[len(samples) // 2]))
 
     @property
     def colours(self) -> int:
@@ -54,7 +59,29 @@ class Encoding:
         return self.colours if self.channels == "independent" else 1
 
     def encode(self, pixels: np.ndarray, allowed: np.ndarray | None = None) -> np.ndarray:
-        """`(..., C)` pixels as channels. What is NaN, invisible or not allowed takes its nearest neighbour's value."""
+        """`(..., C)` pixels as channels, without a plane's highlights.
+
+        What is NaN, invisible or not allowed takes its nearest neighbour's value.
+        """
+        return self._split(self._scaled(pixels, allowed))[0]
+
+    def _split(self, channels: np.ndarray) -> tuple[np.ndarray, dict[int, np.ndarray]]:
+        """Take the highlights out of the channels, in place. They are returned for each channel that has any."""
+        lamps: dict[int, np.ndarray] = {}
+        if self.dtype.kind != "f" or self.limits[0] < 0 or channels.ndim != 3:
+            return channels, lamps
+        coloured = self.channels in ("rgb", "rgba")
+        contrast = highlights.COLOUR_CONTRAST if coloured else highlights.DATA_CONTRAST
+        for group in [[0, 1, 2]] if coloured else [[index] for index in range(self.colours)]:
+            low, span = self.scale.low[group[0]], self.scale.span[group[0]]
+            light = np.maximum(channels[group] + low / span, 0)
+            ceiling = highlights.ceiling(light.max(axis=0), 1 / span, self.dim / span, contrast)
+            if np.isfinite(ceiling).any():
+                lamps.update(zip(group, np.maximum(light - ceiling, 0), strict=True))
+                channels[group] = np.minimum(channels[group], ceiling - low / span)
+        return channels, lamps
+
+    def _scaled(self, pixels: np.ndarray, allowed: np.ndarray | None) -> np.ndarray:
         real = np.float32 if self.dtype.kind != "f" and self.dtype.itemsize <= 2 else np.float64
         values: np.ndarray = np.array(np.moveaxis(pixels, -1, 0), real, order="C")
         per_channel = (slice(None), *[None] * (values.ndim - 1))
@@ -92,28 +119,43 @@ class Encoding:
         pixels: np.ndarray,
         detail: np.ndarray,
         grids: GridPair,
-        back_project: bool = True,
+        tolerance: float = 0.0,
         encoded: np.ndarray | None = None,
     ) -> np.ndarray:
         """The pixels interpolated, with these bands of detail added, and back-projected so as to reduce to them.
 
-        `encoded` is their channels, if those are at hand.
+        The colours may miss that by `tolerance`. `encoded` is the pixels' channels, if those are at hand.
         """
         extra = self.from_bands(detail)
         result = np.empty((*extra.shape[1:], len(extra)), self.dtype)
-        for index, small in enumerate(self.encode(pixels) if encoded is None else encoded):
+        channels, lamps = self._split(self._scaled(pixels, None)) if encoded is None else (encoded, {})
+        for index, small in enumerate(channels):
             given, low, span = pixels[..., index], float(self.scale.low[index]), float(self.scale.span[index])
             if (given == given[0, 0]).all() and not extra[index].any():
                 result[..., index] = given[0, 0]
                 continue
             large, bounds = grids.enlarge(small) + extra[index], self._bounds(small, index, grids)
-            large = grids.back_project(large, small, bounds) if back_project else np.clip(large, *bounds)
+            if encoded is None and index < self.colours and (index in lamps or self._is_linear_light):
+                darkest = _DARKEST * (cv2.erode(small, _AROUND) + low / span) - low / span
+                bounds = np.maximum(bounds[0], grids.nearest(darkest)), bounds[1]
+            if tolerance and index < self.colours:
+                target = small + np.clip(grids.reduce(np.clip(large, *bounds)) - small, -tolerance, tolerance)
+            else:
+                target = small
+            large = grids.back_project(large, target, bounds) if tolerance < np.inf else np.clip(large, *bounds)
+            if index in lamps:
+                large += highlights.enlarged_light(lamps[index], grids)
             with np.errstate(over="ignore"):
                 result[..., index] = to_dtype(large * span + low, self.dtype)
             if self.dtype.kind == "f" and not np.isfinite(given).all():
                 blocks = grids.nearest(given)
                 np.copyto(result[..., index], blocks, where=~np.isfinite(blocks))
         return result
+
+    @property
+    def _is_linear_light(self) -> bool:
+        """Whether it is colour that goes beyond white."""
+        return self.limits == (0, np.inf) and self.channels in ("rgb", "rgba")
 
     def _bounds(self, small: np.ndarray, index: int, grids: GridPair) -> tuple:
         """The least and the greatest value of an enlarged channel, as numbers or per pixel."""

@@ -96,6 +96,13 @@ class GridPair:
     def enlarge(self, small: np.ndarray) -> np.ndarray:
         return separable(_operators(self.down, self.reduction)[1], _operators(self.across, self.reduction)[1], small)
 
+    def spread(self, small: np.ndarray) -> np.ndarray:
+        """A soft enlargement, which cannot ring."""
+        down, across = (
+            weights("gaussian", s.small, s.large, 1 / s.factor, -s.start / s.factor) for s in (self.down, self.across)
+        )
+        return separable(down, across, small)
+
     def correction(self, residual: np.ndarray) -> np.ndarray:
         """A smooth large channel that reduces to `residual`."""
         return self.enlarge(

@@ -100,7 +100,7 @@ class _EnlargedImage:
     def put(self, plane: Plane, tile: Tile, upscaler: Upscaler, detail: Detail) -> None:
         """Finish a tile from the detail over its window."""
         enlarged = self.task.encoding.enlarged(
-            read_wrapped(self.given, plane + tile.small_window), detail.bands, tile.grids, upscaler.back_project
+            read_wrapped(self.given, plane + tile.small_window), detail.bands, tile.grids, upscaler.tolerance
         )
         self._pixels[plane + tile.large_core] = enlarged[within(tile.large_core, tile.large_window)]
         self._done.append((plane, tile, detail.error, detail.origins))

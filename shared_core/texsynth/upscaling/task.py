@@ -64,7 +64,7 @@ class Upscaler:
     detail: Callable[[InputWindow, Run], Detail]
     tiled: bool = False  # `detail` takes tiles, on any thread, and can be pickled; so it also serves Dask arrays
     has_origins: bool = False  # of a tiled one: whether its details will say where they were copied from
-    back_project: bool = True
+    tolerance: float = 0.0  # how far the colours, reduced again, may be from the input; infinite for no back-projection
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,7 +41,7 @@ _PLAIN_STEP_SIZE = 0.03  # in place of the local contrast
 
 
 def prepare(task: UpscaleTask, options: Deep) -> Upscaler:
-    return Upscaler(partial(_detail, task, options), back_project=options.back_project)
+    return Upscaler(partial(_detail, task, options), tolerance=0.0 if options.back_project else np.inf)
 
 
 def _detail(task: UpscaleTask, options: Deep, window: InputWindow, run: Run) -> Detail:

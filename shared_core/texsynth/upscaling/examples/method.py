@@ -3,8 +3,11 @@
 1. A regression, trained on reductions of the examples, predicts the detail that follows from a patch.
 2. Its residuals in the examples are copied from the most similar patches, as texture.
 3. Both are held back where the image holds only noise.
+
+A picture that was a JPEG is restored first, and the regression is trained on reductions that went the same way.
 """
 
+import logging
 import math
 from dataclasses import dataclass
 from functools import partial
@@ -15,6 +18,7 @@ import numpy as np
 
 from texsynth.core.run import Run
 from texsynth.upscaling.encoding import Encoding
+from texsynth.upscaling.examples.jpeg import Compression
 from texsynth.upscaling.examples.noise import detail_weight, noise_level
 from texsynth.upscaling.examples.regression import BATCH, Footprint, Regressor
 from texsynth.upscaling.examples.residual_dictionary import ResidualDictionary
@@ -22,6 +26,8 @@ from texsynth.upscaling.examples.training_pairs import TrainingImage, augmented,
 from texsynth.upscaling.options import Examples
 from texsynth.upscaling.source_crops import SourceCrop, cropped, sample_crops
 from texsynth.upscaling.task import Detail, InputWindow, Upscaler, UpscaleTask
+
+log = logging.getLogger("texsynth")
 
 
 class ExamplesEffort(NamedTuple):
@@ -41,7 +47,10 @@ EFFORTS = {
 }
 _PIXELS_PER_STEP = 120  # of the result: training takes time in proportion to the job, within these bounds
 _FEWEST_STEPS = 100
+_FEWEST_JPEG_STEPS = 500  # there is more to learn
 _MOST_STEPS = 1500
+_CHROMA_COARSENESS = 1.5  # of a JPEG's colour differences, against its luminance
+_JPEG_TOLERANCE = 3.0  # times its usual error: how far the result, reduced again, may be from a JPEG
 _STEPS_WITH_TEXTURE = 0.33  # copied patches make up for much of what a shorter training leaves
 _DEEPER_FROM = 400  # steps, from which a third layer pays
 _SMALL_JOB, _MOST_GROWTH = 10_000, 3  # beyond so many small pixels the dictionary grows, by up to this factor
@@ -61,12 +70,18 @@ class ExamplesModel:
     dictionary: ResidualDictionary | None
     texture: float
     noise: tuple[float, ...]  # per band
+    compression: Compression | None
 
     def detail(self, window: InputWindow, run: Run) -> Detail:
         encoding, multiple, grids = self.encoding, self.regressor.multiple, window.grids
         bands = encoding.to_bands(encoding.encode(window.pixels))
         detail = np.zeros((len(bands), grids.down.large, grids.across.large), np.float32)
         error, origins = np.zeros(bands.shape[1:], np.float32), None
+        if self.compression:
+            for index in range(encoding.colours):
+                restored = self.compression.restored(bands[index], _CHROMA_COARSENESS if index else 1.0)
+                detail[index] = grids.enlarge(restored - bands[index])
+                bands[index] = restored
         if self.dictionary:
             texture, error, best = self.dictionary.texture(
                 bands[: encoding.colours], window.regions, self.effort.leaves, partial(run.report, 0)
@@ -85,13 +100,14 @@ class ExamplesModel:
             )
             if textured and not self.dictionary:  # nothing was matched: trust least where most was made up
                 error = np.maximum(error, cv2.resize(np.abs(added), band.shape[::-1], interpolation=cv2.INTER_AREA))
-            detail[index] = grids.from_multiple(added, multiple)
+            detail[index] += grids.from_multiple(added, multiple)
         return Detail(detail, error, origins)
 
 
 def prepare(task: UpscaleTask, options: Examples, run: Run) -> Upscaler:
     model = learn(task, task.survey_crops, task.encoding, options, run)
-    return Upscaler(model.detail, tiled=True, has_origins=model.dictionary is not None)
+    tolerance = _JPEG_TOLERANCE * model.compression.error if model.compression else 0.0
+    return Upscaler(model.detail, tiled=True, has_origins=model.dictionary is not None, tolerance=tolerance)
 
 
 def learn(task: UpscaleTask, crops: list[np.ndarray], encoding: Encoding, options: Examples, run: Run) -> ExamplesModel:
@@ -100,6 +116,9 @@ def learn(task: UpscaleTask, crops: list[np.ndarray], encoding: Encoding, option
     # An image's own texture is at the wrong scale, so by default only that of sources is copied.
     texture = float(bool(task.sources)) if options.texture is None else options.texture
     noise = noise_levels(encoding, crops, options.noise, run)
+    compression = Compression.found_in(crops, encoding) if options.noise is None else None
+    if compression:
+        log.info("The image was saved as a JPEG, so its blocks are smoothed. To keep every value, set noise to 0.")
     size = np.clip(math.prod(task.axes.shape) / _SMALL_JOB, 1, _MOST_GROWTH)
     entries = int(effort.entries * size) // math.isqrt(encoding.textured)
     if task.sources:
@@ -110,16 +129,19 @@ def learn(task: UpscaleTask, crops: list[np.ndarray], encoding: Encoding, option
     else:
         source_crops = [cropped(task.own_example(*each), encoding) for each in zip(crops, task.survey(), strict=True)]
 
-    steps = np.clip(math.prod(task.axes.planes + task.large) / _PIXELS_PER_STEP, _FEWEST_STEPS, _MOST_STEPS)
+    fewest = _FEWEST_JPEG_STEPS if compression else _FEWEST_STEPS
+    steps = np.clip(math.prod(task.axes.planes + task.large) / _PIXELS_PER_STEP, fewest, _MOST_STEPS)
     steps = round(steps * effort.training * (_STEPS_WITH_TEXTURE if task.sources and texture else 1))
-    regressor = _train(task, source_crops, noise[: encoding.textured], steps, run.part(0, 0.7 if texture else 1))
+    regressor = _train(
+        task, source_crops, noise[: encoding.textured], compression, steps, run.part(0, 0.7 if texture else 1)
+    )
     dictionary = None
     if texture:
         run.report(0.7, "Collecting patches")
         dictionary = ResidualDictionary.collect(
             source_crops, regressor, encoding.textured, task.reduction, entries, run.part(0.7, 1)
         )
-    return ExamplesModel(encoding, effort, regressor, dictionary, texture, noise)
+    return ExamplesModel(encoding, effort, regressor, dictionary, texture, noise, compression)
 
 
 def noise_levels(encoding: Encoding, crops: list[np.ndarray], given: float | None, run: Run) -> tuple[float, ...]:
@@ -133,7 +155,12 @@ def noise_levels(encoding: Encoding, crops: list[np.ndarray], given: float | Non
 
 
 def _train(
-    task: UpscaleTask, source_crops: list[SourceCrop], noise: tuple[float, ...], steps: int, run: Run
+    task: UpscaleTask,
+    source_crops: list[SourceCrop],
+    noise: tuple[float, ...],
+    compression: Compression | None,
+    steps: int,
+    run: Run,
 ) -> Regressor:
     run.report(0, "Learning")
     count = min(steps * BATCH, _MOST_PAIRS)
@@ -154,10 +181,13 @@ def _train(
         images.append(TrainingImage(dead_leaves(), np.ones(dead_leaves().shape, bool), max(noise)))
         counts.append(leaves_share * count)
     geometry = Footprint(block=(math.ceil(task.factor),) * 2)
-    drawn = run.map(
-        lambda index: pairs(images[index], math.ceil(counts[index]), geometry, task.reduction, run.random(1, index)),
-        range(len(images)),
-    )
+
+    def draw(index: int) -> tuple[np.ndarray, np.ndarray]:
+        return pairs(
+            images[index], math.ceil(counts[index]), geometry, task.reduction, run.random(1, index), compression
+        )
+
+    drawn = run.map(draw, range(len(images)))
     random = run.random(0)
     depth = 2 if steps < _DEEPER_FROM else 3
     return Regressor.train(

@@ -15,6 +15,7 @@ from texsynth.core.boxes import Box, box_shape
 from texsynth.core.resampling import resize
 from texsynth.core.run import Run
 from texsynth.upscaling.axis_task import AxisTask, AxisUpscaler
+from texsynth.upscaling.examples.jpeg import Compression
 from texsynth.upscaling.examples.method import noise_levels
 from texsynth.upscaling.examples.regression import BATCH, RADIUS, Footprint, Regressor
 from texsynth.upscaling.examples.training_pairs import TrainingImage, augmented, dead_leaves, pairs, shuffled
@@ -74,8 +75,11 @@ def prepare(task: AxisTask, options: Examples, run: Run) -> AxisUpscaler:
     counts = np.ceil(shares * min(steps * BATCH, _MOST_PAIRS)).astype(int).tolist()
 
     def train(number: int) -> Regressor:
-        random = run.random(task.axis, number)
-        drawn = run.map(lambda each: pairs(*each, geometry, task.reduction, random), zip(images, counts, strict=True))
+        def draw(index: int) -> tuple[np.ndarray, np.ndarray]:
+            random = run.random(task.axis, number, 1, index)  # its own, since threads draw in any order
+            return pairs(images[index], counts[index], geometry, task.reduction, random)
+
+        drawn, random = run.map(draw, range(len(images))), run.random(task.axis, number)
         return Regressor.train(
             *shuffled(drawn, random), geometry, depth=_DEPTH, steps=steps, random=random, report=run.report
         )
@@ -89,7 +93,10 @@ def _training_images(
 ) -> tuple[list[TrainingImage], np.ndarray]:
     """Pictures to be reduced down their columns, and each one's share of the pairs."""
     encoding, flat = task.slices.encoding, task.axes.spatial_dims == 2
-    noise = noise_levels(encoding, [pixels for pixels, _ in task.slices.own], options.noise, run)
+    crops = [pixels for pixels, _ in task.slices.own]
+    noise = noise_levels(encoding, crops, options.noise, run)
+    if options.noise is None and (compression := Compression.found_in(crops, encoding)):
+        noise = tuple(max(level, compression.error) for level in noise)
     images = []
     for pixels, allowed in task.slices.sources or task.slices.own:
         run.report(0)

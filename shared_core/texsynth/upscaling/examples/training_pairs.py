@@ -1,5 +1,6 @@
 """Sharp pictures for the default method to learn from, and the pairs of patches that they give."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from functools import cache
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from texsynth.core.resampling import reduced_everywhere, resize
+from texsynth.upscaling.examples.jpeg import Compression
 from texsynth.upscaling.examples.regression import Footprint
 
 # Angles and scales at which a small picture is seen again. The learner adds quarter turns and mirror images.
@@ -63,7 +65,12 @@ def dead_leaves() -> np.ndarray:
 
 
 def pairs(
-    image: TrainingImage, count: int, geometry: Footprint, reduction: str, random: np.random.Generator
+    image: TrainingImage,
+    count: int,
+    geometry: Footprint,
+    reduction: str,
+    random: np.random.Generator,
+    compression: Compression | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """`count` flat patches of the image's reduction, and the sharp block under the middle of each; or none."""
     (band, allowed, noise), (high, wide) = image, geometry.block
@@ -77,6 +84,9 @@ def pairs(
     y, x = np.unravel_index(np.searchsorted(shares, (np.arange(count) + 0.5) / count * shares[-1]), band.shape)
     if noise:
         small += noise * random.standard_normal(small.shape, np.float32)
+    if compression:
+        for top, left in itertools.product(range(min(high, len(small))), range(min(wide, small.shape[1]))):
+            small[top::high, left::wide] = compression.imitated(small[top::high, left::wide])
     down, across = geometry.radii[0] * high, geometry.radii[1] * wide
     padded = np.pad(small, ((down, down), (across, across)), "symmetric")
     patches = sliding_window_view(padded, (2 * down + 1, 2 * across + 1))[:, :, ::high, ::wide]
