@@ -77,7 +77,7 @@ def perform(task: Namespace, watch: Watch) -> None:
 
 
 def _made(job: Job, picture: Picture, result: Result | None) -> list[provenance.Made]:
-    task, pictures = job.task, [picture]
+    task, pictures = job.task, [job.for_file(picture)]
     if result and job.companions:
         pictures = companions.unstacked(result.image, [job.image, *job.companions])
     paths = [(task.images[0], task.output), *plan.companion_paths(task)]

@@ -4,7 +4,7 @@ import logging
 import math
 from argparse import Namespace
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 import texsynth
-from texsynth.cli import companions, plan
+from texsynth.cli import alpha, companions, plan
 from texsynth.cli.command_flags import COMMANDS
 from texsynth.cli.method_flags import chosen_method
 from texsynth.core.errors import TexsynthError
@@ -25,6 +25,7 @@ log = logging.getLogger("texsynth")
 
 # Chunks cost a scratch copy for a TIFF, but nothing for OME-Zarr, which is therefore chunked much sooner.
 _CHUNKED_ABOVE = {identification.ZARR: 1 << 26, identification.TIFF: 1 << 29}
+_MIXING_JOBS = ("inpaint", "upscale")  # they treat colour and alpha apart; the others copy whole pixels
 
 
 @dataclass(frozen=True)
@@ -34,16 +35,25 @@ class Job:
     progress: Callable[[Any], object] | None
     stated_dims: int | None  # how many axes are space, where the arguments say
     companions: tuple[Picture, ...] = ()  # what `--with` names
+    stored: Picture | None = None  # the image as its file has it, where that is premultiplied and `image` is not
+    channels: str | None = None  # what they mean to the engine, where the image does not say
 
     @classmethod
     def opened(cls, task: Namespace, progress: Callable[[Any], object] | None) -> Self:
         """With its image read, and known to fit the output."""
         job = cls.read(task, progress)
         if not COMMANDS[task.command].makes_mask:
-            formats.check_writable(job.image, task.output)
+            job = replace(job, image=alpha.writable(job.image, task), channels=job.image.channels)
         for companion, (_, output) in zip(job.companions, plan.companion_paths(task), strict=True):
             formats.check_writable(companion, output)
-        return job
+        if job.name not in _MIXING_JOBS or job.companions:
+            return job
+        image, channels = alpha.for_engine(job.image, job.channels or job.image.channels, task)
+        return replace(job, image=image, channels=channels, stored=None if image is job.image else job.image)
+
+    def for_file(self, made: Picture) -> Picture:
+        """A result with its colour as the image's file has it."""
+        return made if self.stored is None else alpha.premultiplied(made, self.stored.pixels.dtype)
 
     @classmethod
     def read(cls, task: Namespace, progress: Callable[[Any], object] | None) -> Self:
@@ -90,7 +100,7 @@ class Job:
 
         `like` has the result's axes, values and header, where those are not the image's.
         """
-        like = like or self.image
+        like = like or self.stored or self.image
         blank = np.broadcast_to(np.zeros((), like.pixels.dtype), (*shape, *like.pixels.shape[len(like.shape) :]))
         formats.check_writable(like.extended(blank, {}), self.task.output)
 
@@ -101,7 +111,7 @@ class Job:
             "method": self.method,
             "quality": self.task.quality or "balanced",
             "channel_axis": -1 if self.companions else image.channel_axis,
-            "channels": "independent" if self.companions else image.channels,
+            "channels": "independent" if self.companions else self.channels or image.channels,
             "spatial_dims": self.dims,
             "spacing": spacing if all(spacing) else None,
             "rng": self.task.seed or 0,
@@ -149,6 +159,8 @@ class Job:
 
     def _source(self, path: Path) -> Picture:
         picture = formats.read(path)
+        if self.name in _MIXING_JOBS and picture.premultiplied and not self.image.premultiplied:
+            picture = alpha.straightened(picture)
         if self.task.axes and picture.pixels.ndim == len(self.task.axes) and picture.format == self.image.format:
             return picture.relabelled(self.task.axes)
         return picture
