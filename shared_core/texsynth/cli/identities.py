@@ -18,7 +18,7 @@ def copied(job: Job, picture: Picture, result: Result) -> Picture:
     if task.command == "upscale":
         grids = [(picture.grid(axis), side) for axis, side in picture.sizes.items()]
         nearest = [np.floor(grid.start + grid.step * np.arange(side) + 0.5).astype(int) for grid, side in grids]
-        numbers = np.atleast_3d(job.image.pixels)[np.ix_(*nearest, channels)]
+        numbers = np.atleast_3d(job.image.pixels)[np.ix_(*nearest, np.array(channels))]
     elif result.copy_map is None:
         log.warning("The %s method copies nothing, so the numbers in the ID channels are blended.", job.method.name)
         return picture

@@ -4,6 +4,7 @@ import gzip
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from nibabel.freesurfer.mghformat import DATA_OFFSET, MGHHeader, MGHImage, data_type_codes, footer_dtype, header_dtype
@@ -36,7 +37,8 @@ def read(path: Path) -> Picture:
             raise TexsynthError(
                 f"it is an MGH file of type {stated['type']}. Convert it with: mri_convert IN OUT.nii.gz"
             )
-        dtype, shape = data_type_codes.numpy_dtype[int(stated["type"])], tuple(stated["dims"].tolist()[::-1])
+        dtype: Any = data_type_codes.numpy_dtype[int(stated["type"])]
+        shape = tuple(stated["dims"].tolist()[::-1])
         check_claim(shape, dtype.itemsize, gzipped.most_bytes(path))
         voxels = file.read(math.prod(shape) * dtype.itemsize)
         footer, tags = file.read(footer_dtype.itemsize), file.read(_LONGEST_TAGS)

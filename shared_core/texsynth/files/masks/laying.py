@@ -146,7 +146,7 @@ class _Resampled:
         if 0 in box_shape(box):
             return np.zeros(box_shape(box), self.dtype)
         dims = len(self.matrix) - 1
-        return read_regridded(self.mask, self.matrix, box[:dims])[(..., *box[dims:])]
+        return read_regridded(self.mask, self.matrix, box[:dims])[(slice(None),) * dims + box[dims:]]
 
 
 def _check_overlap(pixels: np.ndarray, matrix: np.ndarray, grid: tuple[int, ...], name: str, may_miss: bool) -> None:

@@ -79,8 +79,7 @@ def is_own_layout(layout: dict[str, Any], dtype: np.dtype) -> bool:
 
 def as_text(described: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
     """`arguments` for such a layout."""
-    plain = {key: value for key, value in described["metadata"].items() if isinstance(value, str | int | float)}
-    plain = {key: value for key, value in plain.items() if key.islower()}  # the others belong in a binary tag
+    plain = {key: value for key, value in described["metadata"].items() if key.islower()}  # the others are binary
     return described | {"description": tifffile.imagej_description(shape, **plain).encode(), "metadata": None}
 
 
