@@ -138,7 +138,7 @@ def repair(
         elif has_alpha(axes.channels) and not params.opaque:
             clear = (pixels[..., -1] <= 0) & ~unknown & (True if crops[0].allowed is None else crops[0].allowed != 0)
             # An outline is no photograph, so what a method adds to the plain search would not help.
-            outline = partial(fill_with, PatchMatch() if isinstance(params.method, PatchMatch) else params.method)
+            outline = partial(fill_with, _plain(params.method))
             fill = fill_with_transparency(task, clear, clear & ~made, outline, partial(fill_with, params.method))
         else:
             fill = fill_with(params.method, task)
@@ -155,6 +155,10 @@ def repair(
     return Repair(
         window, values[kept], sources[kept], positions[kept], fill.error.astype(np.float32)[kept], fill.energy
     )
+
+
+def _plain(method: Method) -> Method:
+    return PatchMatch(transforms=method.transforms) if isinstance(method, PatchMatch) else method
 
 
 def _fill(hole: HoleGroup, rules: WindowRules, run: Run, method: Method, task: InpaintTask) -> Fill:

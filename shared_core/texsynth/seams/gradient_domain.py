@@ -41,17 +41,20 @@ def integrate_gradients(
     wraps: tuple[bool, bool, bool],
     run: Run,
     tolerance: float = TOLERANCE,
+    screening: np.ndarray | float = 0,
 ) -> np.ndarray:
     """The (N, F) values of the free pixels whose gradients come closest to the given ones.
 
     `values`, `gradients` and `conductance` have a row for each pixel that is known or free, in C order. `values` is
     (M, F), and read where known. `gradients` is (M, D, F): the step to the next pixel along X, Y and, in a volume, Z.
     Where `conductance` is low, departing from a gradient costs little, so that is where a misfit goes.
+    `screening` is the weight with which each free pixel is tied to zero.
     """
     shape, present = free.shape, known | free
     pull = np.array([(finest(shape, spacing) / size) ** 2 for size in spacing], np.float32)
     places = np.flatnonzero(free)
     system, forces = _assemble(places, _numbered(present), _numbered(free), values, gradients, conductance, pull, wraps)
+    system.diagonal[:] += screening
     systems, parents = [system], []
     while len(system.places) > _FEWEST_UNKNOWNS and (factors := halving(free.shape, spacing)) != (1, 1, 1):
         coarse = any_in_block(free, factors)

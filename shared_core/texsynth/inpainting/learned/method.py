@@ -22,7 +22,9 @@ SELF_EVIDENT = 0.3  # surroundings that match another part of the picture this c
 def fill(task: InpaintTask, options: Learned, run: Run) -> Fill:
     completion = Completion(task, options, run)
     levels, layout = completion.levels, completion.painted_layout()
-    if levels[0].thickness >= THICK and not any(task.wraps) and completion.least_misfit > SELF_EVIDENT:
+    # The network knows the window alone, so it would override a source that the user chose.
+    is_open = not completion.is_steered and completion.least_misfit > SELF_EVIDENT
+    if is_open and levels[0].thickness >= THICK and not any(task.wraps):
         network = weights.load(options.network, run.part(0, 0.2))
         proposed = guess(levels, task.axes.channels in ("rgb", "rgba"), network, run.part(0.2, 0.6))
         run = run.part(0.6, 1)

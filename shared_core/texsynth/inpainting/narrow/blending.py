@@ -4,12 +4,13 @@ import numpy as np
 
 from texsynth.core.kernels import kernel
 from texsynth.core.vectors import NARROW, load_narrow, narrow, store
-from texsynth.inpainting.narrow.flat_arrays import HOLE, OTHER, FlatWindow, curvature_at
+from texsynth.inpainting.narrow.flat_arrays import HOLE, KNOWN, OTHER, FlatWindow, curvature_at
 from texsynth.inpainting.narrow.patches import NarrowVotes
 
 STRENGTH = 1.15  # above 1, since the grain does not always curve the same way as what it is added to
 ROUNDING = 0.26  # the mean curvature of rounding errors, in steps
 MOST_GAIN = 3.0  # beyond this the votes share nothing, and only rounding would be raised
+OVERSHOOT = 0.1  # of the window's range: how far beyond it the fill may go
 _TAPS = np.array([2, 5, 7, 5, 2], np.float32)  # what this blur removes counts as grain
 
 
@@ -87,6 +88,20 @@ def restore_grain(window: FlatWindow, votes: NarrowVotes, tone_weights: np.ndarr
         for lane in range(lanes):
             values[at, lane] += gain * grain[number, lane]
     _measure(window, tone_weights)
+
+
+@kernel
+def keep_in_range(window: FlatWindow) -> None:
+    """Steps that add up, or a part with no rim to hold it, must not take the fill far beyond the window's values."""
+    values, _, _, state, _, hole, _ = window
+    for lane in range(values.shape[1]):
+        low = high = np.float32(0)  # a value of the rim
+        for at in range(len(state)):
+            if state[at] >= KNOWN:
+                low, high = min(low, values[at, lane]), max(high, values[at, lane])
+        margin = OVERSHOOT * (high - low)
+        for at in hole:
+            values[at, lane] = min(max(values[at, lane], low - margin), high + margin)
 
 
 @kernel

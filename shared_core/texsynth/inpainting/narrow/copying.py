@@ -1,7 +1,8 @@
 """Filling a narrow hole with patches that span it from rim to rim.
 
 1. Lay round patches along the hole, each wide enough to hold known pixels on both sides.
-2. Compare those pixels with every place nearby by their tone, and the best places again in all channels.
+2. Compare those pixels with every place nearby by their tone, or further off if none fits, and the best places again in
+   all channels.
 3. Let the best copies of all patches vote.
 4. Spread what the vote misses on the rim inward, and give back the grain that it lost.
 5. At the best quality, do it again with small patches that also compare the fill (Wexler et al. 2007).
@@ -13,11 +14,13 @@ import numpy as np
 
 from texsynth.core.kernels import kernel
 from texsynth.core.run import Run
-from texsynth.inpainting.narrow.blending import level_rim, restore_grain
-from texsynth.inpainting.narrow.flat_arrays import BORDER, DEEPEST, read_window
+from texsynth.inpainting import noise
+from texsynth.inpainting.narrow.blending import keep_in_range, level_rim, restore_grain
+from texsynth.inpainting.narrow.flat_arrays import BORDER, DEEPEST, KNOWN, FlatWindow, read_window
 from texsynth.inpainting.narrow.patches import vote
 
-SEARCH_RADII = {"fast": 31, "balanced": 31, "best": 47}  # each makes a row of shifts fill whole vectors
+# For every patch, and for one that finds nothing good so near. Each makes a row of shifts fill whole vectors.
+SEARCH_RADII = {"fast": (31, 63), "balanced": (31, 95), "best": (47, 95)}
 REFINEMENTS = {"fast": 0, "balanced": 0, "best": 1}
 GRAIN_ROUNDS = 3  # one is enough for noise, but a photograph gains less contrast from each than was asked for
 _SQUARED_RANGE = 25.0  # a picture's usual range is about five times the mean distance between its values
@@ -49,18 +52,31 @@ def copy_across(
     window, origin, unit = read_window(
         picture.pixels, picture.state, picture.tone_weights, picture.colours, box, places
     )
+    blend = blend and not _lies_in_noise(window)
     step = float(np.sum(picture.tone_weights / unit)) if picture.is_integer else 0.0
     for turn in range(1 + REFINEMENTS[run.quality]):
-        votes = vote(window, SEARCH_RADII[run.quality], run.seed % 2**62, blend, turn > 0)
+        votes = vote(window, *SEARCH_RADII[run.quality], run.seed % 2**62, blend, turn > 0)
         level_rim(window, votes)
         for _ in range(GRAIN_ROUNDS):
             restore_grain(window, votes, picture.tone_weights, step)
+    keep_in_range(window)
     start = box[0] - BORDER, box[1] - BORDER
     shifts, costs = votes.shift[window.hole], votes.cost[window.hole]
     values, positions = _restored(picture.pixels, window.values, window.hole, shifts, window.pitch, start, origin, unit)
+    if not blend:
+        found = positions >= 0
+        values[found] = picture.pixels.reshape(-1, values.shape[1])[positions[found]]
     return Copies(
         values, positions, np.sqrt(costs / _SQUARED_RANGE / len(unit)), window.depth[window.hole].max() >= DEEPEST
     )
+
+
+def _lies_in_noise(window: FlatWindow) -> bool:
+    rows, columns = np.divmod(window.hole, window.pitch)
+    near = tuple(slice(max(along.min() - noise.MARGIN, 0), along.max() + noise.MARGIN + 1) for along in (rows, columns))
+    state = window.state.reshape(-1, window.pitch)
+    tone = window.tone[: state.size].reshape(state.shape)
+    return noise.is_mostly_noise(tone[near][None].copy(), state[near][None] >= KNOWN)
 
 
 @kernel

@@ -16,9 +16,13 @@ MEAN_COMPENSATION = 0.9  # this share of a difference in mean is free
 CANDIDATES = 12  # that are compared in all channels
 ROUGHNESS_WEIGHT = 3.0
 ALLOWANCE = 1.0  # a copied tone may lie this many of the rim's ranges from the rim's middle before it counts as foreign
+POOR = 3.0  # times the square of the grain: the misfit beyond which a patch looks further off
+LEAST_POOR = 0.02  # in the square of the rim's contrast; a smaller misfit does not show
 LUCK = 0.1  # the seed raises each cost by up to this share, so that another seed gives another fill
 SOFTNESS = 0.03  # a copy that costs this share more than the best has 1/e of its vote
 COST_POWER = 0.5  # how strongly a well-matched patch outvotes others
+LEAST_COST = 3e-3  # a closer match has no more say
+SIZE_POWER = 1.5  # and a large one
 FALLOFF_POWER = 2.5  # how quickly a patch's vote fades towards its edge
 _MOST_PIXELS = (2 * int(DEEPEST + RIM_DEPTH) + 1) ** 2  # of a patch
 _UNCOPYABLE = 1e7  # a tone that nothing matches
@@ -47,7 +51,7 @@ class NarrowVotes(NamedTuple):
 
 
 @kernel
-def vote(window: FlatWindow, search_radius: int, seed: int, blend: bool, refining: bool) -> NarrowVotes:
+def vote(window: FlatWindow, near: int, far: int, seed: int, blend: bool, refining: bool) -> NarrowVotes:
     """The deepest pixels get their patches first, so that those lie along the hole's middle.
 
     When `refining`, the hole has values already, so its pixels are compared too and the patches are small.
@@ -76,10 +80,12 @@ def vote(window: FlatWindow, search_radius: int, seed: int, blend: bool, refinin
     for level in range(2 * int(DEEPEST), 0, -1):
         for centre in hole:
             if not covered[centre] and 2 * depth[centre] >= level:
-                reach = _lay(window, centre, search_radius, refining, patch, covered)
-                count = (
-                    _search(sources, window, patch, reach, compensation, row, shifts, costs) if patch.counts[0] else 0
-                )
+                extent = _lay(window, centre, refining, patch, covered)
+                if not patch.counts[0]:
+                    continue
+                count = _search(sources, window, patch, extent, near, compensation, row, shifts, costs)
+                if far > near and (not count or _is_poor(window, patch, costs[0])):
+                    count = _search(sources, window, patch, extent, far, compensation, row, shifts, costs)
                 if count:
                     _rank(window, patch, scramble(seed ^ scramble(centre)), compensation, shifts[:count], costs, means)
                     _cast(window, patch, shifts[:count], costs, means, votes)
@@ -93,7 +99,7 @@ def _floats(count: int) -> np.ndarray:
 
 @kernel
 def _lay(
-    window: FlatWindow, centre: int, search_radius: int, refining: bool, patch: Patch, covered: np.ndarray
+    window: FlatWindow, centre: int, refining: bool, patch: Patch, covered: np.ndarray
 ) -> tuple[int, int, int, int]:
     """Set the round patch around a pixel. Returns how far it can be shifted up, down, left and right."""
     _, _, _, state, depth, _, pitch = window
@@ -120,12 +126,7 @@ def _lay(
                 voters[voter_count], vote_weights[voter_count] = at, closeness**FALLOFF_POWER
                 voter_count += 1
     counts[0], counts[1] = tap_count, voter_count
-    return (
-        max(-search_radius, BORDER - top),
-        min(search_radius, rows - 1 - BORDER - bottom),
-        max(-search_radius, BORDER - left),
-        min(search_radius, pitch - 1 - BORDER - right),
-    )
+    return BORDER - top, rows - 1 - BORDER - bottom, BORDER - left, pitch - 1 - BORDER - right
 
 
 @kernel
@@ -133,7 +134,8 @@ def _search(
     sources: np.ndarray,
     window: FlatWindow,
     patch: Patch,
-    reach: tuple[int, int, int, int],
+    extent: tuple[int, int, int, int],
+    radius: int,
     compensation: float,
     row: np.ndarray,
     shifts: np.ndarray,
@@ -142,6 +144,7 @@ def _search(
     """The shifts whose tone matches best, in order, of those that copy only allowed pixels. Returns how many."""
     _, tone, _, state, _, _, pitch = window
     taps, tap_weights, voters, _, counts = patch
+    reach = max(extent[0], -radius), min(extent[1], radius), max(extent[2], -radius), min(extent[3], radius)
     count, mass, worst = 0, np.float32(0), np.float32(_NO_MATCH)
     for tap in range(counts[0]):
         mass += tap_weights[tap]
@@ -170,6 +173,16 @@ def _search(
                     shifts[place], costs[place] = start + lane, row[lane]
                     worst = costs[count - 1] if count == CANDIDATES else worst
     return count
+
+
+@kernel
+def _is_poor(window: FlatWindow, patch: Patch, cost: float) -> bool:
+    """Whether a match misses by more than grain would explain, as it does where no line like the patch's is near."""
+    mass = grain = 0.0
+    for tap in range(patch.counts[0]):
+        mass += patch.tap_weights[tap]
+        grain += patch.tap_weights[tap] * window.curvature[patch.taps[tap]]
+    return cost / mass > POOR * (grain / mass) ** 2 + LEAST_POOR
 
 
 @inlined
@@ -233,7 +246,8 @@ def _cast(
     lanes, best, mass = values.shape[1], argmin(costs[: len(shifts)]), 0.0
     for number in range(len(shifts)):
         mass += np.exp((1 - costs[number] / costs[best]) / SOFTNESS)
-    strength = (costs[best] + 1e-4) ** -COST_POWER
+    # A small patch sees one side of the hole only, and matches well by chance.
+    strength = counts[1] ** SIZE_POWER * (costs[best] + LEAST_COST) ** -COST_POWER
     for number, shift in enumerate(shifts):
         share = np.exp((1 - costs[number] / costs[best]) / SOFTNESS) / mass
         for voter in range(counts[1] if share > 0.02 else 0):

@@ -1,8 +1,29 @@
-"""What each quality does."""
+"""What each quality does. Any stage can be left out, which is how `benchmarks/stages.py` measures it."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from texsynth.inpainting.patchmatch.levels import Patches
+
+Stage = Literal[
+    "intruders",
+    "offsets",
+    "quiet offsets",
+    "warps",
+    "curves",
+    "restarts",
+    "bias",
+    "bias limit",
+    "reuse",
+    "histograms",
+    "grain",
+    "gradients",
+    "kept steps",
+    "screening",
+    "strata",
+    "creases",
+    "spline",
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,9 +38,11 @@ class InpaintEffort:
     global_samples: tuple[int, ...]  # random search far away, for each patch in a sweep
     local_samples: tuple[int, ...]  # and around its match
     offset_thickness: float  # offsets are learnt at the level where the hole is at most this thick
-    similarities: bool = True  # look for warps that suit the surroundings
-    intrusion: float = 0  # the weight of what an offset brings into the hole, beside its misfit around it
     roughening: float = 0  # a vote is smoother than its patches, so the hole's roughness is matched this share higher
+    left_out: frozenset[Stage] = frozenset()
+
+    def has(self, stage: Stage) -> bool:
+        return stage not in self.left_out
 
 
 EFFORTS = {
@@ -32,7 +55,7 @@ EFFORTS = {
         global_samples=(0, 0, 2, 3),
         local_samples=(1, 2, 3),
         offset_thickness=6,
-        similarities=False,
+        left_out=frozenset({"quiet offsets", "warps", "reuse", "grain", "creases", "spline"}),
     ),
     "balanced": InpaintEffort(
         patches=(Patches(radius=3, dense_thickness=0), Patches(radius=3, dense_thickness=14)),
@@ -43,7 +66,6 @@ EFFORTS = {
         global_samples=(1, 2, 3, 4),
         local_samples=(2, 3, 4),
         offset_thickness=16,
-        intrusion=3,
     ),
     "best": InpaintEffort(
         patches=(Patches(radius=3, dense_thickness=120), Patches(radius=4, dense_thickness=120)),
@@ -54,7 +76,6 @@ EFFORTS = {
         global_samples=(6, 12, 20),
         local_samples=(4, 6),
         offset_thickness=32,
-        intrusion=3,
         roughening=0.08,
     ),
 }

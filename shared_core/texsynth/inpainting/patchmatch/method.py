@@ -1,6 +1,7 @@
 """The default method: coarse-to-fine patch optimisation (Wexler et al. 2007; Newson et al. 2014).
 
-1. Learn which offsets and warps suit the hole's surroundings, so that matches follow its lines, periods and strata.
+1. Study the surroundings: which things must not be copied, which curves cross the hole, and which offsets and warps
+   suit its lines, periods and strata.
 2. At the coarse levels, where it is cheap, fill the hole several times, and go on from what the fills agree on.
 3. Refine that level by level.
 4. Reconstruct the pixels: let the patches vote, give back the grain that the vote lost, and blend the gradients.
@@ -8,16 +9,22 @@
 
 import itertools
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from texsynth.core.boxes import Box
+from texsynth.core.boxes import Box, bounds, widened
 from texsynth.core.run import Run
 from texsynth.core.values import sample_values
+from texsynth.inpainting import noise
+from texsynth.inpainting.patchmatch import reuse
+from texsynth.inpainting.patchmatch.curve_guide import CurveGuide
+from texsynth.inpainting.patchmatch.curve_search import find_curves
 from texsynth.inpainting.patchmatch.effort import EFFORTS, VOLUME_PATCHES
 from texsynth.inpainting.patchmatch.guide import LevelGuide, guide_pyramid
 from texsynth.inpainting.patchmatch.histograms import histogram_share
+from texsynth.inpainting.patchmatch.intruders import without_intruders
 from texsynth.inpainting.patchmatch.levels import HoleLevel, first_no_thicker, pyramid
 from texsynth.inpainting.patchmatch.optimiser import LevelOptimiser
 from texsynth.inpainting.patchmatch.preferences import THICK, Preferences
@@ -38,6 +45,7 @@ MERGE_SWEEPS = 2
 WORTH_THREADS = 100_000  # pixels in the window
 LONGEST_WARPED = 30_000  # pixels; OpenCV warps no more
 _SAMPLES = 2000
+_VARIATION_KEY = 1 << 21  # beyond any restart's
 
 LayoutFeatures = tuple[np.ndarray, np.ndarray]  # over the hole: (N, F) features, and their weights
 _Restart = tuple[NearestNeighborField, list[tuple[float, ...]]]
@@ -59,27 +67,41 @@ class Completion:
             fine, coarse = (patches._replace(radius=options.patch_size // 2) for patches in (fine, coarse))
         self._transform = _feature_transform(task)
         run.report(0, "Filling")
-        self.levels = levels = pyramid(task, self._transform, fine, coarse, run)
-        self._may_warp = options.transforms and _can_warp(levels)
+        levels = pyramid(task, self._transform, fine, coarse, run)
+        self.is_steered = len(task.exemplars) > 1 or not np.array_equal(task.known, task.exemplars[0].allowed)
+        is_plain = _is_plain_picture(levels)
+        if effort.has("intruders") and is_plain and task.layout is None and not self.is_steered:
+            levels = without_intruders(levels)
+        self.levels = levels
+        near = widened(bounds(task.hole), (0, noise.MARGIN, noise.MARGIN), task.hole.shape)
+        if task.blend and noise.is_mostly_noise(levels[0].features[near][..., 0].copy(), levels[0].share[near] > 0):
+            self._task = replace(task, blend=False)
+        self._may_warp = options.transforms and is_plain
         self._similar: list[Warp] = []
         self.least_misfit = 1.0  # of the warp that explains the most
 
         def find_warps() -> None:
-            if self._may_warp and effort.similarities:
+            if self._may_warp and effort.has("warps"):
                 found = find_similarities(levels)
                 self._similar = [similarity_warp(one) for one in found]
                 self.least_misfit = found[0].misfit if found else 1.0
 
+        def follow_curves() -> None:
+            self._curves = find_curves(levels) if effort.has("curves") and is_plain and task.layout is None else None
+
         def learn_offsets() -> None:
-            self._preferences = Preferences(levels, effort)
+            self._preferences = Preferences(levels, effort, run.random(_VARIATION_KEY) if run.seed else None)
 
         steps: list[Callable[[], object]] = [
             find_warps,
+            follow_curves,
             learn_offsets,
             *(partial(getattr, level, "target") for level in levels),
         ]
         list((run.map if task.hole.size > WORTH_THREADS else map)(lambda step: step(), steps))
-        self._histogram_share = histogram_share(levels) if levels[0].thickness >= THICK or any(task.wraps) else 0
+        matches_histograms = effort.has("histograms") and (levels[0].thickness >= THICK or any(task.wraps))
+        self._histogram_share = histogram_share(levels) if matches_histograms else 0
+        self._charges_reuse = effort.has("reuse") and is_plain
         self._painted = task.layout is not None
 
     def painted_layout(self) -> LayoutFeatures | None:
@@ -131,7 +153,7 @@ class Completion:
 
     def _restarts(self, merged: HoleLevel, *, guided: bool) -> int:
         thickness, restarts = self.levels[0].thickness, self._effort.restarts
-        if thickness < THICK or merged.thickness >= 3 * THICK:
+        if not self._effort.has("restarts") or thickness < THICK or merged.thickness >= 3 * THICK:
             return 1
         return max(restarts, MANY_RESTARTS) if restarts > 1 and thickness >= LARGE and not guided else restarts
 
@@ -140,8 +162,9 @@ class Completion:
     ) -> LevelOptimiser:
         level = self.levels[number]
         atlas = level.atlas([warped_page(warp, level, box) for warp, box in zip(warps, boxes, strict=True)])
+        curves = self._curves.at(level) if self._curves else np.empty(0)
         held = min(float(guide.weight.sum() / level.target.unknown.sum()) * 2, 1) if guide else 0
-        compensates = self._task.blend and not self._painted
+        compensates = self._effort.has("bias") and self._task.blend and not self._painted
         compensation = MEAN_COMPENSATION + held * (GUIDED_COMPENSATION - MEAN_COMPENSATION) if compensates else 0
         return LevelOptimiser(
             level,
@@ -151,6 +174,8 @@ class Completion:
             roughening=self._effort.roughening,
             histogram_share=self._histogram_share,
             guide=guide,
+            curves=CurveGuide(level, curves) if len(curves) else None,
+            charges_reuse=self._charges_reuse and level.thickness <= reuse.THICKEST,
         )
 
 
@@ -159,7 +184,8 @@ def _feature_transform(task: InpaintTask) -> FeatureTransform:
     return FeatureTransform.fit(np.concatenate(samples), task.axes.channels)
 
 
-def _can_warp(levels: list[HoleLevel]) -> bool:
+def _is_plain_picture(levels: list[HoleLevel]) -> bool:
+    """Flat, with square pixels and a hole thick enough to have a layout."""
     finest = levels[0]
     plain = (
         finest.dims == 2

@@ -3,10 +3,12 @@
 import numpy as np
 
 from texsynth.core.run import Run
+from texsynth.inpainting.patchmatch.curve_guide import CurveGuide
 from texsynth.inpainting.patchmatch.guide import LevelGuide
 from texsynth.inpainting.patchmatch.histograms import Histograms
 from texsynth.inpainting.patchmatch.levels import HoleLevel
 from texsynth.inpainting.patchmatch.preferences import guess_smoothly
+from texsynth.inpainting.patchmatch.reuse import charged_for_reuse
 from texsynth.matching.patchmatch.atlas import Atlas
 from texsynth.matching.patchmatch.field import NearestNeighborField
 from texsynth.matching.patchmatch.kernels import SearchParams
@@ -15,6 +17,7 @@ CONFIDENCE = 0.15  # a made-up pixel's weight in a match, beside a known one's
 FIRST_CONFIDENCE = 0.03  # while the hole holds only a smooth guess
 FALLOFF = 0.35  # octaves by which a vote fades with each pixel into the hole, so that the rim leads
 COST_POWER = 0.6  # how strongly a well-matched patch outvotes others; much more lets single patches spread
+CURVE_CONFIDENCE = 0.6  # a made-up pixel's weight where a curve holds it
 GUIDED_CONFIDENCE = 0.4  # a made-up pixel's weight where a layout holds it
 
 
@@ -29,9 +32,12 @@ class LevelOptimiser:
         roughening: float,
         histogram_share: float,
         guide: LevelGuide | None,
+        curves: CurveGuide | None,
+        charges_reuse: bool,
     ) -> None:
         self.level, self.sweeps = level, sweeps
         self._atlas, self._params, self._guide = atlas, params, guide
+        self._curves, self._charges_reuse = curves, charges_reuse
         self._rougher = 1 + roughening * level.target.unknown if roughening else None
         self._histograms = Histograms(level, histogram_share) if histogram_share else None
         self._confidence = self._weights(CONFIDENCE)
@@ -45,6 +51,8 @@ class LevelOptimiser:
         guess_smoothly(field.features, target.share, target.unknown > 0, self.level.spacing)
         if self._guide:
             self._guide.impose(field.features)
+        if self._curves:
+            self._curves.impose(field.features)
         doubtful = self.sweeps // 2
         for sweep in range(2):
             self.search(field, sweep, rng, run, FIRST_CONFIDENCE)
@@ -70,7 +78,8 @@ class LevelOptimiser:
         confidence: float = CONFIDENCE,
     ) -> None:
         weights = self._confidence if confidence == CONFIDENCE else self._weights(confidence)
-        field.search(weights, self._params, sweep, int(rng.integers(2**62)), run)
+        params = charged_for_reuse(self._params, field) if self._charges_reuse else self._params
+        field.search(weights, params, sweep, int(rng.integers(2**62)), run)
 
     def optimise(
         self, field: NearestNeighborField, sweeps: int, rng: np.random.Generator, run: Run, *, drawn: bool = False
@@ -105,6 +114,8 @@ class LevelOptimiser:
             weights[..., :-1] += self._guide.weight * np.float32(GUIDED_CONFIDENCE - confidence)
             if self._guide.painted:  # or the roughness of what is there would keep it there
                 weights[..., -1:] *= 1 - np.float32(0.9) * self._guide.weight
+        if self._curves:
+            np.maximum(weights, self._curves.weight[..., None] * np.float32(CURVE_CONFIDENCE), out=weights)
         return weights
 
     def _vote(self, field: NearestNeighborField, run: Run) -> None:
@@ -116,3 +127,5 @@ class LevelOptimiser:
         if self._guide:
             self._guide.pull(field.features)
             field.canvas.wrap_around(field.features)
+        if self._curves:
+            self._curves.pull(field.features)

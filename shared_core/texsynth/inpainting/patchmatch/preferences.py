@@ -7,7 +7,7 @@ from texsynth.core.morphology import distance_to
 from texsynth.core.vectors import WIDE
 from texsynth.inpainting.patchmatch.effort import InpaintEffort
 from texsynth.inpainting.patchmatch.levels import HoleLevel, first_no_thicker
-from texsynth.inpainting.patchmatch.warps import Warp
+from texsynth.inpainting.patchmatch.warps import MOST_WARPS, Warp
 from texsynth.matching.patchmatch.kernels import SearchParams
 from texsynth.matching.patchmatch.offsets import offset_costs
 from texsynth.seams.poisson import harmonic_fill
@@ -23,18 +23,29 @@ THICK = 10  # pixels; a thinner hole has no layout to choose, so it needs neithe
 INTRUSION_THICKNESS = 16  # pixels; a thinner hole has little room for an intruder, and a long one is slow to check
 OTHER_SOURCE_PENALTY = 1.3  # the factor on a match in another image: what a good one nearby pays
 LEAST_THICKNESS = 10  # the distance penalty treats thinner holes as this thick, or they would repeat their own rim
+INTRUSION = 3.0  # the weight of what an offset brings into the hole, beside its misfit around it
+# The differences in a patch's mean, in features, of which only half is forgiven. Shading changes mostly the tone.
+TONE_BIAS, COLOUR_BIAS = 0.3, 0.1
+VARIATION = 0.7  # for another try: the deviation of the logarithm of the random factor on each offset and warp
 HUGE = 150  # pixels; so thick a hole has its detail made up through so many levels that the coarser need more care
 
 
 class Preferences:
     """The search's parameters at each level."""
 
-    def __init__(self, levels: list[HoleLevel], effort: InpaintEffort) -> None:
+    def __init__(self, levels: list[HoleLevel], effort: InpaintEffort, variation: np.random.Generator | None) -> None:
+        """With `variation`, some offsets and warps are preferred at random, which gives another layout."""
         self._levels, self._effort = levels, effort
         self._learnt = learnt = levels[first_no_thicker(levels, effort.offset_thickness)]
-        learns = levels[0].thickness >= THICK and not any(levels[0].wraps) and learnt.share.any()
-        intrusion = effort.intrusion if levels[0].thickness > INTRUSION_THICKNESS else 0
+        learns = (
+            effort.has("offsets") and levels[0].thickness >= THICK and not any(levels[0].wraps) and learnt.share.any()
+        )
+        intrusion = INTRUSION if effort.has("quiet offsets") and levels[0].thickness > INTRUSION_THICKNESS else 0
         self._offset_penalties = _offset_penalties(learnt, intrusion) if learns else np.ones((1, 1, 1), np.float32)
+        self._warp_luck = np.ones(MOST_WARPS)
+        if variation and learns:
+            self._offset_penalties *= _luck(self._offset_penalties.shape, learnt.thickness, variation)
+            self._warp_luck = np.exp(VARIATION * variation.standard_normal(MOST_WARPS).clip(0))
 
     def sweeps(self, number: int) -> int:
         effort, sweeps = self._effort, _at_level(self._effort.sweeps, number)
@@ -52,6 +63,9 @@ class Preferences:
         width, others = 2 * max(self._levels[0].thickness, LEAST_THICKNESS), len(level.pages) - 1
         lanes = np.zeros(WIDE, np.float32)
         lanes[: level.features.shape[-1] - 1] = mean_compensation
+        stiffness = np.zeros(WIDE, np.float32)
+        if effort.has("bias limit"):
+            stiffness[0], stiffness[1:] = TONE_BIAS**-2, COLOUR_BIAS**-2
         # A patch that continues across a wrapping edge comes from a whole side away, which must not count against it.
         straight = ~np.array(level.wraps)
         power = GUIDED_POWER if guided else 1
@@ -60,13 +74,20 @@ class Preferences:
             global_samples=far,
             local_samples=near,
             mean_compensation=lanes,
+            bias_stiffness=stiffness,
             distance_penalty=power * DISTANCE_PENALTY / width * straight * level.spacing,
             coherence_bias=COHERENCE_BIAS,
             search_radius=triple(int(1.5 * width / size + 3 * radius) * (radius > 0) for size, radius in sizes),
             target_is_source=True,
             offset_penalties=self._offset_penalties ** np.float32(power) if guided else self._offset_penalties,
             offset_scale=triple(np.divide(level.spacing, self._learnt.spacing).tolist()),
-            page_penalties=np.array([1.0, *[OTHER_SOURCE_PENALTY] * others, *(warp.penalty**power for warp in warps)]),
+            page_penalties=np.array(
+                [
+                    1.0,
+                    *[OTHER_SOURCE_PENALTY] * others,
+                    *(luck * warp.penalty**power for warp, luck in zip(warps, self._warp_luck, strict=False)),
+                ]
+            ),
             page_alignments=np.array([1.0, *[0.0] * others, *(warp.alignment for warp in warps)]),
             aligned_pages=np.flatnonzero([0] * (1 + others) + [warp.alignment for warp in warps]),
         )
@@ -90,6 +111,13 @@ def _offset_penalties(level: HoleLevel, intrusion: float) -> np.ndarray:
     if intrusion:
         costs += intrusion * _intrusions(level)
     return np.ascontiguousarray((costs / costs.min()) ** OFFSET_POWER, np.float32)
+
+
+def _luck(shape: tuple[int, ...], thickness: float, rng: np.random.Generator) -> np.ndarray:
+    """Random factors on the offsets' penalties, alike over about a hole's thickness."""
+    side = max(round(thickness), 1)
+    luck = np.exp(VARIATION * rng.standard_normal([length // side + 1 for length in shape], np.float32))
+    return luck[np.ix_(*(np.arange(length) // side for length in shape))]
 
 
 def _intrusions(level: HoleLevel) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import math
 
+import cv2
 import numpy as np
 
 from texsynth.core.boxes import bounds, widened
@@ -9,6 +10,7 @@ from texsynth.core.morphology import dilate
 from texsynth.core.run import Run
 from texsynth.core.values import to_dtype
 from texsynth.inpainting.patchmatch.creases import smooth_creases
+from texsynth.inpainting.patchmatch.effort import EFFORTS, InpaintEffort
 from texsynth.inpainting.patchmatch.guide import LevelGuide
 from texsynth.inpainting.patchmatch.levels import HoleLevel, first_no_thicker
 from texsynth.inpainting.patchmatch.spline import THICKEST, Spline
@@ -32,6 +34,10 @@ STRATA_THICKNESS = 16  # pixels; strata are measured at the first level where th
 MOST_ANISOTROPY = 3.0
 UNSEEN = 0.02  # of that roughness: a change so small is lost in the grain, and ends the solve
 LEAST_CONDUCTANCE = 0.003
+KEPT_STEP = 0.05  # in features per pixel: a step between patches that is this steep is half taken for an outline
+SCREENING = 6.0  # in texture a misfit fades within the hole's thickness over the root of this, so that it stains little
+TEXTURED = 0.004  # the contrast of detail about eight pixels wide, in features, at which screening is half on
+OVERSHOOT = 0.15  # of the range of the copies and the rim: how far beyond it blending may go
 _PIECE = 1 << 15
 
 
@@ -50,13 +56,14 @@ def reconstruct(
 
     So values keep the precision and range of the original.
     """
-    fast = run.quality == "fast" and levels[0].dims == 2 and not levels[0].partial_patches
-    spread = FAST_SPREAD if fast else SPREAD[levels[0].dims]
-    spline = None if fast or not task.blend or task.layout else Spline.around(levels)
+    effort = EFFORTS[run.quality]
+    if run.quality == "fast" and (levels[0].dims == 3 or levels[0].partial_patches):
+        effort = EFFORTS["balanced"]  # these cannot do without the spline
+    spread = SPREAD[levels[0].dims] if effort.has("grain") else FAST_SPREAD
+    spline = Spline.around(levels) if effort.has("spline") and task.blend and not task.layout else None
     rim = _rim(levels[0], 2 if spline and len(spline.levels) == 1 else 1)
     asked = np.flatnonzero(field.canvas.hole | rim)
     votes, inside = field.votes_at(asked, weights, spread, run), np.flatnonzero(field.canvas.hole.ravel()[asked])
-    blended = _blended(field, levels, votes, asked, inside, rim, spline, guide, run, fast=fast) if task.blend else None
     strongest = votes.source[inside]
     count = len(strongest)
     sources, positions = np.empty(count, np.uint16), np.empty(count, np.int64)
@@ -68,19 +75,33 @@ def reconstruct(
         if warps:
             strongest[piece] = unwarped(strongest[piece], field.atlas, warps)
         sources[piece], positions[piece] = field.atlas.locate(strongest[piece])
-
-    def look_up(piece: slice) -> None:
         values[piece] = task.copied(sources[piece], positions[piece])
-        if blended is not None:
-            change = blended[piece] - field.atlas.features.take(strongest[piece], axis=0)
-            change[np.abs(change) < 1e-6] = 0  # rounding in the vote
-            values[piece] = to_dtype(transform.shifted(values[piece], change), values.dtype)
+
+    def shift(piece: slice) -> None:
+        change = blended[piece] - field.atlas.features.take(strongest[piece], axis=0)
+        change[np.abs(change) < 1e-6] = 0  # rounding in the vote
+        shifted = transform.shifted(values[piece], change)
+        values[piece] = to_dtype(shifted.clip(low, high), values.dtype)
 
     run.map(locate, pieces)
-    if blended is not None and not fast and levels[0].dims == 2 and not any(task.wraps):
-        smooth_creases(blended, np.where(sources == 0, positions, -1), levels)
-    run.map(look_up, pieces)
+    if task.blend:
+        blended = _blended(field, levels, votes, asked, inside, rim, spline, guide, effort, run)
+        if effort.has("creases") and levels[0].dims == 2 and not any(task.wraps):
+            smooth_creases(blended, np.where(sources == 0, positions, -1), levels)
+        low, high = _plausible_range(task, values)
+        run.map(shift, pieces)
     return Fill(sources, positions, np.sqrt(field.matches.cost[votes.cell[inside]]), values, energy)
+
+
+def _plausible_range(task: InpaintTask, copies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each channel, a little more than the range of the copies and the rim. Steps that add up can go far beyond."""
+    box = widened(bounds(task.hole), (1, 1, 1), task.hole.shape)
+    rim = task.pixels[box][dilate(task.hole[box], (1, 1, 1)) & task.known[box]]
+    seen = np.concatenate([copies.T, rim.T], axis=1)
+    low, high = seen.min(axis=1).astype(np.float64), seen.max(axis=1).astype(np.float64)
+    with np.errstate(over="ignore"):
+        margin = OVERSHOOT * high - OVERSHOOT * low
+        return low - margin, high + margin
 
 
 def preview_values(
@@ -108,9 +129,8 @@ def _blended(
     rim: np.ndarray,
     spline: Spline | None,
     guide: LevelGuide | None,
+    effort: InpaintEffort,
     run: Run,
-    *,
-    fast: bool,
 ) -> np.ndarray:
     """The hole's (N, F) features. `votes` are for the `asked` pixels, of which those `inside` are the hole's."""
     level = levels[0]
@@ -118,18 +138,22 @@ def _blended(
     voted = field.features.copy()
     as_items(voted)[asked] = as_items(votes.values)
     canvas.wrap_around(voted)
-    if fast:
+    if not effort.has("grain"):
         made = votes.values.take(inside, axis=0)
     else:
         slopes = votes.slopes.take(inside, axis=0)
         made = restore_grain(voted, (target.share + target.unknown) > 0, canvas.pixels, slopes, run)
     pinned, free = rim[canvas.inner], canvas.hole[canvas.inner].copy()
-    if level.thickness > (THICKEST if spline else THIN):
+    if effort.has("gradients") and level.thickness > (THICKEST if spline else THIN):
         # Within a patch the gradients are real. What the vote has besides is a step between unlike patches.
         flat, gradients = voted.reshape(-1, count), votes.gradients
         for axis in range(gradients.shape[1]):
-            gradients[:, axis] -= flat.take(asked + math.prod(canvas.shape[3 - axis :]), axis=0) - votes.values
+            if level.radii[2 - axis]:  # else the patches say nothing of it, as across a stack of two slices
+                gradients[:, axis] -= flat.take(asked + math.prod(canvas.shape[3 - axis :]), axis=0) - votes.values
         gradients[..., -1] = 0
+        keeps_outlines = not any(level.wraps)  # a tile must join, whatever its edges hold
+        if effort.has("kept steps") and keeps_outlines:
+            gradients /= 1 + np.einsum("ndf,ndf->n", gradients, gradients)[:, None, None] / np.float32(KEPT_STEP**2)
         if guide:  # a step that the layout asks for stays
             gradients *= (
                 1 - np.minimum(2 * guide.weight.take(asked), 1)[:, None, None] * guide.edges.take(asked)[:, None, None]
@@ -144,10 +168,13 @@ def _blended(
             free,
             gradients,
             _conductance(roughness, calm),
-            _along_strata(levels),
+            _along_strata(levels) if effort.has("strata") else level.spacing,
             level.wraps,
             run,
             max(TOLERANCE, UNSEEN * calm),
+            _screening(voted, canvas.pixels, level)
+            if effort.has("screening") and keeps_outlines and level.dims == 2
+            else 0,
         )
     else:
         missed = target.base[canvas.inner] - voted[canvas.inner]
@@ -155,10 +182,25 @@ def _blended(
             spline.interpolate(missed, pinned, free)
         else:
             harmonic_fill(
-                missed, pinned.astype(np.float32), free, level.spacing, level.wraps, FAST_STEPS if fast else STEPS
+                missed,
+                pinned.astype(np.float32),
+                free,
+                level.spacing,
+                level.wraps,
+                STEPS if effort.has("grain") else FAST_STEPS,
             )
         made += missed.reshape(-1, count).take(np.flatnonzero(free), axis=0)
     return spline.pull(made) if spline else made
+
+
+def _screening(voted: np.ndarray, pixels: np.ndarray, level: HoleLevel) -> np.ndarray:
+    """How firmly each of a flat hole's pixels keeps its copied value: not at all in a sky, where any step shows."""
+    tone = np.ascontiguousarray(voted[0, ..., 0])
+    small = cv2.resize(tone, [-(-side // 4) for side in tone.shape[::-1]], interpolation=cv2.INTER_AREA)
+    detail = np.abs(small - cv2.GaussianBlur(small, (5, 5), 1))
+    contrast = cv2.medianBlur(detail, 5)  # the median passes over the seams themselves
+    share = (contrast / np.float32(TEXTURED) - np.float32(0.5)).clip(0, 1)
+    return cv2.resize(share, tone.shape[::-1]).take(pixels) * np.float32(SCREENING / level.thickness**2)
 
 
 def _along_strata(levels: list[HoleLevel]) -> tuple[float, float, float]:

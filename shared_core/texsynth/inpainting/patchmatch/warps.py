@@ -10,7 +10,7 @@ from texsynth.core.boxes import Box, between, bounds, box_shape, corner, overlap
 from texsynth.core.morphology import erode
 from texsynth.core.vectors import NARROW
 from texsynth.inpainting.patchmatch.levels import HoleLevel
-from texsynth.inpainting.patchmatch.self_similarity import Similarity
+from texsynth.inpainting.patchmatch.self_similarity import MOST, Similarity
 from texsynth.matching.patchmatch.atlas import Atlas, Page
 from texsynth.matching.patchmatch.field import NearestNeighborField
 
@@ -18,6 +18,7 @@ from texsynth.matching.patchmatch.field import NearestNeighborField
 MISFIT_PENALTY = 3.0
 ALIGNMENT = 8.0  # times the usual distance penalty, for leaving the place that a similarity points to
 ANGLES = (-70, -45, -22, 22, 45, 70, 90, 180)  # degrees; with a layout, patches may turn so far
+MOST_WARPS = MOST + len(ANGLES) + 2  # with the two mirror images
 TURN_PENALTY = 5.0
 TURN_REACH = 1.2  # of the hole's thickness: how far beyond the hole turned patches are taken from
 LEAST_USE = 0.005  # the share of the patches that a warp must supply to be kept at the next level

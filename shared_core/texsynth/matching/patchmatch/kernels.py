@@ -37,6 +37,7 @@ class SearchParams(NamedTuple):
     global_samples: int  # random search far from the current match
     local_samples: int  # random search around it, at radii that halve down to one pixel
     mean_compensation: np.ndarray = np.zeros(WIDE, np.float32)  # the free share of a difference in each feature's mean
+    bias_stiffness: np.ndarray = np.zeros(WIDE, np.float32)  # 1 / the square of the difference that halves that share
     distance_penalty: np.ndarray = np.zeros(3)  # a match one pixel further along each axis costs this share more
     coherence_bias: float = 1.0  # a random sample must be better than a propagated match by this factor
     search_radius: Triple = (0, 0, 0)  # how far global samples go from a patch's own place
@@ -46,6 +47,8 @@ class SearchParams(NamedTuple):
     page_penalties: np.ndarray = np.ones(1)  # with `target_is_source`, the factor on the cost in each page
     page_alignments: np.ndarray = np.zeros(1)  # and each page's multiple of the distance penalty
     aligned_pages: np.ndarray = np.zeros(0, np.intp)  # those on which a patch always tries its own place
+    source_charges: np.ndarray = np.zeros((1, 1, 1), np.float32)  # added to the cost, for blocks of the atlas
+    block_bits: int = 31  # a block's side is two to this power
 
 
 @inlined
@@ -91,7 +94,7 @@ def search(
     best_bias = np.zeros(WIDE, np.float32)
     sources, valid, found = atlas.features, atlas.valid, matches.source
     offset_penalties, slab, line = params.offset_penalties, atlas.shape[1] * atlas.shape[2], atlas.shape[2]
-    frames = atlas.frames
+    frames, stiffness, block = atlas.frames, load_wide(params.bias_stiffness, 0), params.block_bits
     cell_steps = (grid.cells[1] * grid.cells[2], grid.cells[2], 1)
     source_steps = (grid.strides[0] * slab, grid.strides[1] * line, grid.strides[2])
     way, axes, deep = -1 if backward else 1, 3 if grid.radii[0] else 2, 1 if atlas.shape[0] > 1 else 0
@@ -158,9 +161,11 @@ def search(
             sums = _per_channel(sums, count)
             bias = sums * mean_compensation
             cost = np.maximum(total(squares - bias * sums) * per_pixel, np.float32(0))
-            score = (cost + 1e-9) * penalty
-            if score >= best_score:
+            if (cost + 1e-9) * penalty >= best_score:
                 continue
+            bias = bias / wide(1 + total(bias * bias * stiffness))
+            cost = np.maximum(total(squares - bias * sums) * per_pixel, np.float32(0))
+            score = (cost + 1e-9) * penalty
 
             if params.target_is_source:
                 at_z, at_y, at_x = unravel(candidate, atlas.shape)
@@ -168,6 +173,7 @@ def search(
                 by_z = at_z - z
                 by_y, by_x = at_y - y - frames[page, 1] + frames[0, 1], at_x - x - frames[page, 2] + frames[0, 2]
                 distance = np.sqrt((by_z * near[0]) ** 2 + (by_y * near[1]) ** 2 + (by_x * near[2]) ** 2)
+                score += params.source_charges[at_z >> block, at_y >> block, at_x >> block]
                 score *= params.page_penalties[page] * (1 + params.page_alignments[page] * distance)
                 if page == 0:
                     score *= offset_penalties[

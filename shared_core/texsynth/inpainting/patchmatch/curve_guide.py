@@ -1,0 +1,152 @@
+"""Holding a fill to the curves that cross its hole.
+
+A curve's cross-section is measured beyond both of its ends, and drawn through the hole. After each vote the pixels
+along it are moved towards that drawing, so the next search looks for patches that have the edge in that very place.
+"""
+
+import numpy as np
+
+from texsynth.core.kernels import inlined, kernel
+from texsynth.core.vectors import NARROW, load_narrow, narrow, store
+from texsynth.inpainting.patchmatch.curve_search import reaches
+from texsynth.inpainting.patchmatch.levels import HoleLevel
+from texsynth.matching.curves import point_on
+
+PULL = 0.8  # the share of the difference that is taken off after each vote
+OWN_SHADING = 0.7  # the share of a stretch's mean difference that is left alone
+HALF_WIDTH = 4  # pixels
+_BINS_PER_PIXEL = 3  # pixels are binned by their distance from the curve, which blurs less than resampling would
+_BINS = 2 * HALF_WIDTH * _BINS_PER_PIXEL + 2
+_STRETCH = 12  # pixels along a curve that share a difference in shading
+_STEP = 0.7  # pixels; so fine a lattice misses no pixel at any angle
+
+
+class CurveGuide:
+    """The curves on one level's canvas."""
+
+    def __init__(self, level: HoleLevel, curves: np.ndarray) -> None:
+        target = level.target
+        drawn, weight = np.zeros_like(target.base), np.zeros_like(target.unknown)
+        stretches = np.zeros(weight.shape, np.int32)
+        window = np.ascontiguousarray(level.features[0]), level.share[0] > 0.5
+        _draw(*window, curves, reaches(curves), target.canvas.grid.corner[1:], drawn[0], weight[0], stretches[0])
+        self.weight = weight * target.unknown  # (Z, Y, X): how firmly each pixel is held
+        self._pixels = np.flatnonzero(self.weight)
+        self._drawn = drawn.reshape(weight.size, -1)[self._pixels]
+        self._weights, self._stretches = self.weight.take(self._pixels), stretches.take(self._pixels)
+        self._stretch_count = int(self._stretches.max(initial=0)) + 1
+
+    def impose(self, features: np.ndarray) -> None:
+        """Draw the curves into a first guess, in place."""
+        _pull(features, self._pixels, self._drawn, self._weights, self._stretches, self._stretch_count, 1.0)
+
+    def pull(self, features: np.ndarray) -> None:
+        """Move a fill towards the curves, in place."""
+        _pull(features, self._pixels, self._drawn, self._weights, self._stretches, self._stretch_count, PULL)
+
+
+@kernel
+def _draw(
+    picture: np.ndarray,
+    known: np.ndarray,
+    curves: np.ndarray,
+    reaches: np.ndarray,
+    corner: tuple[int, int],
+    drawn: np.ndarray,
+    weight: np.ndarray,
+    stretches: np.ndarray,
+) -> None:
+    """Where curves cross, the earlier one lies on top."""
+    count, first_stretch = picture.shape[2], 0
+    for number in range(len(curves)):
+        curve = curves[number]
+        length = np.sqrt((curve[2] - curve[0]) ** 2 + (curve[3] - curve[1]) ** 2)
+        sums, masses = _cross_sections(picture, known, curve, length, min(reaches[number], 3.0 * _STRETCH))
+        beyond = HALF_WIDTH / length  # a slanting rim hides one side of the curve before its middle
+        stations = int((length + 2 * abs(curve[4]) + 2 * HALF_WIDTH) * 1.2 / _STEP)
+        for station in range(stations + 1):
+            share = station / stations * (1 + 2 * beyond) - beyond
+            towards_end = min(max(share, 0.0), 1.0)
+            for across in range(int(2 * HALF_WIDTH / _STEP) + 1):
+                y, x, distance = _pixel_beside(curve, share, across)
+                y, x = y - corner[0], x - corner[1]
+                if not (0 <= y < weight.shape[0] and 0 <= x < weight.shape[1] and abs(distance) < HALF_WIDTH):
+                    continue
+                below, rest = _bin(distance)
+                start_mass = masses[0, below] * (1 - rest) + masses[0, below + 1] * rest
+                end_mass = masses[1, below] * (1 - rest) + masses[1, below + 1] * rest
+                held = min(2 - 2 * abs(distance) / HALF_WIDTH, 1.0)
+                if held <= weight[y, x] or min(start_mass, end_mass) < 0.1:
+                    continue
+                weight[y, x], stretches[y, x] = held, first_stretch + int(towards_end * length / _STRETCH)
+                for feature in range(count):
+                    start = sums[0, below, feature] * (1 - rest) + sums[0, below + 1, feature] * rest
+                    end = sums[1, below, feature] * (1 - rest) + sums[1, below + 1, feature] * rest
+                    drawn[y, x, feature] = start / start_mass * (1 - towards_end) + end / end_mass * towards_end
+        first_stretch += int(length / _STRETCH) + 1
+
+
+@kernel
+def _cross_sections(
+    picture: np.ndarray, known: np.ndarray, curve: np.ndarray, length: float, reach: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Beyond each end, the sums of the features in each bin of distance from the curve, and their masses."""
+    rows, columns, count = picture.shape
+    sums, masses = np.zeros((2, _BINS, count)), np.zeros((2, _BINS))
+    for side in range(2):
+        for station in range(int(reach / _STEP)):
+            beyond = station * _STEP / length
+            for across in range(int(2 * HALF_WIDTH / _STEP) + 1):
+                y, x, distance = _pixel_beside(curve, 1 + beyond if side else -beyond, across)
+                if 0 <= y < rows and 0 <= x < columns and abs(distance) < HALF_WIDTH and known[y, x]:
+                    below, rest = _bin(distance)
+                    for near, mass in ((below, 1 - rest), (below + 1, rest)):
+                        masses[side, near] += mass
+                        for feature in range(count):
+                            sums[side, near, feature] += mass * picture[y, x, feature]
+        for near in range(1, _BINS - 1):  # a line along the grid leaves bins empty, which their neighbours stand in for
+            for other in (near - 1, near + 1):
+                masses[side, near] += 0.05 * masses[side, other]
+                for feature in range(count):
+                    sums[side, near, feature] += 0.05 * sums[side, other, feature]
+    return sums, masses
+
+
+@inlined
+def _pixel_beside(curve: np.ndarray, share: float, across: int) -> tuple[int, int, float]:
+    """The row and column nearest to a point of the lattice, and that pixel's own distance from the curve."""
+    x, y, normal_x, normal_y = point_on(curve, share)
+    aside = across * _STEP - HALF_WIDTH
+    row, column = round(y + aside * normal_y), round(x + aside * normal_x)
+    return row, column, (column - x) * normal_x + (row - y) * normal_y
+
+
+@inlined
+def _bin(distance: float) -> tuple[int, float]:
+    place = (distance + HALF_WIDTH) * _BINS_PER_PIXEL
+    return int(place), place - int(place)
+
+
+@kernel
+def _pull(
+    features: np.ndarray,
+    pixels: np.ndarray,
+    drawn: np.ndarray,
+    weights: np.ndarray,
+    stretches: np.ndarray,
+    stretch_count: int,
+    share: float,
+) -> None:
+    count = drawn.shape[1]
+    for group in range(0, count, NARROW):
+        shading, masses = np.zeros(stretch_count * NARROW, np.float32), np.zeros(stretch_count, np.float32)
+        for entry, pixel in enumerate(pixels):
+            off = load_narrow(drawn, entry * count + group) - load_narrow(features, pixel * count + group)
+            at = stretches[entry] * NARROW
+            store(shading, at, load_narrow(shading, at) + narrow(weights[entry]) * off)
+            masses[stretches[entry]] += weights[entry]
+        for entry, pixel in enumerate(pixels):
+            own = load_narrow(features, pixel * count + group)
+            mean = load_narrow(shading, stretches[entry] * NARROW) * narrow(OWN_SHADING / masses[stretches[entry]])
+            off = load_narrow(drawn, entry * count + group) - own - mean
+            store(features, pixel * count + group, own + narrow(share * weights[entry]) * off)
