@@ -8,7 +8,6 @@ import numpy as np
 
 from texsynth.core.kernels import inlined, kernel
 from texsynth.core.vectors import NARROW, load_narrow, narrow, store
-from texsynth.inpainting.patchmatch.curve_search import reaches
 from texsynth.inpainting.patchmatch.levels import HoleLevel
 from texsynth.matching.curves import point_on
 
@@ -17,7 +16,7 @@ OWN_SHADING = 0.7  # the share of a stretch's mean difference that is left alone
 HALF_WIDTH = 4  # pixels
 _BINS_PER_PIXEL = 3  # pixels are binned by their distance from the curve, which blurs less than resampling would
 _BINS = 2 * HALF_WIDTH * _BINS_PER_PIXEL + 2
-_STRETCH = 12  # pixels along a curve that share a difference in shading
+_STRETCH = 32  # pixels along a curve over which the fill is compared with the drawing
 _STEP = 0.7  # pixels; so fine a lattice misses no pixel at any angle
 
 
@@ -27,22 +26,21 @@ class CurveGuide:
     def __init__(self, level: HoleLevel, curves: np.ndarray) -> None:
         target = level.target
         drawn, weight = np.zeros_like(target.base), np.zeros_like(target.unknown)
-        stretches = np.zeros(weight.shape, np.int32)
+        bins = np.zeros(weight.shape, np.int32)
         window = np.ascontiguousarray(level.features[0]), level.share[0] > 0.5
-        _draw(*window, curves, reaches(curves), target.canvas.grid.corner[1:], drawn[0], weight[0], stretches[0])
-        self.weight = weight * target.unknown  # (Z, Y, X): how firmly each pixel is held
-        self._pixels = np.flatnonzero(self.weight)
+        _draw(*window, curves, target.canvas.grid.corner[1:], drawn[0], weight[0], bins[0])
+        weight *= target.unknown
+        self._pixels = np.flatnonzero(weight)
         self._drawn = drawn.reshape(weight.size, -1)[self._pixels]
-        self._weights, self._stretches = self.weight.take(self._pixels), stretches.take(self._pixels)
-        self._stretch_count = int(self._stretches.max(initial=0)) + 1
+        self._weights, self._bins = weight.take(self._pixels), bins.take(self._pixels)
 
     def impose(self, features: np.ndarray) -> None:
         """Draw the curves into a first guess, in place."""
-        _pull(features, self._pixels, self._drawn, self._weights, self._stretches, self._stretch_count, 1.0)
+        _pull(features, self._pixels, self._drawn, self._weights, self._bins, 1.0)
 
     def pull(self, features: np.ndarray) -> None:
         """Move a fill towards the curves, in place."""
-        _pull(features, self._pixels, self._drawn, self._weights, self._stretches, self._stretch_count, PULL)
+        _pull(features, self._pixels, self._drawn, self._weights, self._bins, PULL)
 
 
 @kernel
@@ -50,18 +48,18 @@ def _draw(
     picture: np.ndarray,
     known: np.ndarray,
     curves: np.ndarray,
-    reaches: np.ndarray,
     corner: tuple[int, int],
     drawn: np.ndarray,
     weight: np.ndarray,
-    stretches: np.ndarray,
+    bins: np.ndarray,
 ) -> None:
     """Where curves cross, the earlier one lies on top."""
     count, first_stretch = picture.shape[2], 0
     for number in range(len(curves)):
         curve = curves[number]
         length = np.sqrt((curve[2] - curve[0]) ** 2 + (curve[3] - curve[1]) ** 2)
-        sums, masses = _cross_sections(picture, known, curve, length, min(reaches[number], 3.0 * _STRETCH))
+        sums, masses = _cross_sections(picture, known, curve, length, float(_STRETCH))
+        stretches = int(length / _STRETCH) + 1
         beyond = HALF_WIDTH / length  # a slanting rim hides one side of the curve before its middle
         stations = int((length + 2 * abs(curve[4]) + 2 * HALF_WIDTH) * 1.2 / _STEP)
         for station in range(stations + 1):
@@ -78,12 +76,13 @@ def _draw(
                 held = min(2 - 2 * abs(distance) / HALF_WIDTH, 1.0)
                 if held <= weight[y, x] or min(start_mass, end_mass) < 0.1:
                     continue
-                weight[y, x], stretches[y, x] = held, first_stretch + int(towards_end * length / _STRETCH)
+                stretch = first_stretch + int(towards_end * stretches * 0.999)
+                weight[y, x], bins[y, x] = held, stretch * _BINS + below
                 for feature in range(count):
                     start = sums[0, below, feature] * (1 - rest) + sums[0, below + 1, feature] * rest
                     end = sums[1, below, feature] * (1 - rest) + sums[1, below + 1, feature] * rest
                     drawn[y, x, feature] = start / start_mass * (1 - towards_end) + end / end_mass * towards_end
-        first_stretch += int(length / _STRETCH) + 1
+        first_stretch += stretches
 
 
 @kernel
@@ -129,24 +128,24 @@ def _bin(distance: float) -> tuple[int, float]:
 
 @kernel
 def _pull(
-    features: np.ndarray,
-    pixels: np.ndarray,
-    drawn: np.ndarray,
-    weights: np.ndarray,
-    stretches: np.ndarray,
-    stretch_count: int,
-    share: float,
+    features: np.ndarray, pixels: np.ndarray, drawn: np.ndarray, weights: np.ndarray, bins: np.ndarray, share: float
 ) -> None:
-    count = drawn.shape[1]
+    """Only each bin's mean difference is taken off, so the fill keeps its texture and whatever crosses the curve."""
+    count, stretches = drawn.shape[1], 1
+    for number in bins:
+        stretches = max(stretches, number // _BINS + 1)
     for group in range(0, count, NARROW):
-        shading, masses = np.zeros(stretch_count * NARROW, np.float32), np.zeros(stretch_count, np.float32)
+        offs, sizes = np.zeros(stretches * _BINS * NARROW, np.float32), np.zeros(stretches * _BINS, np.float32)
+        shading, masses = np.zeros(stretches * NARROW, np.float32), np.zeros(stretches, np.float32)
         for entry, pixel in enumerate(pixels):
             off = load_narrow(drawn, entry * count + group) - load_narrow(features, pixel * count + group)
-            at = stretches[entry] * NARROW
-            store(shading, at, load_narrow(shading, at) + narrow(weights[entry]) * off)
-            masses[stretches[entry]] += weights[entry]
+            own, stretch = bins[entry], bins[entry] // _BINS
+            store(offs, own * NARROW, load_narrow(offs, own * NARROW) + off)
+            store(shading, stretch * NARROW, load_narrow(shading, stretch * NARROW) + narrow(weights[entry]) * off)
+            sizes[own] += 1
+            masses[stretch] += weights[entry]
         for entry, pixel in enumerate(pixels):
-            own = load_narrow(features, pixel * count + group)
-            mean = load_narrow(shading, stretches[entry] * NARROW) * narrow(OWN_SHADING / masses[stretches[entry]])
-            off = load_narrow(drawn, entry * count + group) - own - mean
-            store(features, pixel * count + group, own + narrow(share * weights[entry]) * off)
+            own, stretch, at = bins[entry], bins[entry] // _BINS, pixel * count + group
+            off = load_narrow(offs, own * NARROW) / narrow(sizes[own])
+            off = off - load_narrow(shading, stretch * NARROW) * narrow(OWN_SHADING / masses[stretch])
+            store(features, at, load_narrow(features, at) + narrow(share * weights[entry]) * off)

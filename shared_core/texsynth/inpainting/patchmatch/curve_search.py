@@ -54,7 +54,7 @@ def find_curves(levels: list[HoleLevel]) -> Curves:
         cells = np.zeros_like(known)
         cells[:-1, :-1] = known[:-1, :-1] & known[1:, :-1] & known[:-1, 1:] & known[1:, 1:]
         refined = _scaled(shapes, 1 / scale)
-        followed &= fit_curves(picture, cells, refined, reaches(refined), _STEPS)[:, 1] > STILL_SEEN
+        followed &= fit_curves(picture, cells, refined, _reaches(refined), _STEPS)[:, 1] > STILL_SEEN
         shapes[followed], finest[followed] = _scaled(refined[followed], scale), scale
         if searches:
             joins = _joins(*_ends(level, picture, known))
@@ -65,7 +65,7 @@ def find_curves(levels: list[HoleLevel]) -> Curves:
     return Curves(shapes[order], finest[order])
 
 
-def reaches(curves: np.ndarray) -> np.ndarray:
+def _reaches(curves: np.ndarray) -> np.ndarray:
     return np.maximum(REACH * np.hypot(*(curves[:, 2:4] - curves[:, :2]).T), LEAST_REACH)
 
 
@@ -118,7 +118,7 @@ def _best(
     joins = joins[_is_hidden(joins, hole)]
     # An end's direction is rough, so a join is first fitted close to its ends, where it cannot be far off.
     joins = joins[fit_curves(picture, cells, joins, np.full(len(joins), float(LEAST_REACH)), 3)[:, 1] > STILL_SEEN]
-    energies, agreements = fit_curves(picture, cells, joins, reaches(joins), _STEPS).T
+    energies, agreements = fit_curves(picture, cells, joins, _reaches(joins), _STEPS).T
     agreements = agreements - BEND_PENALTY * (joins[:, 4] != 0)
     holding = np.flatnonzero((agreements > LEAST_AGREEMENT) & (energies > LEAST_CONTRAST**2) & _is_hidden(joins, hole))
     used, chosen = taken[:, :4].reshape(-1, 2), []
@@ -126,7 +126,7 @@ def _best(
         ends = joins[join, :4].reshape(2, 2)
         if np.square(ends[:, None] - used).sum(axis=2).min(initial=np.inf) <= ENDS_APART**2:
             continue
-        near = reaches(joins[[join]])[0]
+        near = _reaches(joins[[join]])[0]
         if continuity(picture, cells, joins[join], near, near + 2 * level.thickness) >= LEAST_CONTINUITY:
             used = np.concatenate([used, ends])
             chosen.append(join)

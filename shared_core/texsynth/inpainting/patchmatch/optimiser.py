@@ -17,7 +17,6 @@ CONFIDENCE = 0.15  # a made-up pixel's weight in a match, beside a known one's
 FIRST_CONFIDENCE = 0.03  # while the hole holds only a smooth guess
 FALLOFF = 0.35  # octaves by which a vote fades with each pixel into the hole, so that the rim leads
 COST_POWER = 0.6  # how strongly a well-matched patch outvotes others; much more lets single patches spread
-CURVE_CONFIDENCE = 0.6  # a made-up pixel's weight where a curve holds it
 GUIDED_CONFIDENCE = 0.4  # a made-up pixel's weight where a layout holds it
 
 
@@ -114,8 +113,6 @@ class LevelOptimiser:
             weights[..., :-1] += self._guide.weight * np.float32(GUIDED_CONFIDENCE - confidence)
             if self._guide.painted:  # or the roughness of what is there would keep it there
                 weights[..., -1:] *= 1 - np.float32(0.9) * self._guide.weight
-        if self._curves:
-            np.maximum(weights, self._curves.weight[..., None] * np.float32(CURVE_CONFIDENCE), out=weights)
         return weights
 
     def _vote(self, field: NearestNeighborField, run: Run) -> None:
