@@ -29,7 +29,7 @@ class Argument:
     option: Option
     label: str
     choices: dict[str, str] = field(default_factory=dict)  # labels, where a choice's name will not do
-    when: tuple[str, str] | None = None  # it matters only if that argument has that value
+    when: tuple[str, ...] | None = None  # it matters only if the argument named first has one of the other values
     folded: bool = False
     nothing: str = ""  # what it means to choose no drawable, or the number 0
     offers: str = ""  # "layers" or "channels" of this image, where not any drawable will do

@@ -45,19 +45,21 @@ _PROCEDURES = (
             ),
             "sample-from": _choice(
                 "Sample from",
-                "Where to copy from. The sides continue a horizon; above and below continue a tree trunk.",
+                "Where to copy from. The sides continue a horizon; above and below continue a tree trunk. Another "
+                "shot is aligned, and shows what is really there.",
                 {
                     "around": "All around",
                     "sides": "The sides",
                     "above-below": "Above and below",
                     "source": "A layer or channel",
+                    "same-scene": "Another shot of this scene",
                 },
             ),
             "source": _drawable(
                 "Source",
                 "A layer to copy from, or a channel (Select > Save to Channel) that marks where to copy from.",
                 "None",
-                when=("sample-from", "source"),
+                when=("sample-from", "source", "same-scene"),
             ),
             "reach": _number(
                 "Sample within",
@@ -96,6 +98,8 @@ _PROCEDURES = (
             "another result.",
             "If something that stands nearby is copied into the heal, select it, use Select > Save to Channel, click "
             "your layer again, and choose that channel under Do not copy.",
+            "If you have another shot in which the place is clear, open it, sample from Another shot of this scene, "
+            "and choose it as the source. It may be hand-held, and exposed otherwise.",
             "If a line or an edge should run through the heal, paint it roughly on a new transparent layer, in the "
             "picture's own colours. Click the picture's layer again, and choose the painted one as the layout.",
         ),

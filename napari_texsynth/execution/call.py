@@ -59,7 +59,7 @@ def _written(value: Any) -> str:
     if isinstance(value, list):
         return "[" + ", ".join(_written(item) for item in value) + "]"
     if isinstance(value, LazySource):
-        extras = [f"{name}={view.code}" for name, view in vars(value).items() if name != "image" and view is not None]
+        extras = [f"{name}={_written(given)}" for name, given in vars(value).items() if name != "image" and given]
         return f"texsynth.Source({', '.join([value.image.code, *extras])})" if extras else value.image.code
     if isinstance(value, Method):
         defaults = dataclasses.asdict(type(value)())

@@ -17,7 +17,7 @@ from napari_texsynth.layers.lazy_array import LazyArray, constant, updated
 from napari_texsynth.layers.results import COPY_MAP, ERROR, SYNTHETIC, LayerSpec
 from texsynth.host import Box, to_dtype, whole
 from texsynth.host.region import Region
-from texsynth.host.viewer.result_updates import DenseUpdates
+from texsynth.host.viewer.result_updates import MADE_UP, RECOVERED, DenseUpdates
 from texsynth.host.viewer.updates import reduced
 
 if TYPE_CHECKING:
@@ -77,6 +77,14 @@ class JobResult(ABC):
     def _levels(self) -> list[LazyArray]:
         """Arrays with the grid of each of the result's levels."""
 
+    def _kinds(self) -> list[Region]:
+        """`synthetic`, with MADE_UP or RECOVERED at each pixel."""
+        return self.synthetic()
+
+    def is_recovered(self, index: Sequence[int]) -> bool:
+        """Whether a result's pixel was measured in another frame or shot."""
+        return False
+
     def maps(self, roles: Sequence[str]) -> list[LayerSpec]:
         """Those of the provenance layers that are asked for, and that the method has."""
         outputs = []
@@ -88,8 +96,8 @@ class JobResult(ABC):
             style = {"rgb": False, "colormap": "inferno", "contrast_limits": (0, worst)}
             outputs.append(self._map(ERROR, "image", errors, np.zeros((), np.float32), style))
         if SYNTHETIC in roles:
-            style = {"colormap": {None: "transparent", 1: "yellow"}, "opacity": 0.5}
-            outputs.append(self._map(SYNTHETIC, "labels", self.synthetic(), np.zeros((), np.uint8), style))
+            style = {"colormap": {None: "transparent", MADE_UP: "yellow", RECOVERED: "cyan"}, "opacity": 0.5}
+            outputs.append(self._map(SYNTHETIC, "labels", self._kinds(), np.zeros((), np.uint8), style))
         return outputs
 
     def replayed(self, views: list[LazyArray], style: LayerStyle) -> LayerSpec:

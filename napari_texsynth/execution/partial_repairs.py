@@ -11,6 +11,7 @@ from napari_texsynth.execution.repairs import INPAINTED, PassStart, RepairResult
 from napari_texsynth.execution.worker import JobChannel
 from napari_texsynth.layers.axes import THIS_SLICE, AxisRoles, LayerPart
 from napari_texsynth.layers.inputs import InputImage
+from napari_texsynth.layers.lazy_array import LazyArray
 from napari_texsynth.layers.results import LayerSpec
 from texsynth import TexsynthError
 from texsynth.host.viewer.slices import SliceUpdates, interpolated_slices
@@ -34,8 +35,12 @@ def one_hole_again(viewer: "Viewer", finished: RepairResult, index: Sequence[int
         layers = [replace(layer, passes=_without_last(layer.passes, filled)) for layer in start.layers]
         start = replace(start, layers=layers)
     start = replace(start, retried_at=tuple(index))
-    arguments = filled.spec.call.arguments
-    changed = {"image": start.image, "mask": start.mask_of(hole_of(filled, index)), "grow": 0}
+    # Other frames would give the same again, or what has been filled into them.
+    arguments = {name: value for name, value in filled.spec.call.arguments.items() if name != "time_axis"}
+    mask = start.mask_of(hole_of(filled, index))
+    if arguments.get("per_channel"):
+        mask = _in_channels(mask, arguments["mask"])
+    changed = {"image": start.image, "mask": mask, "grow": 0}
     call = replace(filled.spec.call, arguments=arguments | changed | {"rng": arguments["rng"] + 1})
     return _job(start, replace(filled.spec, call=call, styles=chosen.styles))
 
@@ -65,6 +70,13 @@ def slice_replacement(volume: InputImage, roles: AxisRoles) -> Job:
         return finished, finished.pictures()
 
     return work
+
+
+def _in_channels(hole: LazyArray, by_channel: LazyArray) -> LazyArray:
+    """A hole, in only those channels that were missing."""
+    return replace(
+        hole, read=lambda box: hole.read(box)[..., None] & by_channel.read(box), channel_shape=by_channel.channel_shape
+    )
 
 
 def _without_last(passes: list[RepairPass], hidden: RepairPass) -> list[RepairPass]:

@@ -47,6 +47,10 @@ class RepairPass:
     def lookup(self) -> RegionIndex:
         return RegionIndex(self.synthetic)
 
+    @cached_property
+    def kinds(self) -> RegionIndex:
+        return RegionIndex(self.map(self.updates.kinds()))
+
     def has_filled(self, index: Sequence[int]) -> bool:
         return bool(self.lookup.changed(tuple(slice(at, at + 1) for at in index)).any())
 

@@ -29,7 +29,7 @@ from napari_texsynth.layers.transforms import grid_shape
 from texsynth import TexsynthError
 from texsynth.host import Box, around, whole
 from texsynth.host.region import Region, RegionIndex
-from texsynth.host.viewer.result_updates import SparseUpdates
+from texsynth.host.viewer.result_updates import RECOVERED, SparseUpdates
 from texsynth.host.viewer.slices import SliceUpdates
 from texsynth.host.viewer.updates import hole_at
 
@@ -202,6 +202,13 @@ class RepairResult(JobResult):
     def synthetic(self) -> list[Region]:
         earlier = dict.fromkeys(update for style in self.spec.styles for update in style.history.synthetic())
         return [*earlier, *(update for one in self.passes for update in one.synthetic)]
+
+    def _kinds(self) -> list[Region]:
+        return [*self.synthetic(), *(update for one in self.passes for update in one.kinds.regions)]
+
+    def is_recovered(self, index: Sequence[int]) -> bool:
+        one, pixel = self.pass_at(index), tuple(slice(at, at + 1) for at in index)
+        return one is not None and any((part.values == RECOVERED).any() for part in one.kinds.inside(pixel))
 
     def pass_at(self, index: Sequence[int]) -> RepairPass | None:
         """The one whose pixel the result shows."""

@@ -58,6 +58,7 @@ class LazySource:
     image: LazyArray
     allowed: LazyArray | None = None
     guide: LazyArray | None = None
+    same_scene: bool = False
 
 
 @dataclass(frozen=True, eq=False)

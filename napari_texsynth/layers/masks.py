@@ -71,6 +71,12 @@ def missing(image: LazyArray, value: float, has_alpha: bool) -> LazyArray:
     return image.tested(lambda v: missing_pixels(v, value, has_channels=has_channels, has_alpha=has_alpha), found)
 
 
+def missing_by_channel(image: LazyArray, value: float) -> LazyArray:
+    """Like `missing`, with the image's channel axis."""
+    plain = replace(image, channel_shape=())
+    return replace(missing(plain, value, has_alpha=False), channel_shape=image.channel_shape)
+
+
 def chunked_zeros(shape: tuple[int, ...]) -> Any:
     """An array that takes memory only where it is painted."""
     import zarr

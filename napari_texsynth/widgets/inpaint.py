@@ -18,7 +18,7 @@ from napari_texsynth.internals import last_edit
 from napari_texsynth.layers.axes import EVERY_SLICE, THIS_SLICE, THIS_VOLUME
 from napari_texsynth.layers.inputs import InputImage
 from napari_texsynth.layers.lazy_array import LazyArray, constant
-from napari_texsynth.layers.masks import is_empty, is_mask, is_two_valued, marked_slices, missing
+from napari_texsynth.layers.masks import is_empty, is_mask, is_two_valued, marked_slices, missing, missing_by_channel
 from napari_texsynth.layers.painting import add_labels_over, is_paintable, start_painting
 from napari_texsynth.layers.reading import levels
 from napari_texsynth.layers.results import LayerSpec, is_updatable, results_of
@@ -30,6 +30,7 @@ from napari_texsynth.widgets.layout import LayoutSection
 from napari_texsynth.widgets.messages import counted
 from napari_texsynth.widgets.options import OptionControl
 from napari_texsynth.widgets.picker import CanvasPicker
+from napari_texsynth.widgets.series import SeriesRow
 from texsynth import TexsynthError
 from texsynth.host import BLEND, GROW, nowhere
 
@@ -104,6 +105,7 @@ class InpaintWidget(JobWidget):
             self.replace_slice,
         )
         form.add("", self.new_mask, "", self.replace)
+        self.series = SeriesRow(viewer, form)
         self.live = CheckBox(text="Heal as I paint")
         self.undo = button("Undo", "Take back the last stroke, as Ctrl+Z does.", lambda: self.mask_layer.value.undo())
         form.add(
@@ -122,6 +124,10 @@ class InpaintWidget(JobWidget):
         self.source_options = inner = self._add_section("Where to copy from").form
         self.sources = LayerTicks(viewer, self._could_be_source, "around each hole")
         inner.add("Copy from", self.sources, "Tick other images to take the texture from those instead.")
+        self.same_scene = CheckBox(text="Shots of this scene")
+        inner.add(
+            " ", self.same_scene, "The ticked images show this same scene. They are aligned, to show what is hidden."
+        )
         self.itself = CheckBox(text="and from the image itself")
         inner.add(" ", self.itself, "Copy from around each hole as well as from the ticked images.")
         self.allowed = LayerChoice(viewer, lambda one: is_mask(one) and one is not self.mask_layer.value, "anywhere")
@@ -150,13 +156,19 @@ class InpaintWidget(JobWidget):
     def busy(self) -> bool:
         return super().busy or self.find_section.busy
 
+    @property
+    def _has_shots(self) -> bool:
+        return bool(self.sources.value) and self.same_scene.value
+
     def _arrange(self) -> None:
         image, mask = self.image.value, self.mask_layer.value
         self.label.enabled = self.one_label.value
         self.mask_options.reveal(self.one_label, is_labels(mask))
         self.mask_options.reveal(self.flat, image is not None and image.ndim > 2)
         self.form.reveal(self.missing, mask == MISSING)
-        self.source_options.reveal(self.itself, bool(self.sources.value))
+        self.source_options.reveal(self.same_scene, bool(self.sources.value))
+        self.source_options.reveal(self.itself, bool(self.sources.value) and not self._has_shots)
+        self.series.follow(image, self.scope.value, has_shots=self._has_shots)
         self.new_mask.enabled = self.live.enabled = image is not None
         self.replace.native.setVisible(len(self.scope.choices) > 1)
         self.replace.enabled = not self.runner.busy
@@ -181,7 +193,7 @@ class InpaintWidget(JobWidget):
         return super()._could_be_source(layer) and not (is_image(layer) and layer is self.mask_layer.value)
 
     def _other_settings(self) -> tuple[Any, ...]:
-        return self._mask_key(), self.itself.value, self.steering.colors()
+        return self._mask_key(), self.itself.value, self._has_shots, self.steering.colors()
 
     def _mask_key(self) -> Hashable:
         """A run takes the place of an earlier one only if this is the same."""
@@ -199,7 +211,7 @@ class InpaintWidget(JobWidget):
         mask, others = self._mask(chosen, image), chosen.sources_like(self.sources.value)
         allowed = self.allowed.value
         source_mask = chosen.marked(allowed)
-        if others and not self.itself.value:
+        if others and not self.itself.value and not self._has_shots:
             nothing, empty = constant(mask.grid, np.array(False)), nowhere(len(mask.grid))
             source_mask = replace(nothing, code=f"np.zeros({mask.grid}, bool)", find_bounds=lambda: empty)
         elif allowed is not None and is_empty(allowed):
@@ -209,16 +221,18 @@ class InpaintWidget(JobWidget):
             raise TexsynthError(
                 f"The {self.method.chosen.name} method follows no layout. Choose another, or no layout."
             )
+        recovering = self.series.arguments | ({"per_channel": True} if mask.channel_shape else {})
         call = self._call(
             chosen,
             image=image,
             mask=mask,
             source_mask=source_mask,
-            sources=[other.source(allowed) for other in others],
+            sources=[replace(other.source(allowed), same_scene=self._has_shots) for other in others],
             layout=layout,
             grow=self.grow.value,
             tileable=self.tileable.value,
             blend=self.blend.value,
+            **recovering,
         )
         position, origins = ResultPosition.in_place(chosen.layer, chosen.part), [o.origin for o in (chosen, *others)]
         under = None if self.mask_layer.value == MISSING else self.mask_layer.value
@@ -230,7 +244,13 @@ class InpaintWidget(JobWidget):
         if layer is None:
             raise TexsynthError("Press “Paint a new mask”, or choose a mask.")
         if layer == MISSING:
-            return missing(image, self._missing_value(chosen), chosen.channels == "rgba")
+            value = self._missing_value(chosen)
+            # A colour may have one component at the missing value by chance, and transparency hides them all.
+            if image.channel_shape and (
+                chosen.channels == "independent" or (chosen.channels == "rgb" and math.isnan(value))
+            ):
+                return missing_by_channel(image, value)
+            return missing(image, value, chosen.channels == "rgba")
         if not self.live.value and is_empty(layer, label):
             if label:
                 raise TexsynthError(f"“{layer.name}” has no label {label}.")
@@ -269,6 +289,10 @@ class InpaintWidget(JobWidget):
         self._running_mask = None
         if is_labels(mask):
             self._filled_masks[mask] = edit
+        sentences += finished.newest.updates.notes
+        if recovered := finished.newest.updates.recovered_count:
+            where = "other frames" if "time_axis" in finished.spec.call.arguments else "another shot"
+            sentences.append(f"{counted(recovered, 'pixel')} of them came from {where}, measured there and not here.")
         if finished.pixels_back and not self.live.value:
             sentences.append(f"The mask no longer covers {counted(finished.pixels_back, 'pixel')}, now back as before.")
         if isinstance(mask, Layer) and (count := self._unfilled_slices(mask, finished)):
@@ -291,6 +315,7 @@ class InpaintWidget(JobWidget):
 
     def _remarks(self) -> list[str]:
         stale, *remarks = super()._remarks()
+        remarks.append(self.series.remark())
         for mask, edit in self._filled_masks.items():
             if mask is not self.mask_layer.value and last_edit(mask) is not edit:
                 remarks.append(f"“{mask.name}” has strokes that are not filled: choose it as the mask to fill them.")

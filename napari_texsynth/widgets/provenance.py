@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from napari import Viewer
 
 _MAPS = {
-    SYNTHETIC: "A layer that marks every pixel that was made up, not measured.",
+    SYNTHETIC: "A layer that marks the new pixels: yellow if made up, cyan if recovered from another frame or shot.",
     COPY_MAP: "A layer whose colour gives each pixel's source position. A smooth area was copied in one piece.",
     ERROR: "A layer that is bright where the copied texture matched badly. It does not say how true a pixel is.",
 }
@@ -94,7 +94,8 @@ class ProvenanceSection(Section):
             self._draw_arrow(result, np.empty((0, 2, result.ndim)))
             return
         source, position = found
-        self.answer.setText(f"{tuple(index.tolist())} came from {position} of “{source.name}”.")
+        verb = "was recovered from" if at and self._finished.is_recovered(at) else "came from"
+        self.answer.setText(f"{tuple(index.tolist())} {verb} {position} of “{source.name}”.")
         if source in viewer.layers:
             start = transform_points(mapping(viewer, source, result), position)
             hidden = [axis - viewer.dims.ndim for axis in viewer.dims.not_displayed]

@@ -177,7 +177,7 @@ def test_undo_redo_and_repeat_last_with_a_chosen_source(desktop):
     before = image.state()
     choose_from_menu(desktop, "Heal Selection")
     last_source, best_quality = (
-        (key_of("texsynth-heal-selection", "sample-from"), "End", "Tab", "End"),
+        (key_of("texsynth-heal-selection", "sample-from"), "End", "Up", "Tab", "End"),
         ("alt+q", "End"),
     )
     desktop.press(HEAL, *last_source, *best_quality, "alt+o")

@@ -107,6 +107,7 @@ def test_locked_transparency_is_kept():
     ("procedure", "settings", "words"),
     [
         ("heal-selection", {"sample_from": "source"}, "No source is chosen"),
+        ("heal-selection", {"sample_from": "same-scene"}, "No other shot is chosen"),
         ("heal-selection", {"layer": {"kind": "channel"}, "new_layer": True}, "mask or channel"),
         ("heal-selection", {"layer": {"kind": "channel"}, "sample_merged": True}, "mask or channel"),
         ("heal-selection", {"protocol": 0}, "texsynth gimp install"),

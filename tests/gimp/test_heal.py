@@ -7,6 +7,7 @@ from scipy import ndimage
 import texsynth
 from gimp.scenes import HOLE, SHAPE, axes, photo, same, selected
 from pictures import ball
+from recovery.scenes import landscape, shot_of
 
 
 def healed(pixels, hole=HOLE, **options):
@@ -117,6 +118,13 @@ def test_a_chosen_layer_of_another_image(gimp):
     image = gimp.open(pixels, selection=selected(HOLE))
     image.run("heal-selection", sample_from="source", source=gimp.open(other))
     assert same(image.pixels(), healed(pixels, sources=other, source_mask=np.zeros(SHAPE)))
+
+
+def test_another_shot_of_the_scene(gimp):
+    pixels, hole = landscape(), ball((240, 300), (120, 150), 20)
+    image = gimp.open(pixels * ~hole[..., None], selection=selected(hole))
+    image.run("heal-selection", sample_from="same-scene", source=gimp.open(shot_of(pixels)))
+    assert same(image.pixels(), healed(pixels, hole, sources=texsynth.Source(shot_of(pixels), same_scene=True)))
 
 
 def test_a_source_in_another_profile_and_precision_keeps_its_colours(gimp3):

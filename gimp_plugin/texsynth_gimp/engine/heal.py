@@ -61,12 +61,14 @@ def heal_selection(image: RemoteImage, target: Drawable) -> None:
 
     pixels, mask = image.reader(placement.seen, layer), _holes(image, placement)
     sources, allowed = _sampling(image, placement, mask)
-    if not sources and not (image.values["sample-from"] == "source" and allowed):
+    if not (image.values["sample-from"] == "source" and (sources or allowed)):
         _require_surroundings(image, placement, pixels)
     options: dict[str, Any] = {"layout": _layout(image, placement), "reach": image.values["reach"] or None}
     options["opaque"] = bool(layer.stored) or _is_mostly_empty(image, pixels)  # a gap is to be filled, not matched
     result = _inpaint(image, pixels, mask, source_mask=allowed, sources=sources, **options)
     regions = filled_regions(result, pixels)
+    for note in result.notes:
+        image.warn(note)
 
     if layer.kind == "channel" and all(np.array_equal(new.values, pixels.read(new.box)) for new in regions):
         raise TexsynthError(f"Nothing changed. {checks.channel_is_active(layer)}")
@@ -141,6 +143,7 @@ def _sampling(image: RemoteImage, placement: HealPlacement, mask: BoxReader) -> 
     """Other pictures to copy from, and where in this one that is allowed."""
     side, extent = image.values["sample-from"], placement.seen.box
     rules: list[MaskRead] = []
+    shots: list[Source] = []
     if side == "source":
         if not image.source:
             raise TexsynthError("No source is chosen. Choose a layer or channel, or sample from all around.")
@@ -152,13 +155,12 @@ def _sampling(image: RemoteImage, placement: HealPlacement, mask: BoxReader) -> 
                     "Paint it white where to copy from."
                 )
         elif image.source.id != placement.layer.id:  # itself, it would offer what is to disappear
-            # The source's filters count, unless the result is going to pass through those of the healed layer.
-            raw = placement.layer.filtered and not placement.seen.view
-            other = image.read(image.source if raw else image.filtered(image.source), image.source.box, placement.layer)
-            if not is_shown(other).any():
-                raise checks.empty_layer(image.source.name, "Choose another source.")
             nothing = BoxReader(extent, lambda box: np.zeros(box_shape(box), bool), nonzero=mask.nonzero)
-            return [opaque_source(other)], nothing
+            return [_layer_as_source(image, image.source, placement)], nothing
+    elif side == "same-scene":
+        if not image.source or image.source.kind == "channel" or image.source.id == placement.layer.id:
+            raise TexsynthError("No other shot is chosen. Open it as a layer or an image, and choose it as the source.")
+        shots.append(replace(_layer_as_source(image, image.source, placement), same_scene=True))
     elif side in _SAMPLED_AXES:
         beside = beside_holes(mask, _SAMPLED_AXES[side], image.values["quality"], image.values["reach"] or None)
         rules.append(lambda box: beside[within(box, extent)])
@@ -173,8 +175,17 @@ def _sampling(image: RemoteImage, placement: HealPlacement, mask: BoxReader) -> 
     if heals := placement.unseen_heals:
         rules.append(lambda box: ~np.logical_or.reduce([footprint(image, heal, box) for heal in heals]))
     if not rules:
-        return [], None
-    return [], BoxReader(extent, lambda box: np.logical_and.reduce([rule(box) for rule in rules]))
+        return shots, None
+    return shots, BoxReader(extent, lambda box: np.logical_and.reduce([rule(box) for rule in rules]))
+
+
+def _layer_as_source(image: RemoteImage, source: Drawable, placement: HealPlacement) -> Source:
+    # The source's filters count, unless the result is going to pass through those of the healed layer.
+    raw = placement.layer.filtered and not placement.seen.view
+    pixels = image.read(source if raw else image.filtered(source), source.box, placement.layer)
+    if not is_shown(pixels).any():
+        raise checks.empty_layer(source.name, "Choose another source.")
+    return opaque_source(pixels)
 
 
 def _layout(image: RemoteImage, placement: HealPlacement) -> BoxReader | None:

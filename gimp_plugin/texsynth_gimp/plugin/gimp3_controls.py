@@ -38,7 +38,7 @@ def controls(config: Gimp.ProcedureConfig, described: Description, image: Gimp.I
 
     def show_what_applies(*_: object) -> None:
         for row, when in rows:
-            row.set_visible(not when or config.get_property(when[0]) == when[1])
+            row.set_visible(not when or config.get_property(when[0]) in when[1:])
 
     config.connect("notify", show_what_applies)
     show_what_applies()

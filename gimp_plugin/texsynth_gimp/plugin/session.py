@@ -107,7 +107,7 @@ def remember(host, procedure, values):
     drawables = [argument["name"] for argument in procedure["arguments"] if argument["kind"] == "drawable"]
     plain = {name: value for name, value in values.items() if name not in drawables}
     for argument in procedure["arguments"]:
-        if argument["name"] in drawables and argument["when"] and plain[argument["when"][0]] == argument["when"][1]:
+        if argument["name"] in drawables and argument["when"] and plain[argument["when"][0]] in argument["when"][1:]:
             del plain[argument["when"][0]]
     host.store(procedure["name"] + "-values", json.dumps(plain))
 

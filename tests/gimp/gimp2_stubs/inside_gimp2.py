@@ -15,7 +15,12 @@ from gimpfu import Drawable, gimp, items, pdb
 PRECISIONS = {"uint8": 150, "uint16": 250, "uint32": 350, "float32": 650, "float64": 750}
 CHOICES = {
     "method": lambda label: label.lower(),
-    "sample_from": {"All around": "around", "The sides": "sides", "A layer or channel": "source"}.get,
+    "sample_from": {
+        "All around": "around",
+        "The sides": "sides",
+        "A layer or channel": "source",
+        "Another shot of this scene": "same-scene",
+    }.get,
     "unit": {"Pixels": "pixels"}.get,
     "output": {"A fill of the selection": "selection"}.get,
     "direction": {"Side by side": "horizontal"}.get,

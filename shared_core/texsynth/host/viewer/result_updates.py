@@ -18,6 +18,8 @@ from texsynth.host.viewer.updates import marks
 
 Location = tuple[int, tuple[int, ...]]  # the number of a source, and an index in it
 
+MADE_UP, RECOVERED = 1, 2  # the kinds of synthetic pixel
+
 _GATHER_SIDE = 512  # scattered source pixels are read in boxes of at most this side
 
 
@@ -82,6 +84,14 @@ class SparseUpdates:
         return self.result.energy
 
     @property
+    def notes(self) -> list[str]:
+        return self.result.notes
+
+    @property
+    def recovered_count(self) -> int:
+        return sum(int(np.count_nonzero(recovered)) for recovered in self.result.recovered)
+
+    @property
     def is_empty(self) -> bool:
         return not self.result.regions
 
@@ -90,6 +100,10 @@ class SparseUpdates:
 
     def synthetic(self) -> list[Region]:
         return [marks(fill.box, fill.where) for fill in self.result.regions]
+
+    def kinds(self) -> list[Region]:
+        pairs = zip(self.result.regions, self.result.recovered, strict=True)
+        return [_update(fill, np.where(recovered, RECOVERED, MADE_UP).astype(np.uint8)) for fill, recovered in pairs]
 
     def errors(self) -> list[Region]:
         return [_update(fill, error) for fill, error in zip(self.result.regions, self.result.errors, strict=True)]

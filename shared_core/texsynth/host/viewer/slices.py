@@ -23,6 +23,8 @@ class SliceUpdates:
 
     slices: InterpolatedSlices
     energy = ()
+    notes = ()
+    recovered_count = 0
     is_empty = False
 
     @property
@@ -36,6 +38,8 @@ class SliceUpdates:
 
     def synthetic(self) -> list[Region]:
         return [marks(self.slices.box, np.ones(box_shape(self.slices.box), bool))]
+
+    kinds = synthetic
 
     def errors(self) -> list[Region]:
         return self._update(self.slices.disagreement)
