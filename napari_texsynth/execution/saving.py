@@ -105,7 +105,8 @@ def as_picture(layers: Sequence[SavedLayer]) -> Picture:
     calibrated = not like.spacing and _pixel_size(first, file.axes)
     if all_channels and not calibrated and 1 not in first.grid[:-2]:
         return moved
-    return replace(_afresh(layers, file.axes), affine=moved.affine, origin=moved.origin, icc=like.icc)
+    place = {key: moved.placement[key] for key in ("affine", "origin", "map_transform", "sidecars", "conventions")}
+    return replace(_afresh(layers, file.axes), icc=like.icc, untranslatable=like.untranslatable, **place)
 
 
 def _stacked(layers: Sequence[SavedLayer]) -> Any:

@@ -102,6 +102,11 @@ def test_the_placement_is_chosen_by_its_flag(texsynth):
     assert not np.load("out.npy").any()
 
 
+def test_a_placement_without_a_mask_file_is_refused(texsynth):
+    line = "inpaint photo.png --mask-from pixels --mask-placement imagej -o out.png"
+    assert "--mask-placement" in texsynth(line, status=1)[0]
+
+
 @pytest.mark.parametrize(("group", "reading"), [(0, "separate images"), (1, "a volume")])
 def test_how_a_stack_is_read_is_said(texsynth, group, reading):
     with mrcfile.new("stack.mrc", texture((9, 48, 64), np.float32)) as file:

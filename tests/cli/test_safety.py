@@ -2,10 +2,12 @@
 
 import contextlib
 import os
+import shutil
 import signal
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -180,3 +182,9 @@ def test_what_the_output_cannot_hold_is_refused_before_the_work(texsynth, monkey
     ct_slice(texture((48, 64), np.uint16)).save_as("slice.dcm", enforce_file_format=True)
     monkeypatch.setattr(f"texsynth.{line.split()[0]}", lambda *args, **keywords: pytest.fail("The work began."))
     assert message in texsynth(line, status=1)[0]
+
+
+def test_webp_is_lossless_and_needs_room_for_all_its_pixels(texsynth, monkeypatch):
+    room = SimpleNamespace(total=10**9, used=0, free=2 * 48 * 64 * 3)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: room)
+    assert "of disk space" in texsynth("upscale photo.png --factor 2 -o large.webp", status=1)[0]

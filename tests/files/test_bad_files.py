@@ -1,6 +1,7 @@
 import asyncio
 import errno
 import gzip
+import re
 import struct
 import sys
 import threading
@@ -21,6 +22,7 @@ from texsynth.files.picture import Picture
 
 STACK = texture((9, 48, 64), np.uint16)
 NAMES = ["a.png", "a.jpg", "a.webp", "a.tif", "a.ome.tif", "a.npy", "a.nii", "a.nii.gz", "a.dcm"]
+VOLUMES = ["a.mrc", "a.mgh", "a.mgz"]
 STACKS = ["imagej.tif", "pages.tif", "tiled.tif"]
 
 
@@ -31,6 +33,8 @@ def sample(name):
     elif name == "pages.tif":
         first, *others = map(Image.fromarray, STACK)
         first.save(path, save_all=True, append_images=others, compression="tiff_lzw")
+    elif name in VOLUMES:
+        formats.write(Picture.of(STACK, "ZYX"), path)
     elif name in STACKS:
         tifffile.imwrite(path, STACK, **({"imagej": True} if name == "imagej.tif" else {"tile": (16, 16)}))
     else:
@@ -38,7 +42,7 @@ def sample(name):
     return path
 
 
-@pytest.mark.parametrize("name", NAMES + STACKS)
+@pytest.mark.parametrize("name", NAMES + STACKS + VOLUMES)
 def test_a_truncated_file_gives_one_line_or_all_its_pixels(name):
     path = sample(name)
     data, whole = path.read_bytes(), formats.read(path).pixels
@@ -49,6 +53,7 @@ def test_a_truncated_file_gives_one_line_or_all_its_pixels(name):
         except TexsynthError as error:
             assert str(error).startswith(f"Cannot read {name}: ")
             assert "\n" not in str(error)
+            assert length <= 3 or re.search("cut short|damaged", str(error))
         else:
             assert np.array_equal(pixels, whole), length
 

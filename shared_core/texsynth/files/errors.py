@@ -27,9 +27,13 @@ _DAMAGE_NAMES = (
     "DeflateError",
     "ZlibError",
     "NRRDError",
+    "BytesLengthException",
 )
 _SAYS_DAMAGED = re.compile(
-    r"truncated|corrupt|broken|premature|less than expected|could the file be damaged|blosc decompression", re.I
+    r"truncated|corrupt|broken|premature|less than expected|could the file be damaged|blosc decompression"
+    r"|\bEOF\b|but only got|unpack requires a buffer|parsing failed"
+    r"|cannot load this image|not identified by this driver",
+    re.I,
 )
 _PROGRAMMING = (AssertionError, AttributeError, ImportError, NameError, TypeError)
 

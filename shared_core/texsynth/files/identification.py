@@ -112,6 +112,7 @@ FORMATS = (
         extensions=(".nii.gz", ".nii"),
         codec="nifti",
         signature=lambda start: start.startswith(b"n+1\0", 344) or start.startswith(b"n+2\0", 4),
+        likeness=lambda start, named, gzipped: named and len(start) < _HEAD,  # cut short before its signature
         limits=Limits(),
         gzipped=True,
         extra="science",
@@ -252,7 +253,8 @@ def signed(path: Path) -> Format | None:
             with gzip.open(path) as unzipped:
                 start = unzipped.read(_HEAD)
         except (OSError, EOFError, zlib.error):
-            return None
+            format = named(path)
+            return format if format and format.gzipped else None  # whose codec then says what is wrong
     in_order = (DICOM, *FORMATS)  # DICOM's preamble may be a TIFF header
     possible = [format for format in in_order if format.gzipped or not gzipped]
     for format in possible:

@@ -69,6 +69,8 @@ def mask_of(job: Job) -> Any:
     if wanted:
         if task.mask_value or task.mask_channel:
             raise TexsynthError("--mask-value and --mask-channel are for a mask file, not for --mask-from.")
+        if task.mask_placement and not (task.source_mask or task.allowed):
+            raise TexsynthError("--mask-placement is for a mask file, not for --mask-from.")
         parts = [masks.own_mask(job.image, kind, str(name)) for kind in wanted if kind not in KINDS]
         mask = reduce(operator.or_, [*parts, found_mask(job, kinds)] if kinds else parts)
         mask = ~mask if task.invert_mask else mask

@@ -61,8 +61,10 @@ def read(path: Path) -> Picture:
 def _header_lines(file: BinaryIO) -> list[str]:
     """Slicer writes names in UTF-8, of which pynrrd would drop all that is not ASCII."""
     lines = []
-    while line := file.readline().rstrip():
-        lines.append(line.decode(errors="replace"))
+    while (line := file.readline()).strip():
+        if not line.endswith(b"\n") and b":" not in line:
+            raise TexsynthError("it is cut short.")
+        lines.append(line.rstrip().decode(errors="replace"))
     return lines
 
 

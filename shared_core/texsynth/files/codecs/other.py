@@ -71,6 +71,8 @@ def _deep(path: Path, format: str | None) -> np.ndarray | None:
         body, count = data[found.end() :], int(np.prod(shape))
         values = np.frombuffer(body, ">u2", count) if found[1] in b"56" else np.array(body.split()[:count], int)
         pixels = values.astype(np.uint16).reshape(shape)
+    elif format == "JPEG2000" and _JPEG_2000_START not in data[:-_JPEG_2000_DEPTH]:
+        raise TexsynthError("it is cut short.")
     elif format == "JPEG2000" and (depth := data[data.index(_JPEG_2000_START) + _JPEG_2000_DEPTH]) > 7:
         pixels, highest = imagecodecs.jpeg2k_decode(data), 2 ** (depth % 128 + 1) - 1  # the top bit is for the sign
     elif format == "AVIF":
@@ -91,5 +93,5 @@ def _unknown(path: Path, head: bytes, is_avif: bool) -> str:
     if path.suffix.lower() in identification.OUTLINE_EXTENSIONS:
         return "it is no picture. Outlines can be given as a mask."
     if named := identification.named(path):
-        return f"its name ends like that of a {named.title} file, but its content is of no known format."
+        return f"its name ends like that of a {named.title} file, but it is damaged, cut short or of no known format."
     return "it is in no format that texsynth knows. Save it as TIFF or PNG."

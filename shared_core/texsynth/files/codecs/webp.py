@@ -15,6 +15,8 @@ _EFFORT = {"method": 2, "quality": 50}  # higher takes several times as long for
 
 def read(path: Path) -> Picture:
     data = path.read_bytes()
+    if len(data) < int.from_bytes(data[4:8], "little") + 8:  # RIFF gives the length of the rest
+        raise TexsynthError("it is cut short.")
     image = WebPImagePlugin.WebPImageFile(io.BytesIO(data))
     if image.n_frames > 1:
         raise TexsynthError("it is an animation. Save its frames as a TIFF stack or as separate pictures.")
