@@ -76,7 +76,7 @@ def test_a_failed_checksum_is_damage_however_much_follows_the_voxels(name):
 
 
 @pytest.mark.parametrize(("source", "target"), [("in.tif", "out.tif"), ("in.png", "out.tif"), ("in.tif", "out.png")])
-def test_a_world_file_follows_the_picture(rasterio, source, target):
+def test_a_world_file_follows_the_picture(rasterio, source, target, caplog):
     Image.fromarray(GREY).save(source)
     Path("in.tfw" if source == "in.tif" else "in.PGW").write_text(WORLD)
     Path("in.prj").write_text("a projection")
@@ -84,6 +84,14 @@ def test_a_world_file_follows_the_picture(rasterio, source, target):
     with rasterio.open(target) as written:
         assert written.transform[:6] == (15, 0, 500_000, 0, -15, 4_000_000)
     assert Path("out.prj").read_text() == "a projection"
+    assert [record for record in caplog.records if record.name == "texsynth"] == []
+
+
+def test_a_position_that_is_only_in_tags_is_missed_in_png(caplog):
+    tags = [(33550, 12, 3, (30, 30, 0), True), (33922, 12, 6, (0, 0, 0, 5, 5, 0), True)]
+    tifffile.imwrite("in.tif", GREY, extratags=tags)
+    round_trip(Path("in.tif"), Path("out.png"))
+    assert caplog.messages == ["out.png holds no position on the map. Use .tif to keep it."]
 
 
 def test_world_files_place_a_cropped_mask():
@@ -215,6 +223,14 @@ def test_red_green_and_blue_keep_their_order(exr, names, colours):
     formats.write(picture, Path("out.exr"))
     written = exr.File("out.exr", separate_channels=True).channels()
     assert [written[name].pixels[0, 0] for name in names] == list(range(len(names)))
+
+
+def test_a_stack_that_is_enlarged_in_depth_was_a_volume():
+    with mrcfile.new("in.mrc", texture((9, 48, 64), np.float32)) as file:
+        file.header.ispg, file.voxel_size = 0, (2, 2, 8)
+    enlarge(Path("in.mrc"), Path("out.mrc"), "Q")
+    with mrcfile.open("out.mrc") as written:
+        assert (written.voxel_size.item(), written.header.mz) == ((2, 2, 4), 18)
 
 
 def test_old_mrc_bytes_stay_unsigned():

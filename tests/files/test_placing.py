@@ -162,6 +162,12 @@ def test_a_mask_goes_by_the_form_that_its_program_read(moved_by, crop, drawn_by)
     assert np.array_equal(laid(mask, with_forms("image.nii", FLAW, QFORM, sform, 2)), FLAW)
 
 
+def test_it_is_said_when_the_qform_is_followed(caplog):
+    image = with_forms("image.nii", FLAW, QFORM, shifted(QFORM, (3, 0, 0)), 2)
+    laid(with_forms("mask.nii", FLAW, QFORM, QFORM, 1), image)
+    assert "That is where it lies by NIfTI's qform" in caplog.text
+
+
 def exr(name, plane, corner, display):
     library = pytest.importorskip("OpenEXR")
     low, first = np.array(corner, "i4"), np.zeros(2, "i4")

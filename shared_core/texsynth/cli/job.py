@@ -106,7 +106,7 @@ class Job:
 
     def common_arguments(self) -> dict[str, Any]:
         image = self.image
-        spacing = [image.spacing.get(axis) for axis in list(image.sizes)[-self.dims :]]
+        spacing = [image.spacing.get(axis) for axis in list(image.as_volume().sizes)[-self.dims :]]
         return {
             "method": self.method,
             "quality": self.task.quality or "balanced",

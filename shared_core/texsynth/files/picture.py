@@ -263,6 +263,13 @@ class Picture:
             meaning = {"colours": "rgb", "alpha": new.channel_count == 4}
         return replace(self, pixels=new.pixels, axes=new.axes, stored_axes=axes, stack_guessed=False, **meaning)
 
+    def as_volume(self) -> Self:
+        """With Z for a stack's unnamed axis, where the file gives a step between the planes."""
+        stack = "".join(self.sizes)[-3:-2]
+        if not stack or stack not in UNNAMED or "Z" not in self.spacing or "Z" in self.stored_axes:
+            return self
+        return replace(self, axes=self.axes.replace(stack, "Z"), stored_axes=self.stored_axes.replace(stack, "Z"))
+
     def enlarged(self, pixels: Any) -> Self:
         """The same scene on a finer grid."""
         steps = {axis: old / new for (axis, old), new in zip(self.sizes.items(), pixels.shape, strict=False)}
@@ -276,6 +283,8 @@ class Picture:
         return self.on_grids(pixels, {axis: PixelGrid(-before.get(axis, 0)) for axis in changed})
 
     def on_grids(self, pixels: Any, grids: dict[str, PixelGrid]) -> Self:
+        if (volume := self.as_volume()) is not self and (stack := list(self.sizes)[-3]) in grids:
+            return volume.on_grids(pixels, {"Z" if axis == stack else axis: grid for axis, grid in grids.items()})
         grids = {axis: replace(grid, read_size=self.sizes[axis]) for axis, grid in grids.items()}
         moved = replace(self, pixels=pixels, grids=grids)
         x, y = moved.grid("X").step, moved.grid("Y").step

@@ -53,11 +53,12 @@ def write(picture: Picture, path: Path, format_name: str, drafts: ExitStack) -> 
     wanted = _contents(picture, sidecars, path) if format_name in FORMATS else {}
     had = [*sidecars.contents, *([] if sidecars.world is None else _world_patterns(path)[:1])]
     lost = [*sidecars.unread, *(_named(sidecars.source, one).name for one in had if one not in wanted)]
-    if format_name in FORMATS and lost:
+    if lost and format_name in FORMATS:
         log.warning("%s does not get what the original has in %s.", path.name, " and ".join(lost))
-    elif had or lost:
+    elif lost:
         log.warning("%s cannot have the original's world file, .aux.xml or the like. Use .tif.", path.name)
-    elif picture.map_transform and picture.format and format_name != "tiff":
+    placed = format_name == "tiff" or sidecars.world is not None or b"GeoTransform" in wanted.get(_NOTES, b"")
+    if picture.map_transform and picture.format and not placed:
         log.warning("%s holds no position on the map. Use .tif to keep it.", path.name)
 
     written = []

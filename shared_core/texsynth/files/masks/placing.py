@@ -295,7 +295,10 @@ def _best_overlapping(stated: list[Placing]) -> list[Placing]:
     if stated[0].mask.system == PATIENT and stated[0].mask.rival is not None and stated[0].overlap == _UNRELATED:
         return stated  # the mask's own sform may have been changed on purpose
     best = max(one.overlap for one in stated)
-    return [one for one in stated if one.overlap == best]
+    chosen = [one for one in stated if one.overlap == best]
+    if chosen[0].reading != HEADER and chosen[0].keeps_grid:  # nothing else would say that there was a choice
+        return [replace(chosen[0], doubt=f"That is where it lies {READINGS[chosen[0].reading]}.")]
+    return chosen
 
 
 def _is_placeholder(location: Location) -> bool:
