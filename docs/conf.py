@@ -23,7 +23,7 @@ SECTIONS = {
         "transfer",
         "large-data",
     ],
-    "Measuring": ["scientific-use", "validation", "labels"],
+    "Measuring": ["scientific-use", "validation", "labels", "lesions"],
     "Reference": ["installing", "upgrading", "files", "masks", "methods", "options", "api", "figures"],
     "Algorithms": ["algorithms/*"],
     "Development": ["../CONTRIBUTING", "architecture"],

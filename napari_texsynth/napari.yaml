@@ -45,14 +45,16 @@ contributions:
       filename_patterns:
         ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.svs", "*.ndpi", "*.scn", "*.bif", "*.qptiff", "*.zarr", "*.nii",
          "*.nii.gz", "*.dcm", "*.dicom", "*.ima", "*.mrc", "*.mrcs", "*.rec", "*.st", "*.ali", "*.map",
-         "*.mrc.gz", "*.map.gz", "*.exr", "*.nhdr", "*.mgh", "*.mgz", "*.nrrd"]
+         "*.mrc.gz", "*.map.gz", "*.exr", "*.nhdr", "*.mgh", "*.mgz", "*.nrrd", "*.fits", "*.fit", "*.fts",
+         "*.fits.gz"]
   writers:
     # npe2 prefers the writer that takes fewer kinds of layer. With two here, a plain save as .tif stays napari's own.
     - command: napari-texsynth.write_images
       display_name: image or mask with its geometry
       layer_types: ["image*", "labels*"]
       filename_extensions:
-        [".ome.tif", ".ome.tiff", ".tif", ".tiff", ".ome.zarr", ".zarr", ".nii.gz", ".nii", ".dcm", ".mrc", ".mgz", ".png"]
+        [".ome.tif", ".ome.tiff", ".tif", ".tiff", ".ome.zarr", ".zarr", ".nii.gz", ".nii", ".dcm", ".mrc", ".mgz",
+         ".fits", ".png"]
   widgets:
     - command: napari-texsynth.inpaint
       display_name: Inpaint

@@ -10,6 +10,7 @@ import nibabel
 import numpy as np
 import pytest
 import tifffile
+from astropy.io import fits
 from PIL import Image
 
 from pictures import ball, clouds
@@ -47,6 +48,9 @@ def provide(name, flag):
         return
     if name.startswith("dem"):
         tifffile.imwrite(path, np.where(ball((96, 96), (48, 48), 9), np.nan, clouds((96, 96), 2)))
+        return
+    if name.endswith(".fits"):
+        fits.writeto(path, np.where(ball((96, 96), (48, 48), 9), np.nan, clouds((96, 96), 2)))
         return
     if name.startswith("thick"):
         stack = (clouds((6, 24, 24), 2) * 255).astype(np.uint8)

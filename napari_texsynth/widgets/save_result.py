@@ -17,8 +17,8 @@ from napari_texsynth.widgets.run_controls import RunControls
 if TYPE_CHECKING:
     from napari import Viewer
 
-_FILTER = "Images (*.ome.tif *.tif *.ome.zarr *.nii.gz *.nii *.dcm *.png *.jpg);;All files (*)"
-_EXTENSIONS = {"ome_zarr": ".ome.zarr", "nifti": ".nii.gz", "dicom": ".dcm"}
+_FILTER = "Images (*.ome.tif *.tif *.ome.zarr *.nii.gz *.nii *.dcm *.fits *.png *.jpg);;All files (*)"
+_EXTENSIONS = {"ome_zarr": ".ome.zarr", "nifti": ".nii.gz", "dicom": ".dcm", "fits": ".fits"}
 
 
 def ask_for_path(parent: QWidget, layer: Layer) -> str:

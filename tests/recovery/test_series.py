@@ -202,11 +202,6 @@ def test_the_record_is_plain_data_that_repeats_the_call(drifting):
     np.testing.assert_array_equal(texsynth.inpaint(drifting[:3], DUST, **record["arguments"]).image, result.image)
 
 
-def test_validate_gives_no_figure_for_a_recovered_fill(drifting):
-    with pytest.raises(TexsynthError, match="not those from other frames"):
-        texsynth.validate(drifting, DUST, time_axis=0)
-
-
 def test_other_results_have_nothing_recovered():
     assert not texsynth.inpaint(clouds((72, 72)), DUST).recovered.any()
 

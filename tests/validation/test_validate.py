@@ -1,6 +1,8 @@
 """`validate` on pictures whose errors are known."""
 
 import inspect
+from contextlib import contextmanager
+from unittest import mock
 
 import dask.array as da
 import numpy as np
@@ -11,6 +13,7 @@ from scipy import ndimage
 
 import texsynth
 from pictures import ball, clouds
+from texsynth.core.boxes import whole
 from texsynth.validation import figures, trials
 
 SHAPE = (144, 144)
@@ -23,18 +26,18 @@ def of_noise():
     return texsynth.validate(NOISE, MASK, np.sum, blend=False, trials=12)
 
 
-@pytest.fixture
-def trial_masks(monkeypatch):
-    """Those of the next validation, as arrays."""
+@contextmanager
+def watching_trials():
+    """Gives a list that receives their masks, as arrays."""
     found, lay = [], trials.lay_trials
 
     def watched(*arguments):
-        masks = lay(*arguments)
-        found.extend(mask[tuple(slice(0, side) for side in mask.shape)] for mask in masks)
-        return masks
+        laid = lay(*arguments)
+        found.extend(trial.mask[whole(trial.mask.shape)] for trial in laid)
+        return laid
 
-    monkeypatch.setattr(trials, "lay_trials", watched)
-    return found
+    with mock.patch.object(trials, "lay_trials", watched):
+        yield found
 
 
 def test_it_takes_all_that_inpaint_takes():
@@ -116,19 +119,21 @@ def test_a_layout_does_not_give_the_truth_away():
 def test_trials_lie_on_intact_pixels_and_are_like_the_holes(seed, grow):
     rng = np.random.default_rng(seed)
     mask = np.any([ball(SHAPE, rng.uniform(0, 144, 2), rng.uniform(1, 5)) for _ in range(6)], axis=0)
-    image, found = np.where(rng.random(SHAPE) < 0.001, np.nan, NOISE), []
-    with pytest.MonkeyPatch.context() as patch:
-        fill = trials.fill_trial
-        patch.setattr(
-            trials, "fill_trial", lambda one, *rest: found.append(one[np.s_[0:144, 0:144]]) or fill(one, *rest)
-        )
+    image = np.where(rng.random(SHAPE) < 0.001, np.nan, NOISE)
+    with watching_trials() as found:
         real = texsynth.validate(image, mask, grow=grow, rng=seed, trials=4, quality="fast").result.synthetic
     assert not np.any(np.array(found) & (ndimage.binary_dilation(real) | np.isnan(image)))
     assert np.mean(found) == pytest.approx(real.mean(), rel=0.1)
 
 
-def test_a_dead_column_is_tried_as_a_column(trial_masks):
-    texsynth.validate(NOISE, np.indices(SHAPE)[1] == 70)
+def test_crowded_holes_find_room():
+    mask = ndimage.binary_dilation(np.random.default_rng(0).random(SHAPE) < 0.022, np.ones((2, 3)))
+    assert texsynth.validate(NOISE, mask, blend=False, trials=3).rms_error == pytest.approx(5 * 2**0.5, rel=0.1)
+
+
+def test_a_dead_column_is_tried_as_a_column():
+    with watching_trials() as trial_masks:
+        texsynth.validate(NOISE, np.indices(SHAPE)[1] == 70)
     assert [mask.all(axis=0).sum() for mask in trial_masks] == [1] * 6
 
 

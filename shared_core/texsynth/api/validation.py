@@ -1,17 +1,20 @@
 """The function that says how far a fill can be trusted."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from texsynth.api.call import Call, ChannelAxis, ProgressCallback, Seed, Sources
 from texsynth.api.inpainting import inpaint
 from texsynth.core.axes import as_array, is_lazy
 from texsynth.core.errors import TexsynthError
+from texsynth.core.masked_arrays import revealed_in_holes
 from texsynth.core.options import Method
 from texsynth.core.sources import listed
-from texsynth.recovery.options import recovery_arguments
+from texsynth.core.time_axis import in_image, in_shape, time_first
 from texsynth.validation.result import Validation
 
 
@@ -48,8 +51,7 @@ def validate(
     Parameters
     ----------
     image, mask : array
-        As for `inpaint`, whose other arguments this function takes too. It refuses `time_axis`, `per_channel` and
-        shots of the same scene, whose fills it cannot check.
+        As for `inpaint`, whose other arguments this function takes too.
     measure : callable, optional
         Takes an image, and gives a number or an array of them: a count, a flux, a phase's share. It is called once for
         the fill and once for each trial, with a Dask array if the image is one.
@@ -84,20 +86,16 @@ def validate(
     """
     from texsynth.inpainting.fill_loop import Inputs
     from texsynth.inpainting.planning import checked_params
+    from texsynth.recovery.job import late_time, with_time_first
     from texsynth.validation import job
+    from texsynth.validation.filler import Filler
 
     count, lazy = job.TRIALS.checked(trials), is_lazy(image)
     if measure is not None and not callable(measure):
         raise TexsynthError(f"measure is {measure!r:.60}, but must be a function that takes an image.")
-    if recovery_arguments(listed(sources, takes_shots=True), time_axis, per_channel):
-        raise TexsynthError(
-            "validate checks fills that are made up, not those from other frames, shots or channels. Leave out "
-            "time_axis, same_scene and per_channel, or inpaint a mask of your own on intact data and compare."
-        )
-    pixels = as_array(image, "The image", keep_lazy=True)
-    call = Call(
-        "inpaint", pixels, method, quality, channel_axis, channels, spatial_dims, spacing, rng, progress, threads
-    )
+    pixels = as_array(revealed_in_holes(image, mask), "The image", keep_lazy=True)
+    described = channel_axis, channels, spatial_dims, spacing
+    call = Call("inpaint", pixels, method, quality, *described, rng, progress, threads, time_axis)
     labels = call.are_labels(pixels, labels)
     with call.running() as run:
         filling, trying = run.part(0, 1 / (count + 1)), run.part(1 / (count + 1), 1)
@@ -111,6 +109,8 @@ def validate(
             blend=blend,
             layout=layout,
             labels=labels,
+            time_axis=time_axis,
+            per_channel=per_channel,
             method=call.method,
             quality=quality,
             channel_axis=channel_axis,
@@ -121,13 +121,27 @@ def validate(
             progress=lambda told: filling.report(0 if lazy else told.fraction, "Filling"),
             threads=threads,
         )
-        maps = [None if one is None else as_array(one, "", keep_lazy=lazy) for one in (source_mask, layout)]
-        inputs = Inputs(pixels, as_array(mask, "The mask", keep_lazy=lazy), *maps)
-        params = checked_params(
-            call.axes, call.method, run, pixels.dtype, listed(sources), grow, tileable, blend, maps[1], labels=labels
+        inputs = Inputs(
+            pixels,
+            as_array(mask, "The mask", keep_lazy=lazy, is_mask=True),
+            None if source_mask is None else as_array(source_mask, "source_mask", keep_lazy=lazy, is_mask=True),
+            None if layout is None else as_array(layout, "The layout", keep_lazy=lazy),
         )
-        fills = job.fills_of(result.image, inputs, params, filling)
-        measurement = measure and job.Measurement(measure, pixels, fills, call.axes)
-        findings = job.check(fills, inputs, params, trying, count, measurement)
+        axes, time = call.axes, None if time_axis is None else in_shape(call.axes, time_axis)
+        late = late_time(axes, time)
+        late_in_image = in_image(axes, late) if late else 0
+        if late:
+            inputs, axes, time = with_time_first(inputs, axes, late, per_channel), time_first(axes, late), 0
+        others = listed(sources, takes_shots=True)
+        params = checked_params(
+            axes, call.method, run, pixels.dtype, others, grow, tileable, blend, inputs.layout, labels=labels
+        )
+        filler = Filler(inputs, params, time, per_channel)
+        fills, measurement = filler.real(filling, result.image), None
+        if measure:
+            measurement = job.Measurement(
+                lambda one: measure(np.moveaxis(one, 0, late_in_image)), inputs.image, fills, axes
+            )
+        findings = job.check(filler, fills, trying, count, measurement)
         run.finish(result.image)
-    return Validation(result, findings)
+    return Validation(result, replace(findings, time_in_image=late_in_image, time_in_map=late))

@@ -30,7 +30,7 @@ def run(args: Namespace, watch: Watch) -> int:
     job = Job.read(task, lambda progress: watch.report(progress.fraction, progress.stage))
     if "T" in job.image.axes and not task.spatial_dims:
         log.info("This checks each frame filled by itself, as by inpaint --time-axis none.")
-    validation = texsynth.validate(job.pixels, mask_of(job), **fill_arguments(job), trials=args.trials)
+    validation = texsynth.validate(**fill_arguments(job, mask_of(job)), trials=args.trials)
     findings = validation._findings
     with ExitStack() as drafts:
         if args.picture:

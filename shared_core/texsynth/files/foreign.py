@@ -55,7 +55,6 @@ _KNOWN: list[tuple[str, str, tuple[str, ...], tuple[tuple[int, bytes], ...]]] = 
     ("a MATLAB file", "Save the array with imwrite as TIFF", (".mat",), ((0, b"MATLAB"),)),
     ("an HDF5 file", "Save one data set as .npy, with h5py and numpy.save", (".h5", ".hdf5"), ((0, b"\x89HDF"),)),
     ("an archive of NumPy arrays", "Save one array as .npy, with numpy.save", (".npz",), ()),
-    ("a FITS file", "Open it in Fiji, and save it as TIFF", (".fits", ".fit", ".fts"), ((0, b"SIMPLE  ="),)),
     ("a JPEG XL picture", "Convert it with: djxl IN OUT.png", (".jxl",), ((0, b"\xff\x0a"), (4, b"JXL "))),
     ("a JPEG XR picture", "Convert it with: JxrDecApp -i IN -o OUT.tif", (".jxr", ".wdp"), ((0, b"II\xbc"),)),
     ("a Photoshop document", _EDITOR, (".psd", ".psb"), ((0, b"8BPS"),)),

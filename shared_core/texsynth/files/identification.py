@@ -171,6 +171,17 @@ FORMATS = (
         overlay=".mgz",
     ),
     Format(
+        name="fits",
+        title="FITS",
+        extensions=(".fits", ".fit", ".fts", ".fits.gz"),
+        codec="fits",
+        signature=_at(0, b"SIMPLE  ="),
+        limits=Limits(),
+        gzipped=True,
+        extra="science",
+        overlay=".fits",
+    ),
+    Format(
         name="nrrd",
         title="NRRD",
         extensions=(".seg.nrrd", ".nrrd", ".nhdr"),

@@ -40,26 +40,39 @@ def inpaint(
     per_channel: bool = False,
 ) -> Outcome:
     """`assemble` makes the result of the image and its repairs. `time_axis` has been checked."""
-    time = None if time_axis is None else in_shape(axes, time_axis)
-    is_late = time is not None and time >= len(axes.planes)
-    given, late = axes, time or 0
-    if is_late:  # the engine's planes come before space
-
-        def moved(array: Any, has_channels: bool) -> Any:
-            if array is None or array.ndim < (image.ndim if has_channels else len(given.shape)):
-                return array
-            return np.moveaxis(array, in_image(given, late) if has_channels else late, 0)
-
-        mask, source_mask, layout = moved(mask, per_channel), moved(source_mask, False), moved(layout, True)
-        image, axes, time = moved(image, True), time_first(axes, late), 0
+    given, time = axes, None if time_axis is None else in_shape(axes, time_axis)
+    late = late_time(axes, time)
+    inputs = Inputs(image, mask, source_mask, layout)
+    if late:
+        inputs, axes, time = with_time_first(inputs, axes, late, per_channel), time_first(axes, late), 0
+    image, layout = inputs.image, inputs.layout
     params = checked_params(axes, method, run, image.dtype, sources, grow, tileable, blend, layout, labels=labels)
     recovery = Recovery(params, time, per_channel)
     if not is_lazy(image):
         job.require_room_for_result(image)
-        run.show(lambda: _image_as_given(job.pasted(image, axes, recovery.so_far()), given, late if is_late else 0))
-    repairs = recovery.run(Inputs(image, mask, source_mask, layout), run)
+        run.show(lambda: _image_as_given(job.pasted(image, axes, recovery.so_far()), given, late))
+    repairs = recovery.run(inputs, run)
     outcome = replace(assemble(image, repairs, params), record=recovery.record)
-    return _as_given(outcome, given, late) if is_late else outcome
+    return _as_given(outcome, given, late) if late else outcome
+
+
+def late_time(axes: Axes, time: int | None) -> int:
+    """The time axis if it must be moved to the front, since the engine's planes come before space; otherwise 0."""
+    return time if time is not None and time >= len(axes.planes) else 0
+
+
+def with_time_first(inputs: Inputs, axes: Axes, time: int, per_channel: bool) -> Inputs:
+    def moved(array: Any, has_channels: bool) -> Any:
+        if array is None or array.ndim < len(inputs.image.shape if has_channels else axes.shape):
+            return array
+        return np.moveaxis(array, in_image(axes, time) if has_channels else time, 0)
+
+    return Inputs(
+        moved(inputs.image, True),
+        moved(inputs.mask, per_channel),
+        moved(inputs.source_mask, False),
+        moved(inputs.layout, True),
+    )
 
 
 def _image_as_given(image: Any, axes: Axes, time: int) -> Any:

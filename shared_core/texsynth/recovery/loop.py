@@ -36,6 +36,7 @@ class Recovery:
     params: InpaintParams
     time_axis: int | None  # among the axes of the planes
     per_channel: bool
+    logs_notes: bool = True
     done: list[Repair] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -127,7 +128,8 @@ class Recovery:
 
     def _note(self, sentence: str) -> None:
         self.notes.append(sentence)
-        log.warning("%s", sentence)
+        if self.logs_notes:
+            log.warning("%s", sentence)
 
 
 def _plane_repairs(planes: Planes, plane: Plane, aligned: list[AlignedShot], run: Run) -> Iterator[Repair]:

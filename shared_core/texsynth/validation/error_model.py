@@ -7,7 +7,7 @@ fits badly gives wide intervals, not wrong ones.
 
 import numpy as np
 
-from texsynth.validation.predictors import COUNT, DEPTH
+from texsynth.validation.predictors import COUNT, DEPTH, RECOVERED
 
 FLOOR = 0.1  # of the mean error; it is added before a logarithm is taken, so that zeros do not dominate
 # Ridge penalties for each sample, on the predictors and on their products; and both grow, where samples are few, by
@@ -47,11 +47,11 @@ class ErrorModel:
 
     def expected(self, scales: np.ndarray) -> np.ndarray:
         """The mean error of the trials' pixels that had about this scale."""
-        return np.interp(scales, *self._means)
+        return np.where(scales == 0, 0, np.interp(scales, *self._means))
 
     def _logarithms(self, predictors: np.ndarray) -> np.ndarray:
         logs = np.log(predictors / self._unit + FLOOR)
-        logs[:, DEPTH] = np.log(predictors[:, DEPTH])
+        logs[:, DEPTH], logs[:, RECOVERED] = np.log(predictors[:, DEPTH]), predictors[:, RECOVERED]
         return logs
 
     def _terms(self, predictors: np.ndarray) -> np.ndarray:
@@ -63,5 +63,7 @@ class ErrorModel:
 
 def _ridge_solution(gram: np.ndarray, moment: np.ndarray) -> np.ndarray:
     penalties = gram[0, 0] * np.repeat([0, RIDGE, PRODUCT_RIDGE], [1, COUNT, len(_PAIRS[0])])
-    penalties[1:] += PRIOR_SAMPLES
+    penalties += np.repeat(
+        [1e-9, PRIOR_SAMPLES], [1, len(gram) - 1]
+    )  # the first only keeps it solvable without samples
     return np.linalg.solve(gram + np.diag(penalties), moment)

@@ -21,7 +21,7 @@ class Estimate:
 class Tally:
     """Sums over the pixels of one trial, by channel."""
 
-    pixels: int = 0
+    pixels: Any = 0
     errors: Any = 0
     squared_errors: Any = 0
     roughness: Any = 0  # of the truth and of the fill
@@ -29,7 +29,7 @@ class Tally:
 
     def add(self, scene: Scene) -> None:
         errors = scene.errors()
-        self.pixels += len(errors)
+        self.pixels += scene.marked.sum(axis=0)
         self.errors += errors.sum(axis=0)
         self.squared_errors += np.square(errors).sum(axis=0)
         self.roughness += scene.roughness()
@@ -87,7 +87,7 @@ def pooled(
 
 
 def _pixels(tallies: list[Tally]) -> np.ndarray:
-    return np.array([[one.pixels] for one in tallies])
+    return np.array([one.pixels for one in tallies])
 
 
 def _label_counts(values: np.ndarray) -> dict[tuple[Any, ...], int]:

@@ -20,6 +20,8 @@ from texsynth.validation.predictors import MARGIN, predictors
 class Filled:
     window: HoleWindow
     values: np.ndarray  # (N, C), for the pixels of its own holes in C order
+    marked: np.ndarray | None = None  # (N, C): which channels were filled, unless all were
+    recovered: np.ndarray | None = None  # (N,): which were seen in another frame or shot
 
     @property
     def filled(self) -> np.ndarray:
@@ -39,6 +41,8 @@ class Scene:
     after: np.ndarray
     hole: np.ndarray
     known: np.ndarray
+    marked: np.ndarray  # as `Filled` has them, for the hole's pixels
+    recovered: np.ndarray
     spacing: tuple[float, ...]
     labels: bool
 
@@ -50,7 +54,10 @@ class Scene:
         after = np.array(before, order="C")
         after.reshape(-1, after.shape[-1])[np.flatnonzero(own)] = fill.values
         known = usable(before, axes.channels) & ~painted(hole.masked, box)
-        return cls(before, after, own, np.ascontiguousarray(known), axes.spacing, labels)
+        count = len(fill.values)
+        marked = np.ones((count, 1), bool) if fill.marked is None else fill.marked
+        recovered = np.zeros(count, bool) if fill.recovered is None else fill.recovered
+        return cls(before, after, own, np.ascontiguousarray(known), marked, recovered, axes.spacing, labels)
 
     @cached_property
     def numbers(self) -> tuple[np.ndarray, np.ndarray]:
@@ -81,16 +88,29 @@ class Scene:
         """
         sums, readable = np.zeros((2, self.numbers[0].shape[-1])), self.known | self.hole
         for step in np.eye(3, dtype=int):
-            here = self.places[(self.places + step < self.hole.shape).all(axis=1)]
-            here = here[readable[tuple((here + step).T)]]
+            pairs = np.flatnonzero((self.places + step < self.hole.shape).all(axis=1))
+            pairs = pairs[readable[tuple((self.places[pairs] + step).T)]]
+            here = self.places[pairs]
             for total, numbers in zip(sums, self.numbers, strict=True):
                 steps = numbers[tuple((here + step).T)].astype(float) - numbers[tuple(here.T)]
-                total += np.count_nonzero(steps, axis=0) if self.labels else np.square(steps).sum(axis=0)
+                total += (
+                    np.count_nonzero(steps, axis=0)
+                    if self.labels
+                    else np.square(steps).sum(axis=0, where=self.marked[pairs])
+                )
         return sums
 
     def predictors(self, chosen: slice) -> np.ndarray:
         places = np.ascontiguousarray(self.places[chosen])
-        return predictors(self._floats, self.known, self.known | self.hole, places, self.spacing, labels=self.labels)
+        return predictors(
+            self._floats,
+            self.known,
+            self.known | self.hole,
+            places,
+            self.recovered[chosen],
+            self.spacing,
+            labels=self.labels,
+        )
 
 
 def pasted(image: Any, axes: Axes, fills: list[Filled]) -> Any:

@@ -1,5 +1,6 @@
 """What the trials have shown."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -46,10 +47,13 @@ class Findings:
     estimates: dict[str, Estimate]  # by the names that `Validation` has for them
     label: tuple[Any, ...] | None  # for labels, the one whose share changed most
     notes: list[str]  # how the trials differed from the fill
-    models: list[ErrorModel]  # one for each channel
+    models: list[ErrorModel | None]  # one for each channel
     scales: list[Filled]  # of the real holes' pixels
     examples: list[Example]
     pairs: np.ndarray  # (2, N, C): the truth and the fill at some of the trials' pixels
+    # Where the user has a time axis that `axes` have in front: among the image's axes, and without the channels'.
+    time_in_image: int = 0
+    time_in_map: int = 0
 
     def half_widths(self, level: float) -> list[Filled]:
         if self.label is not None:
@@ -67,12 +71,12 @@ class Findings:
         axes = self.axes if self.label is None else replace(self.axes, channel_axis=None, channel_count=1)
         real = working_float(like.dtype)
         zeros = np.zeros_like(like, dtype=real) if is_lazy(like) else np.broadcast_to(real(0), like.shape)
-        return pasted(zeros, axes, values)
+        time = self.time_in_image if self.label is None else self.time_in_map
+        return np.moveaxis(pasted(np.moveaxis(zeros, time, 0), axes, values), 0, time)
 
-    def _by_channel(self, function: Any) -> list[Filled]:
-        return [
-            Filled(
-                one.window, np.column_stack([function(*pair) for pair in zip(self.models, one.values.T, strict=True)])
-            )
-            for one in self.scales
-        ]
+    def _by_channel(self, function: Callable[[ErrorModel, np.ndarray], np.ndarray]) -> list[Filled]:
+        def converted(scales: np.ndarray) -> np.ndarray:
+            channels = zip(self.models, scales.T, strict=True)
+            return np.column_stack([function(model, own) if model else own for model, own in channels])
+
+        return [Filled(one.window, converted(one.values)) for one in self.scales]

@@ -3,26 +3,21 @@
 import heapq
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from texsynth.core.axes import Axes, is_lazy
+from texsynth.core.axes import Axes
 from texsynth.core.blas import one_blas_thread
 from texsynth.core.errors import TexsynthError
 from texsynth.core.options import Option
 from texsynth.core.run import Run
 from texsynth.inpainting.errors import NoSourceError
-from texsynth.inpainting.fill_loop import Immediate, Inputs, fill_windows
-from texsynth.inpainting.options import Correspondence
-from texsynth.inpainting.planning import plan
-from texsynth.inpainting.repair import InpaintParams
-from texsynth.inpainting.runs import painted
 from texsynth.validation import figures, trials
 from texsynth.validation.error_model import ErrorModel
 from texsynth.validation.figures import Estimate, Tally
-from texsynth.validation.fills import Filled, Scene, pasted, read
+from texsynth.validation.filler import Filler
+from texsynth.validation.fills import Filled, Scene, pasted
 from texsynth.validation.findings import Example, Findings
 
 TRIALS = Option("trials", int, 6, "How many times the holes are laid on intact data.", low=3, high=1000)
@@ -34,36 +29,21 @@ _LAYING, _FORETELLING = 0.04, 0.96  # where the trials begin and end, in the pro
 Measure = Callable[[Any], Any]
 
 
-def fills_of(result: Any, inputs: Inputs, params: InpaintParams, run: Run) -> list[Filled]:
-    """The new pixels of an inpainted array. A lazy one would fill all of a chunk's holes for each that is read."""
-    windows = plan(inputs, params, run.part(0, 0))
-    if is_lazy(result):
-        repairs = fill_windows(windows, inputs, params, Immediate(params), run)
-        return [Filled(done.window, done.values) for done in repairs]
-    holes = [(window, painted(window.hole.own, window.hole.box)) for window in windows]
-    return [Filled(one, read(result, params.axes, one.plane, one.hole.box)[own]) for one, own in holes]
-
-
 def check(
-    fills: list[Filled],
-    inputs: Inputs,
-    params: InpaintParams,
-    run: Run,
-    count: int = TRIALS.default,
-    measurement: "Measurement | None" = None,
+    filler: Filler, fills: list[Filled], run: Run, count: int = TRIALS.default, measurement: "Measurement | None" = None
 ) -> Findings:
-    """`fills` are what these inputs and parameters gave."""
+    """`fills` are the filler's real ones."""
     if not fills:
         raise TexsynthError("The mask marks nothing, so there is no fill to check.")
-    axes, real = params.axes, trials.filled_mask(fills, params.axes)
-    masks = trials.lay_trials(inputs.image, fills, real, params, count, run.part(0, _LAYING))
-    independent = trials.independent_trials(masks)
-    blind, notes = _without_hints(params)
-    record = _TrialRecord(stride=math.ceil(sum(mask.size for mask in masks) / _MODEL_SAMPLES))
-    for number, mask in enumerate(masks):
-        part = run.part(_LAYING, _FORETELLING).part(number / len(masks), (number + 1) / len(masks))
+    inputs, params, axes = filler.inputs, filler.params, filler.params.axes
+    real = trials.filled_mask(fills, axes)
+    laid = trials.lay_trials(filler, fills, real, count, run.part(0, _LAYING))
+    independent = trials.independent_trials(laid)
+    record = _TrialRecord(stride=math.ceil(sum(trial.mask.size for trial in laid) / _MODEL_SAMPLES))
+    for number, trial in enumerate(laid):
+        part = run.part(_LAYING, _FORETELLING).part(number / len(laid), (number + 1) / len(laid))
         try:
-            made = trials.fill_trial(mask, real, replace(inputs, layout=None), blind, part)
+            made = filler.trial(trial, real, part)
         except NoSourceError:
             raise trials.TooLittleDataError("the trial holes leave nothing to copy from") from None
         record.begin_trial()
@@ -71,7 +51,7 @@ def check(
             part.report(1)
             record.add(Scene.of(one, inputs.image, axes, labels=params.labels))
         if measurement:
-            measurement.add(made, real.size / mask.size)
+            measurement.add(made, real.size / trial.mask.size)
 
     with one_blas_thread():
         models, last = record.models(), run.part(_FORETELLING, 1)
@@ -91,11 +71,11 @@ def check(
         method=params.method.name,
         seed=run.seed,
         filled_pixels=real.size,
-        trials=len(masks),
-        trial_pixels=sum(one.pixels for one in record.tallies),
+        trials=len(laid),
+        trial_pixels=sum(trial.mask.size for trial in laid),
         estimates=estimates | (measurement.estimates(independent) if measurement else {}),
         label=label,
-        notes=notes,
+        notes=filler.notes,
         models=models,
         scales=scales,
         examples=record.examples,
@@ -160,35 +140,30 @@ class _TrialRecord:
         self._seen += len(scene.places)
         self.tallies[-1].add(scene)
         self._predictors[-1].append(scene.predictors(chosen))
-        self._errors[-1].append(np.abs(scene.errors()[chosen]))
+        self._errors[-1].append(np.where(scene.marked, np.abs(scene.errors()), np.nan)[chosen])
         self.pairs.append(np.stack([side[tuple(scene.places[chosen].T)] for side in (scene.before, scene.after)]))
         self.examples = heapq.nlargest(_EXAMPLES, [*self.examples, Example.of(scene)], key=lambda one: one.size)
 
-    def models(self) -> list[ErrorModel]:
+    def models(self) -> list[ErrorModel | None]:
+        """None for a channel that no trial has filled."""
         predictors, errors = ([np.concatenate(trial) for trial in kept] for kept in (self._predictors, self._errors))
-        return [
-            ErrorModel([trial[:, channel] for trial in predictors], [trial[:, channel] for trial in errors])
-            for channel in range(errors[0].shape[1])
-        ]
+        models = []
+        for channel in range(errors[0].shape[1]):
+            filled = [~np.isnan(trial[:, channel]) for trial in errors]
+            samples = (
+                [one[own, channel] for one, own in zip(kept, filled, strict=True)] for kept in (predictors, errors)
+            )
+            models.append(ErrorModel(*samples) if any(map(np.any, filled)) else None)
+        return models
 
 
-def _without_hints(params: InpaintParams) -> tuple[InpaintParams, list[str]]:
-    """The parameters of a trial. Its holes are grown already, and nothing may tell it what they hide."""
-    method, notes = params.method, []
-    if params.layout:
-        notes.append("The trials had no layout, so they do not show what yours adds or spoils.")
-    if isinstance(method, Correspondence) and method.start == "image":
-        method = replace(method, start="smooth")
-        notes.append("The trials started from a smooth fill, since what lies under their masks is the truth.")
-    return replace(params, method=method, layout=None, rules=replace(params.rules, grow=0)), notes
-
-
-def _scales(scene: Scene, models: list[ErrorModel], run: Run) -> np.ndarray:
+def _scales(scene: Scene, models: list[ErrorModel | None], run: Run) -> np.ndarray:
+    """0 where a channel is not filled, and NaN where no trial says anything of it."""
     scales = np.empty((len(scene.places), len(models)), np.float32)
     for start in range(0, len(scales), _AT_ONCE):
         run.report(start / len(scales), "Foretelling the errors")
         chosen = slice(start, start + _AT_ONCE)
         predictors = scene.predictors(chosen)
         for channel, model in enumerate(models):
-            scales[chosen, channel] = model.scales(predictors[:, channel])
-    return scales
+            scales[chosen, channel] = model.scales(predictors[:, channel]) if model else np.nan
+    return np.where(scene.marked, scales, 0)

@@ -9,16 +9,17 @@ import numpy as np
 from texsynth.core.boxes import Box, corner, widened
 from texsynth.core.kernels import kernel
 from texsynth.core.morphology import dilate
-from texsynth.inpainting.runs import Runs, components, painted, run_bounds, runs_of
+from texsynth.inpainting.runs import Runs, components, painted, run_bounds
 from texsynth.inpainting.windows import WindowRules
 
 GAP = 2  # pixels between a copy and any other hole, so that it has a rim of its own
+CROWDED = 0.25  # where holes and their gaps take more of the picture than this, copies need only not touch them
 DISTANCE = 0.5, 2.0  # between a hole and its copy, in the hole's widths
 SCATTER = 8  # pixels more at most, so that even a speck's copies fall on different data
 FURTHEST = 2.0  # times all that, by the last attempt
 ATTEMPTS = 40
 CHOICES = 4  # of so many places that fit, a copy takes the one whose rim is most like the hole's
-LEAST_KEPT = 0.75  # of a hole that fits nowhere whole, as a long scratch may not
+LEAST_KEPT = 2 / 3  # of a hole that fits nowhere whole, as a long scratch may not
 _MOST_DRAWS = 61  # further holes use the same random numbers again
 
 
@@ -71,26 +72,28 @@ class Site:
     def __init__(self, shapes: Shapes, intact: np.ndarray, holes: np.ndarray, tone: np.ndarray) -> None:
         """All are over the shapes' box. `tone` is what rims are compared by."""
         self._shapes, rules = shapes, shapes.rules
-        self._gap = np.array(
-            [max(int(GAP / size), 1) * (n > 1) for size, n in zip(rules.spacing, rules.shape, strict=True)]
-        )
+        extends = np.greater(rules.shape, 1)
+        self._gap = np.maximum(GAP // np.array(rules.spacing), 1).astype(np.int64) * extends
+        if dilate(holes, tuple(self._gap)).mean() > CROWDED:
+            self._gap = extends.astype(np.int64)
         self._free = intact & ~dilate(holes, tuple(self._gap))
         self._tone = np.where(intact & ~holes, tone, np.nan).astype(np.float32, order="C")
         self._rims = Points(*_rims(*shapes.pixels, self._gap, np.ascontiguousarray(holes)))
 
-    def lay(self, taken: np.ndarray, rng: np.random.Generator, *, alike: bool) -> tuple[Runs, np.ndarray]:
-        """One copy of each hole, clear of those that are `taken`, and which of the holes found a place.
+    def lay(self, taken: np.ndarray, rng: np.random.Generator, *, alike: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Lay one copy of each hole, clear of those that are `taken`.
 
+        Returns which of the shapes' pixels lies at each place, or -1, and which of the holes found a place.
         If `alike`, holes of one size move by the same offset wherever that fits.
         """
-        shapes, laid = self._shapes, np.zeros(taken.shape, bool)
+        shapes, laid = self._shapes, np.full(taken.shape, -1, np.int32)
         free = np.ascontiguousarray(self._free & ~dilate(taken, tuple(self._gap)))
         draws = _draws(rng, 1 if alike else min(len(shapes.widths), _MOST_DRAWS), shapes.rules)
         moves = Moves(draws, shapes.widths, shapes.at_edge, np.array(shapes.rules.spacing))
         largest_first = np.argsort(-shapes.sizes, kind="stable")
         choices = 1 if alike else CHOICES
         placed = _lay(*shapes.pixels, *self._rims, moves, largest_first, choices, self._tone, free, laid)
-        return runs_of(laid, corner(shapes.box)), placed
+        return laid, placed
 
 
 def _draws(rng: np.random.Generator, sets: int, rules: WindowRules) -> np.ndarray:
@@ -201,5 +204,5 @@ def _lay(
             place = pixels[at] if at < len(pixels) else rim[at - len(pixels)]
             z, y, x = place[0] + dz, place[1] + dy, place[2] + dx
             if _is_inside(z, y, x, free.shape) and free[z, y, x]:
-                laid[z, y, x], free[z, y, x] = at < len(pixels), False
+                laid[z, y, x], free[z, y, x] = starts[hole] + at if at < len(pixels) else -1, False
     return placed

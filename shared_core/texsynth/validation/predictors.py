@@ -15,7 +15,7 @@ RINGS = 1.0, 2.5, 5.0, 12.0  # their radii, in the finest pixels
 BEHIND_THE_RIM = 1, 3, 7  # steps along a ray, past its end, at which roughness is measured
 MARGIN = 12  # pixels around a hole that are looked at
 RAYS = 16  # in a flat picture
-DEPTH, MISFIT, SPREAD, OFFSET, RIM_ROUGHNESS, FAR_ROUGHNESS, FIRST_RING = range(7)
+RECOVERED, DEPTH, MISFIT, SPREAD, OFFSET, RIM_ROUGHNESS, FAR_ROUGHNESS, FIRST_RING = range(8)
 COUNT = FIRST_RING + 2 * len(RINGS)
 
 
@@ -24,16 +24,18 @@ def predictors(
     known: np.ndarray,
     readable: np.ndarray,
     places: np.ndarray,
+    recovered: np.ndarray,
     spacing: tuple[float, ...],
     *,
     labels: bool,
 ) -> np.ndarray:
-    """(N, C, COUNT), for (N, 3) places in float64 pixels. All but the depth are in the pixels' unit.
+    """(N, C, COUNT), for (N, 3) places in float64 pixels. From the misfit on, they are in the pixels' unit.
 
     `readable` is what is `known` or filled. Two labels differ by 1, or not at all.
     """
     found = np.zeros((len(places), pixels.shape[-1], COUNT))
     _measure(pixels, known, readable, places, _directions(len(pixels) > 1) / spacing, labels, found)
+    found[..., RECOVERED] = recovered[:, None]
     return found
 
 

@@ -17,16 +17,6 @@ WITH = "a registered scan, to be filled from the same places into a file of its 
 def _add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("images", nargs="+", type=Path, metavar="IMAGE", help=BATCH)
     add_fill_flags(parser)
-    recovering = parser.add_argument_group("recovering what was hidden")
-    recovering.add_argument(
-        "--same-scene", **FILES, help="another shot of the scene, to align and fill from; repeatable"
-    )
-    recovering.add_argument(
-        "--time-axis",
-        metavar="AXIS",
-        help=f"take hidden pixels from other frames along this axis: its letter, its number from 0, or {NO_TIME}; "
-        "default: T, if the file has one and --spatial-dims is not given",
-    )
     looking = parser.add_argument_group("looking first")
     looking.add_argument("--dry-run", **SWITCH, help="read and check all, but neither fill nor write OUT")
     looking.add_argument("--preview", **FILE, help="save a picture of the mask's outline; a folder for a batch")
@@ -67,9 +57,22 @@ def add_fill_flags(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="--no-blend makes each filled pixel an exact copy; it is the default for palettes",
     )
+    filling.add_argument(
+        "--lesions", **SWITCH, help="for a brain scan: take in the lesions' rims, and copy only the tissue around them"
+    )
     filling.add_argument("--with", **FILES, help=WITH)
     flags.add_labels(filling)
     flags.add_tiling(filling)
+    recovering = parser.add_argument_group("recovering what was hidden")
+    recovering.add_argument(
+        "--same-scene", **FILES, help="another shot of the scene, to align and fill from; repeatable"
+    )
+    recovering.add_argument(
+        "--time-axis",
+        metavar="AXIS",
+        help=f"take hidden pixels from other frames along this axis: its letter, its number from 0, or {NO_TIME}; "
+        "default: T, if the file has one and --spatial-dims is not given",
+    )
 
 
 COMMAND = Command(

@@ -30,26 +30,27 @@ def run(job: Job) -> tuple[Picture, Result]:
 
 
 def fill(job: Job, mask: Any) -> tuple[Picture, Result]:
-    job, time_axis = recovering.as_series(job)
-    arguments, shots, narrowed = fill_arguments(job), recovering.shots(job), recovering.by_channel(job, mask)
-    arguments |= {
-        "sources": [*arguments["sources"], *shots],
-        "time_axis": time_axis,
-        "per_channel": narrowed is not None,
-    }
-    result = texsynth.inpaint(job.pixels, mask if narrowed is None else narrowed, **arguments)
-    if shots or time_axis is not None:
-        recovering.report(result, is_series=not shots)
+    arguments = fill_arguments(job, mask)
+    result = texsynth.inpaint(**arguments)
+    if job.task.same_scene or arguments["time_axis"] is not None:
+        recovering.report(result, is_series=not job.task.same_scene)
     if job.companions:
         return companions.unstacked(result.image, [job.image])[0], result
     return replace(job.image, pixels=result.image), result
 
 
-def fill_arguments(job: Job) -> dict[str, Any]:
+def fill_arguments(job: Job, mask: Any) -> dict[str, Any]:
+    """Those of `texsynth.inpaint`, which `texsynth.validate` takes too."""
+    job, time_axis = recovering.as_series(job)
     task, image = job.task, job.image
-    return dict(
+    narrowed = None if task.lesions else recovering.by_channel(job, mask)
+    arguments = dict(
+        image=job.pixels,
+        mask=mask if narrowed is None else narrowed,
+        time_axis=time_axis,
+        per_channel=narrowed is not None,
         source_mask=task.source_mask and masks.read_allowed(task.source_mask, image, task.mask_placement),
-        sources=job.sources(task.source, "--source"),
+        sources=[*job.sources(task.source, "--source"), *recovering.shots(job)],
         layout=task.layout and formats.read(task.layout).pixels,
         grow=task.grow or 0,
         tileable=job.tiled_axes() if task.tile_axes else bool(task.tileable),
@@ -57,6 +58,11 @@ def fill_arguments(job: Job) -> dict[str, Any]:
         labels=task.labels,
         **job.common_arguments(),
     )
+    if task.lesions:
+        from texsynth.cli import lesions  # SciPy's filters are slow to import
+
+        arguments |= lesions.arguments(job, mask)
+    return arguments
 
 
 def mask_of(job: Job) -> Any:
