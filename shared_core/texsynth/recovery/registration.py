@@ -16,7 +16,7 @@ from texsynth.core.kernels import kernel
 from texsynth.recovery.view import FINEST, MAD_TO_DEVIATION, View, masked_blur
 from texsynth.recovery.warp import Warp, cell, interpolated, share
 
-_LEAST_NODE_STEP, _LEAST_STRIDE = 16, 3  # pixels between nodes, and between samples
+_LEAST_NODE_STEP, _USUAL_STRIDE = 16, 3  # pixels between nodes, and between samples
 _STIFFNESS = 400.0  # bending costs this much, against one sample that is off by the noise
 _MOST_CELLS = {2: 14, 3: 5}  # along one axis, by the number of axes
 _SAMPLES_PER_STEP = {2: 8, 3: 5}
@@ -49,7 +49,7 @@ class Reference:
         # The wider a hole, the less the wiggles of its rim say of its middle.
         self.view, self.stiffness = view, stiffness * _STIFFNESS * (step / _LEAST_NODE_STEP) ** 4
         self.still = Warp.still(view.shape, np.maximum(step / np.array(view.spacing), 2))
-        stride = max(step / _SAMPLES_PER_STEP[dims], _LEAST_STRIDE)
+        stride = max(step / _SAMPLES_PER_STEP[dims], min(_USUAL_STRIDE, step / 5))
         self._strides = np.maximum(stride // np.array(view.spacing), 1).astype(int)
         self._samples: dict[float, Samples] = {}
 
@@ -240,7 +240,7 @@ def _penalties(
     def bands(matrix: sparse.csr_array) -> np.ndarray:
         layer = grid[1] * grid[2] if dims == 3 else grid[2]
         lower, entries = (
-            np.zeros((min(dims * (2 * layer + grid[2] + 2), matrix.shape[0]), matrix.shape[0])),
+            np.zeros((min(dims * (2 * layer + 1), matrix.shape[0]), matrix.shape[0])),
             sparse.tril(matrix),
         )
         np.add.at(lower, (entries.row - entries.col, entries.col), entries.data)

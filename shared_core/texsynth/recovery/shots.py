@@ -1,4 +1,4 @@
-"""Filling a hole from other shots of the same scene, each part from the first that agrees with the picture there."""
+"""Filling a hole from other shots of the same scene, each part from one that agrees with the picture there."""
 
 import itertools
 import math
@@ -62,6 +62,7 @@ def findings(site: Site, shots: list[AlignedShot], blend: bool, run: Run) -> Fin
         run.report(0, "Aligning the shots")
         if offer := _offer(site, shot):
             offers.append(offer)
+    offers.sort(key=lambda offer: np.count_nonzero(offer.intruded))  # so that there are few seams between shots
     for first, second in itertools.combinations(offers, 2):
         _settle(first, second)
     found = Findings.none(site)
@@ -106,7 +107,11 @@ def _offer(site: Site, shot: AlignedShot) -> _Offer | None:
     match = _best_match(site, rectified(part, to_part, site.view.shape))
     if match is None or not is_same_scene(match):
         return None
-    intruded, shown, places = site.surroundings.intruded(match), np.zeros_like(site.hole), match.warp(site.points)
+    intruded = site.surroundings.intruded(match)
+    if intruded.any():  # its edges have pulled at the warp
+        without = View(match.view.pixels, match.view.visible & ~intruded)
+        match = registered(match.reference, without, match.warp, _COARSE_TO_FINE) or match
+    shown, places = np.zeros_like(site.hole), match.warp(site.points)
     shown[site.hole] = _lands_on(visible, to_part, places) & _lands_on(shot.exemplar.allowed, to_shot, places)
     return _Offer(shot, to_shot, to_part, part, scale < 1 / _SAME_SIZE, match, shown & ~intruded, intruded)
 

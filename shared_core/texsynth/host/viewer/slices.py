@@ -12,7 +12,7 @@ from texsynth.core.version import __version__
 from texsynth.host.region import Region
 from texsynth.host.viewer.result_updates import Location
 from texsynth.host.viewer.updates import marks
-from texsynth.inpainting.slices import InterpolatedSlices, interpolate_slices, interpolated_slices
+from texsynth.recovery.slices import InterpolatedSlices, interpolate_slices, interpolated_slices
 
 __all__ = ["SliceUpdates", "interpolate_slices", "interpolated_slices"]
 

@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+
+from pictures import rms
+from recovery.scenes import filmed
+from texsynth.recovery.slices import interpolate_slices
+
+
+def test_a_lost_slice_follows_what_moves():
+    stack = filmed([(0, 0), (1, 3), (2, 6)], noise=0)
+    inner = np.s_[1, 10:-10, 10:-10]
+    rebuilt = interpolate_slices(stack * np.reshape([1, 0, 1], (3, 1, 1)), axis=0, start=1, stop=2)
+    assert rms(rebuilt[inner], stack[inner]) < rms(stack[::2].mean(axis=0)[inner[1:]], stack[inner]) / 5
+
+
+@pytest.mark.parametrize("shape", [(3, 1, 1), (3, 1, 40), (3, 9, 9), (3, 40, 40, 3)])
+def test_slices_with_nothing_to_follow_are_averaged(shape):
+    stack = np.ones(shape, np.uint8) * np.uint8([10, 0, 30]).reshape(3, *[1] * (len(shape) - 1))
+    assert (interpolate_slices(stack, axis=0, start=1, stop=2)[1] == 20).all()
+
+
+def test_neighbors_that_are_all_missing_give_a_missing_slice():
+    assert np.isnan(interpolate_slices(np.full((3, 40, 40), np.nan), axis=0, start=1, stop=2)).all()
