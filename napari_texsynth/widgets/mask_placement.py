@@ -78,4 +78,4 @@ class MaskPlacement:
     def _state(self, layer: Layer, image: Layer) -> tuple[Any, ...]:
         opened = hasattr(layer, "level_shapes") and is_as_opened(layer)
         place = to_world(self._viewer, image).tobytes()
-        return layer.unique_id, layer.name, opened, image.unique_id, place, self.choice.value
+        return id(layer), layer.name, opened, id(image), place, self.choice.value
