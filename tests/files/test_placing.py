@@ -168,6 +168,22 @@ def test_it_is_said_when_the_qform_is_followed(caplog):
     assert "That is where it lies by NIfTI's qform" in caplog.text
 
 
+@pytest.mark.parametrize("factor", [1000, 1e-3, 1e20])
+def test_voxels_of_an_absurd_size_are_no_position(factor, caplog):
+    image = in_patient("nii", "image", FLAW.T.astype(np.uint8), QFORM)
+    mask = in_patient("nrrd", "mask", FLAW.T.astype(np.uint8), np.diag([factor] * 3 + [1]) @ QFORM)
+    assert np.array_equal(laid(mask, image), FLAW)
+    assert "The two headers do not fit together" in caplog.text
+
+
+def test_an_nrrd_with_too_few_units_is_damaged():
+    nrrd.write(
+        "a.nrrd", FLAW.astype(np.uint8), {"space": "RAS", "space directions": np.eye(3), "space units": ["mm"] * 2}
+    )
+    with pytest.raises(TexsynthError, match="differ in length"):
+        formats.read(Path("a.nrrd"))
+
+
 def exr(name, plane, corner, display):
     library = pytest.importorskip("OpenEXR")
     low, first = np.array(corner, "i4"), np.zeros(2, "i4")

@@ -94,6 +94,9 @@ def _geometry(header: dict[str, Any], directions: list[np.ndarray]) -> dict[str,
         return units.pixel_size(dict(zip("XYZ", stated, strict=False)))
     signs = _TO_RAS.get(header.get("space", ""))
     names = header.get("space units") or ["mm" if signs else ""] * len(directions[0])
+    vectors = [*directions, header.get("space origin", directions[0])]
+    if any(len(vector) != (3 if signs else len(names)) for vector in [*vectors, names]):
+        raise TexsynthError("it is damaged (its directions, origin and units differ in length).")
     if unknown := [name for name in names if name and name not in units.LENGTHS]:
         log.warning("The NRRD's unit of length, %r, is not known. Its numbers are kept, without a unit.", unknown[0])
     unit = None if unknown else units.LENGTHS.get(names[0])

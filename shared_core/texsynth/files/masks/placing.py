@@ -25,6 +25,7 @@ VIEWS = (INDEX, IMAGEJ)  # those that need no header, and so apply to shapes
 FLAG = "--mask-placement"
 PLACEHOLDER = "It or its image has a placeholder for its position."
 _SAME = 0.01  # of a pixel; headers round their numbers
+_MOST_RESAMPLING = 500  # beyond this factor a header is damaged, or has microns for millimetres
 _UNRELATED, _PART, _WHOLE = range(3)
 
 
@@ -191,6 +192,9 @@ def _by_coordinates(mask: Location, image: Location, name: str) -> list[Placing]
             if np.abs(matrix[2, :2]).max() > _SAME:  # its planes are not the image's
                 continue
             matrix[2], matrix[:, 2] = np.eye(4)[2], np.eye(4)[2]
+        steps = np.linalg.svd(matrix[:3, :3], compute_uv=False)
+        if steps.max() > _MOST_RESAMPLING or steps.min() < 1 / _MOST_RESAMPLING:
+            continue
         found.append(_unbinned(Placing(mask, image, reading, matrix, depths)))
     return found
 
@@ -237,6 +241,8 @@ def _plausible(found: dict[str, Placing], mask: Location, image: Location) -> li
     def among(*names: str) -> list[Placing]:
         return [found[name] for name in names if name in found]
 
+    if HEADER not in found and mask.system is not None and mask.system == image.system:
+        return [replace(one, doubt="The two headers do not fit together.") for one in among(INDEX)]
     if HEADER not in found:
         return among(INDEX, IMAGEJ) if mask.conventions.saved_by_imagej else _with_imagej_in_mind(found)
     if mask.system != image.system or mask.system is None:  # a window
