@@ -292,7 +292,7 @@ class InpaintWidget(JobWidget):
         sentences += finished.newest.updates.notes
         if recovered := finished.newest.updates.recovered_count:
             where = "other frames" if "time_axis" in finished.spec.call.arguments else "another shot"
-            sentences.append(f"{counted(recovered, 'pixel')} of them came from {where}, measured there and not here.")
+            sentences.append(f"It recovered {counted(recovered, 'pixel')} from {where}.")
         if finished.pixels_back and not self.live.value:
             sentences.append(f"The mask no longer covers {counted(finished.pixels_back, 'pixel')}, now back as before.")
         if isinstance(mask, Layer) and (count := self._unfilled_slices(mask, finished)):

@@ -48,4 +48,4 @@ class SeriesRow:
     def remark(self) -> str:
         if self._is_one_frame:
             return f"To take hidden pixels from other frames, work on “{EVERY_SLICE}”."
-        return "Hidden pixels are taken from other frames." if self.arguments else ""
+        return "The frames are taken for a time series." if self.arguments else ""

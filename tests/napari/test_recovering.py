@@ -18,18 +18,18 @@ def opened(viewer, user, movie=MOVIE, **named):
 
 def test_a_layer_with_a_time_axis_is_a_series_and_says_so(viewer, user):
     widget = opened(viewer, user, axis_labels=("t", "y", "x"))
-    assert "taken from other frames" in user.status
+    assert "taken for a time series" in user.status
     user.run()
     user.press(widget.provenance.maps["synthetic pixels"])
     user.wait()
     expected = texsynth.inpaint(MOVIE, DUST, time_axis=0)
     np.testing.assert_array_equal(user.data("a inpainted"), expected.image)
     np.testing.assert_array_equal(user.data("a synthetic pixels"), expected.synthetic + 1 * expected.recovered)
-    assert f"{expected.recovered.sum()} pixels of them came from other frames" in user.status
+    assert f"recovered {expected.recovered.sum()} pixels from other frames" in user.status
     assert viewer.layers["a inpainted"].metadata["texsynth"]["recovered"] == expected.settings["recovered"]
     index = tuple(np.argwhere(expected.recovered[:2])[-1].tolist())
     viewer.dims.set_point(0, 1)
-    user.point_at(index)
+    user.point_at(index[1:])
     assert f"was recovered from {expected.copy_map.locate(index)[1]}" in widget.provenance.answer.text()
     np.testing.assert_array_equal(user.pasted().image, expected.image)
 
@@ -65,7 +65,7 @@ def test_a_second_shot(viewer, user, is_same):
     user.run()
     expected = texsynth.inpaint(photo, hole, sources=texsynth.Source(other, same_scene=True))
     np.testing.assert_array_equal(user.data("a inpainted"), expected.image)
-    assert ("came from another shot" if is_same else "does not seem to show the same scene") in user.status
+    assert ("pixels from another shot" if is_same else "does not seem to show the same scene") in user.status
     np.testing.assert_array_equal(user.pasted().image, expected.image)
 
 

@@ -70,6 +70,12 @@ def test_what_no_frame_saw_does_not_flicker():
     assert np.diff(result.image, axis=0)[:, DUST].std() < TWO_EXPOSURES
 
 
+def test_a_bad_pixel_that_no_frame_saw_follows_its_neighbours():
+    series, bad = filmed(np.zeros((3, 2))), ball((72, 72), (36, 36), 0)
+    expected = texsynth.inpaint(series, bad, spatial_dims=2).image
+    np.testing.assert_array_equal(texsynth.inpaint(series, bad, time_axis=0).image, expected)
+
+
 def test_what_is_made_up_moves_with_the_specimen():
     truth, hole = filmed([(0, 0), (0, 3), (0, 6)]), ball((72, 72), (36, 36), 12)
     result = texsynth.inpaint(truth, hole, time_axis=0, blend=False)

@@ -60,7 +60,7 @@ def _row(config: Gimp.ProcedureConfig, argument: Description, image: Gimp.Image,
     if kind == "drawable":
         control = _drawable_list(config, argument, image)
     elif kind == "choice":
-        control = _list(argument["choices"])
+        control = _list(argument["choices"], Pango.EllipsizeMode.NONE)
         config.bind_property(name, control, "active-id", _BOTH_WAYS)
     elif kind == "text":
         control = Gtk.Entry(width_chars=8, activates_default=True)
@@ -75,9 +75,9 @@ def _row(config: Gimp.ProcedureConfig, argument: Description, image: Gimp.Image,
     return row
 
 
-def _list(entries: list[list[str]]) -> Gtk.ComboBoxText:
+def _list(entries: list[list[str]], shortening: Pango.EllipsizeMode) -> Gtk.ComboBoxText:
     combo = Gtk.ComboBoxText()
-    combo.get_cells()[0].set_properties(ellipsize=Pango.EllipsizeMode.MIDDLE, width_chars=18)
+    combo.get_cells()[0].set_properties(ellipsize=shortening, width_chars=18)
     for name, label in entries:
         combo.append(name, label)
     return combo
@@ -105,7 +105,7 @@ def _drawable_list(config: Gimp.ProcedureConfig, argument: Description, image: G
     for drawable in offered_drawables(argument, image):
         owner = "" if argument["offers"] else f" – {drawable.get_image().get_name()}"
         entries.append([str(drawable.get_id()), drawable.get_name() + owner])
-    combo = _list(entries)
+    combo = _list(entries, Pango.EllipsizeMode.MIDDLE)
 
     def show(*_: object) -> None:
         chosen = config.get_property(name)

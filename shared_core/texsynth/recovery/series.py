@@ -18,6 +18,7 @@ from texsynth.core.readers import Plane
 from texsynth.core.run import Run
 from texsynth.core.values import to_dtype
 from texsynth.inpainting.repair import HoleWindow, Repair, flat_index
+from texsynth.inpainting.runs import painted
 from texsynth.recovery.agreement import is_followed
 from texsynth.recovery.completion import completed
 from texsynth.recovery.registration import Match, compared, likeliest_shift, registered
@@ -153,10 +154,14 @@ class _Sweep:
 
     def _carry(self, site: Site, made_up: list[_Donor], findings: Findings) -> list[_Donor]:
         """Fill what no frame saw with what was made up for it before. Returns the donors that are still needed."""
-        needed = []
+        if not made_up:
+            return []
+        # A bad pixel's neighbours, or a pixel's other channels, say more of it than an earlier guess does.
+        is_predicted = painted(site.window.hole.predicted, site.box)[site.hole]
+        needed, is_open = [], ~is_predicted & self._planes.lacks_all_channels(site)
         for donor in made_up:
             view = donor.frame.view
-            if findings.found.all():
+            if not (is_open & ~findings.found).any():
                 break
             match = registered(site.reference, view, donor.warp, steps=1)
             if match is None or not is_followed(match):  # the scene has aged, but a new fill would be a jump
@@ -164,7 +169,7 @@ class _Sweep:
             if match is None:
                 continue
             index, inside = nearest(match.warp(site.points), view.shape)
-            chosen = inside & donor.frame.offered[index] & ~findings.found & self._planes.lacks_all_channels(site)
+            chosen = inside & donor.frame.offered[index] & ~findings.found & is_open
             if chosen.any():
                 self._copy(site, donor.frame, match, chosen, findings)
                 findings.put(chosen, remoteness=_MADE_UP)
