@@ -1,5 +1,6 @@
 """Jobs that fill a hole at the image's border: extending it, and making it tile."""
 
+import logging
 import math
 from dataclasses import replace
 from typing import Any
@@ -13,10 +14,16 @@ from texsynth.core.memory import require_memory
 from texsynth.core.options import Method, Option
 from texsynth.core.result import Outcome
 from texsynth.core.run import Run
+from texsynth.core.sources import Exemplar
+from texsynth.core.values import usable
 from texsynth.inpainting.job import inpaint
 from texsynth.inpainting.rim_width import rim_width
+from texsynth.synthesis.lighting import evenly_lit, is_unevenly_lit
+
+log = logging.getLogger("texsynth")
 
 RIM = Option("rim", int, None, "How many pixels to redraw at each edge.", low=1, automatic=True)
+STRONG_SLOPE = 0.085  # the light's deviation at 30% from side to side; for less, keeping the middle matters more
 
 
 def extend(
@@ -48,6 +55,8 @@ def make_tileable(
         raise TexsynthError(
             f"The image is {sides(image_axes.shape)}, but needs at least 3 pixels along an axis to tile."
         )
+    relit = None if rim or labels else _relit(image_axes, image, wraps, run)
+    image = image if relit is None else relit
     pixels = image_axes.pixels(image)
     rims = [
         (rim or rim_width(pixels, axis, image_axes.channels, labels)) if wrap else 0
@@ -59,7 +68,21 @@ def make_tileable(
             f"A rim of {rim} pixels leaves nothing of an image of {sides(image_axes.shape)}. Use a narrower one."
         )
     mask = np.pad(np.zeros(middle, bool), [(rim, rim) for rim in rims], constant_values=True)
-    return _fill(image_axes, method, run, image, mask, tileable=wraps, labels=labels)
+    made = _fill(image_axes, method, run, image, mask, tileable=wraps, labels=labels)
+    return made if relit is None else replace(made, synthetic=lambda: np.ones(image_axes.shape, bool))
+
+
+def _relit(axes: Axes, image: np.ndarray, wraps: tuple[bool, ...], run: Run) -> np.ndarray | None:
+    """A photograph with its light evened out, if it needs that: no rim could keep a slope from repeating as bands."""
+    if axes.planes:
+        return None
+    pixels, along = axes.pixels(image), axes.triple(wraps, False)
+    picture = Exemplar(name="The image", axes=axes, pixels=pixels, allowed=usable(pixels, axes.channels), guide=None)
+    if not is_unevenly_lit(picture, along, STRONG_SLOPE):
+        return None
+    log.info("The image is unevenly lit, so its light is evened out all over. To redraw only the rim, give its width.")
+    even = evenly_lit(picture, run, along).pixels
+    return np.ascontiguousarray(axes.image(np.where(picture.allowed[..., None], even, pixels)), image.dtype)
 
 
 def _fill(

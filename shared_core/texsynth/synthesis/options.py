@@ -19,9 +19,14 @@ class Patchwork(Method):
     )
     flips: bool = option(False, "Also copy from mirror images of the sample.")
     rotations: bool = option(False, "Also copy from quarter turns of the sample.")
-    even_lighting: bool = option(False, "Even out the light and shade of a photographed sample first.")
+    even_lighting: bool = option(
+        False, "Even out the sample's light and shade first, even where that would not be done by itself."
+    )
     keep_rare_marks: bool = option(
         False, "Repeat a mark that the sample holds only once as often as all else, instead of thinning it out."
+    )
+    keep_lighting: bool = option(
+        False, "Copy a photograph as it is, instead of evening out light that is plainly uneven."
     )
 
 

@@ -4,6 +4,7 @@ Each patch is laid where the blank begins, at the offset that fits best, and cov
 further patches are tried over the worst seams, and kept where they lower the seams' cost.
 """
 
+import logging
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -15,17 +16,19 @@ from texsynth.core.run import Run
 from texsynth.core.values import sample_values
 from texsynth.matching.features import ROUGHNESS_WEIGHT, FeatureTransform
 from texsynth.synthesis.atlas import SampleAtlas, index_type, whole_windows
+from texsynth.synthesis.lighting import evenly_lit, is_unevenly_lit
 from texsynth.synthesis.options import Patchwork
 from texsynth.synthesis.patchwork.canvas import PatchworkCanvas
 from texsynth.synthesis.patchwork.guides import Guide, lattice_guide, layout_guide, row_guide
 from texsynth.synthesis.patchwork.lattice import closing_strain
-from texsynth.synthesis.patchwork.lighting import evenly_lit
 from texsynth.synthesis.patchwork.patch_finder import PatchFinder
-from texsynth.synthesis.patchwork.patch_size import patch_geometry
+from texsynth.synthesis.patchwork.patch_size import is_large, patch_geometry
 from texsynth.synthesis.patchwork.placer import PatchworkPlacer
 from texsynth.synthesis.patchwork.rare_marks import find_rare_marks
 from texsynth.synthesis.patchwork.structure import TextureStructure
 from texsynth.synthesis.task import SynthesisTask, Texture
+
+log = logging.getLogger("texsynth")
 
 ROUGHNESS = 4.5  # its weight: thin lines such as mortar vanish from colours at low resolution, but not from this
 
@@ -33,21 +36,27 @@ ROUGHNESS = 4.5  # its weight: thin lines such as mortar vanish from colours at 
 class PatchworkEffort(NamedTuple):
     candidates: int  # offsets from the coarse search that are aligned and compared in full
     refinements: tuple[float, ...]  # for each round, the seams tried again for each patch laid
+    large_refinements: tuple[float, ...]  # the same for a large sample, whose patches are few and whose seams are long
 
 
 EFFORT = {
-    "fast": PatchworkEffort(candidates=4, refinements=()),
-    "balanced": PatchworkEffort(candidates=8, refinements=(0.2,)),
-    "best": PatchworkEffort(candidates=48, refinements=(1.0, 1.0, 1.0)),
+    "fast": PatchworkEffort(candidates=4, refinements=(), large_refinements=()),
+    "balanced": PatchworkEffort(candidates=8, refinements=(0.2,), large_refinements=(0.45, 0.25)),
+    "best": PatchworkEffort(candidates=48, refinements=(1.0, 1.0, 1.0), large_refinements=(1.0, 1.0, 1.0)),
 }
 
 
 def grow(task: SynthesisTask, options: Patchwork, run: Run) -> Texture:
-    if options.even_lighting:
-        task = replace(task, samples=[evenly_lit(sample, run) for sample in task.samples])
+    relit = [options.even_lighting] * len(task.samples)
+    if not (options.even_lighting or options.keep_lighting or task.layout):  # a layout may ask for light and shade
+        relit = [is_large(sample) and is_unevenly_lit(sample) for sample in task.samples]
+        if any(relit):
+            log.info("The sample is unevenly lit, so its light is evened out. To keep it, set keep_lighting.")
+    if not any(relit):
+        return _grow_any(task, options, run)
+    samples = [evenly_lit(sample, run) if even else sample for sample, even in zip(task.samples, relit, strict=True)]
+    task = replace(task, samples=samples)
     texture = _grow_any(task, options, run)
-    if not options.even_lighting:
-        return texture
     pixels = np.concatenate([sample.pixels.reshape(-1, sample.pixels.shape[-1]) for sample in task.samples])
     return replace(texture, values=pixels[texture.origins])
 
@@ -75,12 +84,13 @@ def _grow_alike(options: Patchwork, task: SynthesisTask, needed: np.ndarray | No
     placer = _placer(task, options, needed, effort.candidates, run)
     atlas, canvas = placer.finder.atlas, placer.canvas
     task.show(lambda: atlas.origins_of(canvas.index))
-    shares = np.cumsum([0, 1, *effort.refinements]) / (1 + sum(effort.refinements))
+    refinements = effort.large_refinements if is_large(task.samples[0]) else effort.refinements
+    shares = np.cumsum([0, 1, *refinements]) / (1 + sum(refinements))
     count = placer.fill(run.part(0, shares[1]))
     if task.layout is None and not options.keep_rare_marks:  # a layout may ask for them
         marks = find_rare_marks(atlas, placer.finder.coarse, placer.geometry.core)
         placer.thin_out(marks, run.part(shares[1], shares[1]))
-    for number, share in enumerate(effort.refinements, start=1):
+    for number, share in enumerate(refinements, start=1):
         placer.refine_seams(round(share * count), run.part(shares[number], shares[number + 1]))
     return Texture(atlas.origins_of(canvas.index), canvas.error)
 

@@ -42,7 +42,7 @@ class PatchFinder:
     ) -> None:
         core, overlap = geometry.core, geometry.overlap
         self.atlas, self.overlap, self._candidates = atlas, overlap, candidates
-        self.seam_cost = SeamCost(features, atlas.allowed)
+        self.seam_cost = SeamCost(features, atlas.allowed, geometry.feature_size)
         self.strides = np.array(self.seam_cost.strides)
         run.report(0)
         valid = whole_windows(atlas.allowed, tuple(core))

@@ -24,12 +24,14 @@ LARGEST = 1536  # pixels: one cut stays quick enough to cancel
 AMPLE = 96  # pixels: in a small sample, fine grain is no reason to cut more often than this
 LAYOUT_CELLS = 7  # a layout is followed to about this fraction of the result's shorter side
 LAYOUT_LEAST = 16  # pixels: smaller patches are mostly seam
+LARGE_SIDE = 200  # pixels: from here on, a sample has room for cuts that follow outlines
 REACHABLE = 0.6  # of a masked sample must lie in some patch
 
 
 # As shares of a patch's nominal side:
 CORE = 0.75  # what it must cover, unless the sample is regular; less gives more offsets to choose among
 LEAST_OVERLAP = 0.15  # what a patch must overlap
+ROOMY_OVERLAP = 0.22  # the same in a large, irregular sample, where the cut must find a way round things
 OVERLAP = 0.24  # what is compared around the blank
 CUT_WIDTH = 0.35  # how far from the blank a cut may run
 REACH = 1.4  # how far a patch may go on from the blank's corner
@@ -47,11 +49,17 @@ class PatchGeometry(NamedTuple):
     reach: np.ndarray
     rim: np.ndarray  # 1, or 0 along an axis of one pixel
     staggered: np.ndarray  # whether patches could line up along each axis
+    feature_size: float | None  # of a large sample: the distance over which pixels are alike
+
+
+def is_large(sample: Exemplar) -> bool:
+    return min(sample.allowed.shape[1:]) >= LARGE_SIDE
 
 
 def patch_geometry(task: SynthesisTask, options: Patchwork, structure: TextureStructure, run: Run) -> PatchGeometry:
     extent, wraps = np.array(task.extent), np.array(task.wraps)
     size = np.array(_nominal_shape(task, options, structure, run))
+    large = is_large(task.samples[0])
     fixed = options.patch_size is not None or task.layout is not None
     core = np.minimum(np.ceil(size * np.where(fixed | (structure.period > 0), 1, CORE)).astype(np.int64), extent)
 
@@ -66,12 +74,16 @@ def patch_geometry(task: SynthesisTask, options: Patchwork, structure: TextureSt
     reach = np.where(wraps | (extent > size), reach, extent)
     return PatchGeometry(
         core=core,
-        least_overlap=np.minimum(share(LEAST_OVERLAP, widest), core - 1),
+        least_overlap=np.minimum(
+            share(np.where(large & (not fixed) & (structure.period == 0), ROOMY_OVERLAP, LEAST_OVERLAP), widest),
+            core - 1,
+        ),
         overlap=share(OVERLAP, widest) * (extent > 1),
         cut_width=share(OVERLAP if task.layout is not None else CUT_WIDTH, widest) * (extent > 1),
         reach=reach,
         rim=(extent > 1).astype(np.int64),
         staggered=(extent > 2 * reach) & (not fixed),
+        feature_size=float(structure.feature[1:].min()) if large else None,
     )
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+import cv2
 import numpy as np
 
 from texsynth.core.axes import Triple
@@ -9,19 +10,28 @@ from texsynth.core.kernels import inlined, kernel
 from texsynth.core.vectors import NARROW, load_narrow, narrow, total
 
 MASKING = 2.0  # how much usual roughness hides a step; from 1 to 4 scores alike, and 0 worse
+# In a large sample, a step hardly shows on the outline of something, in either patch. It takes a high power
+# of the edge's strength for a cut to go the long way round a stone.
+OUTLINE_POWER, PLAIN_MASKING = 3, 0.5
+STRONGEST_OUTLINE = 4.0  # times the mean
+OUTLINE_SCALE = 0.05  # of the feature size: finer edges are grain
+STRAIGHT_WEIGHT = 4.0  # how much more a seam shows where it is ruler-straight
+STRAIGHT_REACH = 20  # pixels to each side, over which that is judged
 
 
 class SeamCost:
     """Compares pixels of (Z, Y, X, F) features, whose last channel is the local roughness."""
 
-    def __init__(self, features: np.ndarray, allowed: np.ndarray) -> None:
+    def __init__(self, features: np.ndarray, allowed: np.ndarray, feature_size: float | None = None) -> None:
+        """Given a `feature_size`, seams are drawn to outlines at that scale, and count for more where straight."""
         self.features = features.reshape(-1, features.shape[-1])
         self.strides = (allowed.shape[1] * allowed.shape[2], allowed.shape[2], 1)
         self._allowed = allowed.ravel()
-        roughness = features[..., -1].ravel()
-        # A step shows less where the texture is busy (Kwatra et al., equation 5).
-        masking = (1 + MASKING * roughness / max(roughness.mean(where=self._allowed), 1e-6)) / (2 + 2 * MASKING)
-        self._masking = masking.astype(np.float32)
+        if feature_size is None:
+            self._masking, self._straight_weight = _roughness_masking(features, self._allowed), 0.0
+        else:
+            self._masking = _outline_masking(features, allowed, max(OUTLINE_SCALE * feature_size, 0.6)).ravel()
+            self._straight_weight = STRAIGHT_WEIGHT
 
     def between(self, old: np.ndarray, new: np.ndarray) -> np.ndarray:
         """The cost of a seam between two canvases through each pixel; zero where the old is blank."""
@@ -32,7 +42,15 @@ class SeamCost:
     def seams(self, canvas: np.ndarray) -> np.ndarray:
         """The cost of the seams in a canvas, shared between the pixels on their two sides."""
         costs = np.zeros(canvas.shape, np.float32)
-        _seam_costs(self.features, self._masking, self._allowed, self.strides, np.ascontiguousarray(canvas), costs)
+        _seam_costs(
+            self.features,
+            self._masking,
+            self._allowed,
+            self.strides,
+            np.ascontiguousarray(canvas),
+            costs,
+            self._straight_weight,
+        )
         return costs
 
     def best_paths(
@@ -51,6 +69,29 @@ class SeamCost:
         """
         lines = _lines_from_blank(old, blank, step)
         return _best_paths(self.features, self._masking, self.strides, old, blank, lines, origins, covered, width, step)
+
+
+def _roughness_masking(features: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """A step shows less where the texture is busy (Kwatra et al., equation 5)."""
+    roughness = features[..., -1].ravel()
+    masking = (1 + MASKING * roughness / max(roughness.mean(where=allowed), 1e-6)) / (2 + 2 * MASKING)
+    return masking.astype(np.float32)
+
+
+def _outline_masking(features: np.ndarray, allowed: np.ndarray, sigma: float) -> np.ndarray:
+    """How well each pixel hides a step. Its mean is a half."""
+    strength = np.zeros(allowed.shape, np.float32)
+    near = np.ones((2 * math.ceil(2 * sigma) + 3,) * 2, np.uint8)
+    for plane, known, into in zip(features, allowed, strength, strict=True):
+        for channel in range(plane.shape[-1] - 1):
+            if (values := np.ascontiguousarray(plane[..., channel])).any():
+                smooth = cv2.GaussianBlur(values, (0, 0), sigma)
+                into += np.square(cv2.Sobel(smooth, -1, 1, 0)) + np.square(cv2.Sobel(smooth, -1, 0, 1))
+        into *= cv2.erode(known.astype(np.uint8), near)  # the end of a sample is no outline
+    strength = np.sqrt(strength)
+    strength = np.minimum(strength / max(strength.mean(where=allowed), np.float32(1e-6)), STRONGEST_OUTLINE)
+    masking = PLAIN_MASKING + strength**OUTLINE_POWER
+    return masking / (2 * masking.mean(where=allowed))
 
 
 @inlined
@@ -91,6 +132,7 @@ def _seam_costs(
     strides: Triple,
     canvas: np.ndarray,
     costs: np.ndarray,
+    straight_weight: float,
 ) -> None:
     depth, rows, columns = canvas.shape
     for axis in range(3):
@@ -103,8 +145,24 @@ def _seam_costs(
                     if there != here + stride and here >= 0 and there >= 0:
                         cost = _visible(features, masking, _beside(allowed, here, stride), there)
                         cost += _visible(features, masking, here, _beside(allowed, there, -stride))
-                        costs[z, y, x] += cost / 2
-                        costs[z + k, y + j, x + i] += cost / 2
+                        weight = 0.5
+                        if straight_weight:
+                            weight *= 1 + straight_weight * _straightness(canvas, z, y, x, axis, stride) ** 2
+                        costs[z, y, x] += cost * weight
+                        costs[z + k, y + j, x + i] += cost * weight
+
+
+@inlined
+def _straightness(canvas: np.ndarray, z: int, y: int, x: int, axis: int, stride: int) -> float:
+    """The share of the line through a step along Y or X, as far as STRAIGHT_REACH to each side, that is seam too."""
+    if axis == 0:
+        return 0.0
+    down, right, count = int(axis == 1), int(axis == 2), 0
+    for along in range(-STRAIGHT_REACH, STRAIGHT_REACH + 1):
+        j, i = y + along * right, x + along * down
+        if 0 <= j < canvas.shape[1] and 0 <= i < canvas.shape[2]:
+            count += canvas[z, j + down, i + right] != canvas[z, j, i] + stride
+    return count / (2 * STRAIGHT_REACH + 1)
 
 
 @kernel
