@@ -15,7 +15,7 @@ _SYNTHESIZE = """
     patchwork-patch-size patchwork-flips patchwork-rotations patchwork-even-lighting quilting-patch-size
     quilting-overlap quilting-tolerance quilting-smooth-cut multiscale-levels multiscale-block-size
     multiscale-neighborhood-size multiscale-search multiscale-compare multiscale-coarse-weight multiscale-coherence
-    multiscale-level-sources
+    multiscale-level-sources patchwork-keep-rare-marks multiscale-chroma-blur multiscale-as-published
 """
 _UPSCALE = """
     examples-texture examples-noise graphcut-patch-size graphcut-overlap graphcut-metric graphcut-candidates
