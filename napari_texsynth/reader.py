@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from napari.utils import Colormap
 
-from napari_texsynth.layers.file_origin import FileOrigin
+from napari_texsynth.layers.file_origin import SCANS, FileOrigin
 from napari_texsynth.layers.history import FILE, RECORD, SYNTHETIC_PIXELS, SyntheticPixels, as_record
+from napari_texsynth.layers.painting import bright_colours
 from texsynth import TexsynthError
 from texsynth.host.viewer.display import display_range
 from texsynth.host.viewer.files import (
@@ -23,7 +24,7 @@ from texsynth.host.viewer.files import (
     read_marks,
     recorded_passes,
 )
-from texsynth.host.viewer.masks import marks_in
+from texsynth.host.viewer.masks import background_value, marks_in
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -73,6 +74,10 @@ def read(path: str | list[str]) -> list[LayerData]:
             "axis_labels": tuple(axes),
             "metadata": past | {FILE: origin},
         }
+        if _is_mask(picture):
+            del arguments["rgb"]
+            pixels = picture.pixels if picture.pixels.dtype.kind in "iu" else picture.pixels.astype(np.int32)
+            return [(pixels, arguments | {"colormap": bright_colours(), "opacity": 0.6}, "labels")]
         if limits := display_range(levels[-1], len(axes), rgb):
             arguments["contrast_limits"] = limits
         if channel is not None:
@@ -81,6 +86,14 @@ def read(path: str | list[str]) -> list[LayerData]:
             arguments["colormap"] = "gray_r"
         layers.append((levels if coarser else levels[0], arguments, "image"))
     return layers
+
+
+def _is_mask(picture: Picture) -> bool:
+    """A scan's file that holds zero and one whole number."""
+    pixels = picture.pixels
+    if picture.format not in SCANS or picture.channel_axis is not None or background_value(pixels) != 0:
+        return False
+    return bool(pixels.min() == 0 and pixels.max() % 1 == 0 and pixels.max() < 2**31)
 
 
 def _name(file: Path, picture: Picture, channel: int | None) -> str:

@@ -91,14 +91,18 @@ class JobResult(ABC):
         if COPY_MAP in roles and self.has_copy_map:
             outputs.append(self._map(COPY_MAP, "image", self._copy_colors(), np.zeros(3, np.uint8), {"rgb": True}))
         if ERROR in roles:
-            errors = self._errors()
-            worst = max((float(error.values.max()) for error in errors), default=0) or 1.0
-            style = {"rgb": False, "colormap": "inferno", "contrast_limits": (0, worst)}
-            outputs.append(self._map(ERROR, "image", errors, np.zeros((), np.float32), style))
+            outputs.append(self.heat_map(ERROR, self._errors(), ERROR))
         if SYNTHETIC in roles:
             style = {"colormap": {None: "transparent", MADE_UP: "yellow", RECOVERED: "cyan"}, "opacity": 0.5}
             outputs.append(self._map(SYNTHETIC, "labels", self._kinds(), np.zeros((), np.uint8), style))
         return outputs
+
+    def heat_map(self, role: str, updates: list[Region], name: str) -> LayerSpec:
+        """It adds its light to the image's, which so shows through where it is zero."""
+        most = max((float(update.values.max()) for update in updates), default=0) or 1.0
+        style = {"rgb": False, "colormap": "inferno", "contrast_limits": (0, most), "blending": "additive"}
+        layer = self._map(role, "image", updates, np.zeros((), np.float32), style)
+        return replace(layer, name=f"{self.spec.styles[0].name} {name}")
 
     def replayed(self, views: list[LazyArray], style: LayerStyle) -> LayerSpec:
         """The same copying, done on other pixels: one view on the grid of each origin."""

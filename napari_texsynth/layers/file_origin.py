@@ -13,6 +13,8 @@ from texsynth.host.viewer.files import Picture, PixelGrid
 if TYPE_CHECKING:
     from napari.layers import Layer
 
+SCANS = ("nifti", "mgh", "nrrd")  # formats whose stacks are volumes, and whose masks are such files too
+
 
 @dataclass(frozen=True, eq=False)
 class FileOrigin:

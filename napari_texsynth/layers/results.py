@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from napari import Viewer
 
 COPY_MAP, SYNTHETIC, ERROR = "copy map", "synthetic pixels", "match error"
+DOUBT = "doubt"  # the width of a checked fill's intervals
 
 annotations: WeakSet[Layer] = WeakSet()  # they describe a result, and are never offered as an input
 
@@ -145,7 +146,7 @@ class ResultLayers:
         results[layer] = ResultEntry(output, layer.name, batch)
         if original in chosen_roles and layer.ndim == original.ndim:
             chosen_roles[layer] = chosen_roles[original]
-        if output.role in (COPY_MAP, SYNTHETIC, ERROR):
+        if output.role in (COPY_MAP, SYNTHETIC, ERROR, DOUBT):
             annotations.add(layer)
             layer.editable = False
         place = layers.index(output.under) if _painted_over(output) and output.under in layers else len(layers)

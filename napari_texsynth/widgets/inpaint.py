@@ -16,6 +16,7 @@ from napari_texsynth.execution.repairs import INPAINTED, PassStart, RepairResult
 from napari_texsynth.execution.worker import JobChannel
 from napari_texsynth.internals import last_edit
 from napari_texsynth.layers.axes import EVERY_SLICE, THIS_SLICE, THIS_VOLUME
+from napari_texsynth.layers.file_origin import SCANS, FileOrigin
 from napari_texsynth.layers.inputs import InputImage
 from napari_texsynth.layers.lazy_array import LazyArray, constant
 from napari_texsynth.layers.masks import is_empty, is_mask, is_two_valued, marked_slices, missing, missing_by_channel
@@ -23,6 +24,7 @@ from napari_texsynth.layers.painting import add_labels_over, is_paintable, start
 from napari_texsynth.layers.reading import levels
 from napari_texsynth.layers.results import LayerSpec, is_updatable, results_of
 from napari_texsynth.layers.transforms import grid_shape, index_at
+from napari_texsynth.widgets.check import CheckSection
 from napari_texsynth.widgets.controls import LayerChoice, LayerTicks, button, named
 from napari_texsynth.widgets.find import FindSection
 from napari_texsynth.widgets.job_widget import Finished, JobWidget, is_image, is_labels
@@ -43,6 +45,7 @@ class InpaintWidget(JobWidget):
     verbs = (INPAINTED,)
     purpose = "Paint over what should go, then press Run."
     image_label = ("Image", "The image to repair. It is never changed.")
+    takes_labels = True
     _running_mask: tuple[Any, object] | None = None  # and its last stroke
 
     def run(self) -> None:
@@ -135,6 +138,8 @@ class InpaintWidget(JobWidget):
         self._paintable(inner, "Only from", self.allowed, tooltip, self._source_layer, "source area")
         self.steering = LayoutSection(viewer, self.runner, self._input_image, self._could_be_layout, self._hole)
         self._sections.append(self.steering)
+        self.checking = CheckSection(self.runner, self._result_layers, self._last_repair)
+        self._sections.insert(0, self.checking)
         self.blend = OptionControl(advanced, BLEND)
         self.tileable = CheckBox(text="The image is a tile")
         advanced.add(" ", self.tileable, "Holes at an edge are made to match the opposite edge.")
@@ -160,7 +165,12 @@ class InpaintWidget(JobWidget):
     def _has_shots(self) -> bool:
         return bool(self.sources.value) and self.same_scene.value
 
+    def _last_repair(self) -> RepairResult | None:
+        finished = finished_jobs.get(self._shown[0]) if self._shown else None
+        return finished if isinstance(finished, RepairResult) else None
+
     def _arrange(self) -> None:
+        self.checking.follow()
         image, mask = self.image.value, self.mask_layer.value
         self.label.enabled = self.one_label.value
         self.mask_options.reveal(self.one_label, is_labels(mask))
@@ -178,7 +188,10 @@ class InpaintWidget(JobWidget):
         self.steering.follow(image)
 
     def _first_scope(self, layer: Layer) -> str:
-        return THIS_SLICE if levels(layer)[0].lazy else EVERY_SLICE
+        if levels(layer)[0].lazy:
+            return THIS_SLICE
+        file = FileOrigin.of(layer)
+        return THIS_VOLUME if file and file.axes == "ZYX" and file.picture.format in SCANS else EVERY_SLICE
 
     def _is_likely_image(self, layer: Layer) -> bool:
         return not is_two_valued(layer) and super()._is_likely_image(layer)
@@ -397,4 +410,5 @@ class InpaintWidget(JobWidget):
 
 
 def _is_likely_mask(layer: Layer) -> bool:
-    return named("mask")(layer) or is_two_valued(layer)
+    is_from_file = is_labels(layer) and layer.source.reader_plugin is not None
+    return named("mask")(layer) or is_two_valued(layer) or is_from_file

@@ -26,6 +26,7 @@ from napari_texsynth.layers.view import bring_into_view
 from napari_texsynth.widgets.axis_rows import AxisRows
 from napari_texsynth.widgets.controls import Form, LayerChoice, LayerTicks, Section, button, named, note
 from napari_texsynth.widgets.input_watcher import InputWatcher
+from napari_texsynth.widgets.labels import LabelsControl
 from napari_texsynth.widgets.mask_placement import MaskPlacement
 from napari_texsynth.widgets.messages import explanation
 from napari_texsynth.widgets.options import MethodControls, OptionControl
@@ -61,6 +62,7 @@ class JobWidget(QWidget):
     purpose: ClassVar[str]
     image_label: ClassVar[tuple[str, str]]  # and its tooltip
     takes_channel_axis: ClassVar[bool] = True
+    takes_labels: ClassVar[bool] = False  # as its image
 
     def __init__(self, napari_viewer: "Viewer") -> None:
         super().__init__()
@@ -84,6 +86,7 @@ class JobWidget(QWidget):
         self.placement = MaskPlacement(self.viewer)
         self._add_image_rows()
         self._build()
+        self.labels = LabelsControl(self.advanced.form, shown=self.takes_labels)
         self.placement.add_row(self.form)
         self.quality = OptionControl(self.form, QUALITY)
         self.method = MethodControls(self.method_section.form, self.advanced.form, self.jobs)
@@ -190,6 +193,8 @@ class JobWidget(QWidget):
             selected, own = other in self.viewer.layers.selection, self._is_own_result(other)
             return not is_two_valued(other), not named("example")(other), selected, not own, other.visible
 
+        if layer not in images:
+            return False
         likely = max(images[::-1], key=likelihood)
         return layer is next(one for one in images if one is likely or belong_together(self.viewer, one, likely))
 
@@ -201,6 +206,7 @@ class JobWidget(QWidget):
             f"“{self._shown[0].name}” is out of date: press Run." if stale else "",
             *self.placement.remarks(),
             self.axis_rows.remark(),
+            self.labels.remark(self.image.value),
             self.method.download_notice(),
         ]
 
@@ -252,6 +258,8 @@ class JobWidget(QWidget):
         if chosen.dims > method.max_dims:
             raise TexsynthError(f"The {method.name} method works on slices, not on volumes.")
         common = {"method": method, "quality": self.quality.value, **chosen.axes()}
+        if self.labels.applies_to(chosen.layer):
+            common["labels"] = True
         return LibraryCall(self.job, arguments | common | {"rng": self.seed.value, "threads": self.threads.value})
 
     def _add_section(self, title: str) -> Section:
@@ -283,7 +291,7 @@ class JobWidget(QWidget):
     def _add_image_rows(self) -> None:
         viewer, (label, tooltip) = self.viewer, self.image_label
         self.form.add("", note(self.purpose))
-        self.image = LayerChoice(viewer, is_image, "choose an image", guess=self._is_likely_image)
+        self.image = LayerChoice(viewer, self._could_be_image, "choose an image", guess=self._is_likely_image)
         self.form.add(label, self.image, tooltip)
         self.channels = LayerTicks(
             viewer, self._could_be_channel, "none", guess=lambda layer: belong_together(viewer, self.image.value, layer)
@@ -291,6 +299,9 @@ class JobWidget(QWidget):
         self.form.add("With channels", self.channels, "Layers of the same image, to be treated alike and together.")
         self.axis_rows = AxisRows(viewer, self.form, has_channels=self.takes_channel_axis)
         self.scope = self.axis_rows.scope
+
+    def _could_be_image(self, layer: Layer) -> bool:
+        return is_image(layer) or (self.takes_labels and is_labels(layer))
 
     def _could_be_channel(self, layer: Layer) -> bool:
         image = self.image.value
@@ -349,7 +360,7 @@ class JobWidget(QWidget):
 
     def _checked_job_spec(self) -> JobSpec:
         if self.image.value is None:
-            has_images = any(map(is_image, self.viewer.layers))
+            has_images = any(map(self._could_be_image, self.viewer.layers))
             raise TexsynthError("Choose an image." if has_images else "Open an image, or try File ▸ Open Sample.")
         self.placement.check()
         try:

@@ -7,12 +7,14 @@ from napari.layers import Layer
 from qtpy.QtWidgets import QFileDialog, QWidget
 
 from napari_texsynth.execution.saving import SavedFiles, SavedLayer, save_layers
+from napari_texsynth.execution.worker import JobChannel
 from napari_texsynth.layers.axes import AxisRoles
 from napari_texsynth.layers.channels import with_other_channels
 from napari_texsynth.layers.file_origin import FileOrigin
 from napari_texsynth.layers.results import results
 from napari_texsynth.widgets.messages import notify_warning
 from napari_texsynth.widgets.run_controls import RunControls
+from texsynth import TexsynthError
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -40,15 +42,43 @@ def suggested_path(layer: Layer) -> Path:
 
 
 def save_result(viewer: "Viewer", layers: list[Layer], path: Path, runner: RunControls) -> None:
-    roles = AxisRoles.of(viewer, layers[0])
-    chosen = [
-        SavedLayer.of(layer.data, layer.as_layer_data_tuple()[1], roles)
-        for layer in with_other_channels(viewer, layers)
-    ]
+    """Scans that came from separate files are saved as separate files."""
+    roles, chosen = AxisRoles.of(viewer, layers[0]), {}
+    for number, group in enumerate(_by_file(layers)):
+        own = _companion_path(group[0], path, layers[0]) if number else path
+        if own in chosen or (own.exists() and not path.exists()):  # the dialog has asked about one name only
+            runner.fail(TexsynthError(f"“{group[0].name}” would replace {own}. Choose another name."))
+            return
+        chosen[own] = [
+            SavedLayer.of(layer.data, layer.as_layer_data_tuple()[1], roles)
+            for layer in with_other_channels(viewer, group)
+        ]
 
-    def tell(saved: SavedFiles) -> str:
-        for warning in saved.warnings:
+    def save(channel: JobChannel) -> list[SavedFiles]:
+        return [save_layers(saved, own, channel, provenance=True) for own, saved in chosen.items()]
+
+    def tell(files: list[SavedFiles]) -> str:
+        for warning in (warning for saved in files for warning in saved.warnings):
             notify_warning(warning)
-        return f"Saved {saved.paths[0].name}, with its synthetic pixels and settings beside it."
+        if len(files) == 1:
+            return f"Saved {path.name}, with its synthetic pixels and settings beside it."
+        return f"Saved {' and '.join(own.name for own in chosen)}, each with its synthetic pixels and settings."
 
-    runner.start(lambda channel: save_layers(chosen, path, channel, provenance=True), tell)
+    runner.start(save, tell)
+
+
+def _by_file(layers: list[Layer]) -> list[list[Layer]]:
+    groups: dict[Path | None, list[Layer]] = {}
+    for layer in layers:
+        file = FileOrigin.of(layer)
+        groups.setdefault(file and file.path, []).append(layer)
+    return [layers] if None in groups else list(groups.values())
+
+
+def _companion_path(layer: Layer, path: Path, first: Layer) -> Path:
+    """Its own suggestion if the user has kept the first's, and otherwise its name added to the chosen one."""
+    suggested = suggested_path(layer).name
+    if path.name == suggested_path(first).name:
+        return path.with_name(suggested)
+    stem, dot, extension = path.name.partition(".")
+    return path.with_name(f"{stem}-{suggested.partition('.')[0]}{dot}{extension}")

@@ -27,6 +27,7 @@ class SynthesizeWidget(JobWidget):
     verbs = ("texture", "extended", "tileable")
     purpose = "Grow more of a texture, continue an image beyond its edges, or make it tile."
     image_label = ("Image", "The sample of texture. It is never changed.")
+    takes_labels = True
 
     @property
     def job(self) -> str:
@@ -126,7 +127,7 @@ class SynthesizeWidget(JobWidget):
         if layer.ndim < chosen.dims:
             raise TexsynthError(f"“{layer.name}” is flat, so it cannot be the layout of a volume.")
         layout = InputImage.of(self.viewer, [layer], THIS_VOLUME if chosen.dims == 3 else THIS_SLICE).view
-        if not is_labels(layer):
+        if not is_labels(layer) or self.labels.applies_to(chosen.layer):
             return layout
         kinds = chosen.values(self.kinds.value)
         if kinds is None:

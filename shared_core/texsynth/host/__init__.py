@@ -27,6 +27,7 @@ from texsynth.host.network import pending_download
 from texsynth.inpainting.borders import RIM
 from texsynth.inpainting.errors import NoSourceError
 from texsynth.inpainting.planning import BLEND, GROW
+from texsynth.labels.recognition import LABELS, looks_like_labels
 from texsynth.precompile import precompile
 from texsynth.upscaling.factors import MAX_FACTOR, axis_factors
 from texsynth.upscaling.task import REDUCTION
@@ -34,6 +35,7 @@ from texsynth.upscaling.task import REDUCTION
 __all__ = [
     "BLEND",
     "GROW",
+    "LABELS",
     "MAX_FACTOR",
     "METHODS",
     "QUALITY",
@@ -56,6 +58,7 @@ __all__ = [
     "corner",
     "describe",
     "inpaint_by_windows",
+    "looks_like_labels",
     "nowhere",
     "opaque",
     "overlap",

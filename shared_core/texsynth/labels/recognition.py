@@ -17,8 +17,9 @@ MOST_ORDERED = 8  # more values than this, met only in their order, are a gentle
 _ROWS, _COLUMNS = 128, 4096  # that are looked at
 
 
-def looks_like_labels(rows: np.ndarray) -> bool:
-    """Of (N, X) values: whole numbers, in patches with sheer edges."""
+def looks_like_labels(grey: np.ndarray) -> bool:
+    """Whole numbers, in patches with sheer edges."""
+    rows = _sampled_rows(grey)
     rows = rows[:, np.isfinite(rows).all(axis=0)]
     values, ranks, counts = np.unique(rows, return_inverse=True, return_counts=True)
     if len(values) < 2 or (values.dtype.kind == "f" and (values != np.rint(values)).any()):
@@ -31,7 +32,7 @@ def looks_like_labels(rows: np.ndarray) -> bool:
     return len(values) <= MOST_ORDERED or bool(2 * np.count_nonzero(np.abs(steps) > 1) > np.count_nonzero(steps))
 
 
-def sampled_rows(plane_rows: np.ndarray) -> np.ndarray:
+def _sampled_rows(plane_rows: np.ndarray) -> np.ndarray:
     """A few rows from all over a (..., X) array, which is not copied."""
     *others, width = plane_rows.shape
     count = int(np.prod(others))
@@ -44,6 +45,6 @@ def are_labels(image: np.ndarray, axes: Axes, stated: bool | None) -> bool:
     """Only if the user says so. Where nothing is said of a grey image in memory that looks like labels, warn."""
     if stated is not None:
         return LABELS.checked(stated)
-    if axes.channel_count == 1 and not is_lazy(image) and looks_like_labels(sampled_rows(axes.pixels(image)[..., 0])):
+    if axes.channel_count == 1 and not is_lazy(image) and looks_like_labels(axes.pixels(image)[..., 0]):
         logging.getLogger("texsynth").warning(ADVICE)
     return False
