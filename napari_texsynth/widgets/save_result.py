@@ -71,7 +71,7 @@ def _by_file(layers: list[Layer]) -> list[list[Layer]]:
     groups: dict[Path | None, list[Layer]] = {}
     for layer in layers:
         file = FileOrigin.of(layer)
-        groups.setdefault(file and file.path, []).append(layer)
+        groups.setdefault(file.path if file else None, []).append(layer)
     return [layers] if None in groups else list(groups.values())
 
 

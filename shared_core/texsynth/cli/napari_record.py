@@ -42,7 +42,7 @@ def as_command(settings: dict[str, Any], given: dict[str, Any]) -> tuple[str, di
     try:
         _require_files(str(job), settings["inputs"], given)
         options = {one.name: (one, settings["options"].get(one.name)) for one in describe(method)}  # type: ignore[arg-type]
-        arguments = {"method": method.name}
+        arguments: dict[str, Any] = {"method": method.name}
         for name, (option, value) in options.items():
             if value is not None:
                 arguments[name] = value if isinstance(value, bool) else option.typed(value)
