@@ -24,7 +24,8 @@ class Candidates:
     @classmethod
     def of(cls, kind: str, scores: np.ndarray, owners: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Self:
         kinds = np.full(len(scores), KINDS.index(kind), np.uint8)
-        return cls(kinds, scores.astype(np.float32), *(part.astype(np.int32) for part in (owners, rows, columns)))
+        owners, rows, columns = (part.astype(np.int32) for part in (owners, rows, columns))
+        return cls(kinds, scores.astype(np.float32), owners, rows, columns)
 
     @classmethod
     def joined(cls, parts: Iterable[Self]) -> Self:
