@@ -16,7 +16,7 @@ from texsynth.core.boxes import Box, whole
 from texsynth.core.errors import TexsynthError
 from texsynth.core.memory import require_memory
 from texsynth.core.readers import BoxReadable
-from texsynth.core.values import to_dtype, working_float
+from texsynth.core.values import to_dtype, usable, working_float
 from texsynth.recovery.registration import Reference, registered
 from texsynth.recovery.view import View
 
@@ -99,7 +99,7 @@ def interpolated_slices(
     finite = np.concatenate([plane[np.isfinite(plane)] for plane in planes.values()])
     low, high = np.percentile(finite, (0.5, 99.5)) if finite.size else (0, 1)
     span = (high - low) or 1
-    first, second = (View(planes[at][None], np.isfinite(planes[at]).all(axis=-1)[None]) for at in neighbors)
+    first, second = (View(planes[at][None], usable(planes[at][None], "independent")) for at in neighbors)
     with one_blas_thread():
         flow = (_flow(first, second) - _flow(second, first)) / 2
     values, errors = [], []
