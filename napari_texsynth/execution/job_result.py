@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from napari.utils.colormaps import Colormap, ensure_colormap
 
 from napari_texsynth.execution.job_spec import JobSpec
 from napari_texsynth.execution.running import run_dense
@@ -98,9 +99,11 @@ class JobResult(ABC):
         return outputs
 
     def heat_map(self, role: str, updates: list[Region], name: str) -> LayerSpec:
-        """It adds its light to the image's, which so shows through where it is zero."""
+        """The image shows through where it is zero."""
         most = max((float(update.values.max()) for update in updates), default=0) or 1.0
-        style = {"rgb": False, "colormap": "inferno", "contrast_limits": (0, most), "blending": "additive"}
+        colors = ensure_colormap("inferno").colors.copy()
+        colors[0] = 0
+        style = {"rgb": False, "colormap": Colormap(colors, name="clear inferno"), "contrast_limits": (0, most)}
         layer = self._map(role, "image", updates, np.zeros((), np.float32), style)
         return replace(layer, name=f"{self.spec.styles[0].name} {name}")
 
