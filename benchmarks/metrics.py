@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 from cases import Case, reduce
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 TOKEN = 14  # DINOv2's patch side, in pixels
 LAYERS = (3, 6, 9)
@@ -67,11 +68,40 @@ def _grain(output: np.ndarray, truth: np.ndarray) -> float:
     return float(abs(np.log2((output.mean() + 0.05) / (truth.mean() + 0.05))))
 
 
+def _looks(image: np.ndarray) -> np.ndarray:
+    """Each place's colour, how fast that changes, and how crisp it is."""
+
+    def slope(values: np.ndarray) -> np.ndarray:
+        return np.sqrt(np.square(np.gradient(values, axis=(0, 1))).sum((0, -1)))
+
+    lab = cv2.cvtColor(np.float32(image) / 255, cv2.COLOR_RGB2Lab)
+    colour, crispness = cv2.GaussianBlur(lab, (0, 0), 3), cv2.GaussianBlur(slope(lab) ** 2, (0, 0), 3) ** 0.5
+    return np.dstack([colour, 8 * slope(colour), 12 * np.log1p(crispness)])
+
+
+def _smudge(output: np.ndarray, truth: np.ndarray, mask: np.ndarray) -> float:
+    """How unlike anything in the picture the worst twentieth of the fill looks: tints, haze and melted edges."""
+    rows, cols = np.nonzero(mask)
+    side = max(np.ptp(rows), np.ptp(cols))
+    box = tuple(slice(max(along.min() - side // 2, 0), along.max() + side // 2) for along in (rows, cols))
+    scale = min(1, 50 / ndimage.distance_transform_edt(mask[box]).max())
+
+    def small(values: np.ndarray) -> np.ndarray:
+        return cv2.resize(values[box], None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
+
+    made, hole = _looks(small(output)), small(np.float32(mask)) > 0.5
+    real = _looks(small(truth)).reshape(-1, 5)
+    tree = KDTree(np.unique((4 * real).round() / 4, axis=0))
+    distances = np.sort(tree.query(made[hole], distance_upper_bound=30)[0].clip(max=30))
+    return float(distances[-len(distances) // 20 :].mean())
+
+
 def inpaint(case: Case, output: np.ndarray) -> dict[str, float]:
     mask = case.inputs["mask"]
     output = np.where(mask[..., None], output, case.truth)
     return {
         "perceptual": _perceptual(output, case.truth, mask),
+        "smudge": _smudge(output, case.truth, mask),
         "grain": _grain(_fine(output)[mask], _fine(case.truth)[mask]),
         "psnr": _psnr(output[mask], case.truth[mask]),
     }

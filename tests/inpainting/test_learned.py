@@ -161,6 +161,13 @@ def test_surroundings_that_repeat_closely_give_the_default(stripe):
     assert not stripe.calls
 
 
+def test_a_source_that_the_user_chose_is_not_overridden(stripe, scene):
+    allowed = np.indices(scene[1].shape)[1] < 60
+    learned = texsynth.inpaint(*scene, method=UPRIGHT, source_mask=allowed).image
+    plain = texsynth.inpaint(*scene, method=texsynth.PatchMatch(transforms=False), source_mask=allowed).image
+    np.testing.assert_array_equal(learned, plain)
+
+
 def test_a_volume_is_refused_by_name():
     with pytest.raises(TexsynthError, match="learned method works on flat images"):
         texsynth.inpaint(np.zeros((9, 9, 9)), np.eye(9), method="learned", spatial_dims=3)

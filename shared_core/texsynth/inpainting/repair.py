@@ -124,6 +124,7 @@ def repair(
             show(window, painted(hole.own, hole.box), lambda: values()[kept])
 
     task = InpaintTask(exemplars, worked, usable(pixels, axes.channels) & ~unknown, wraps, params.blend, show_own)
+    task = replace(task, is_steered=bool(params.sources) or crops[0].allowed is not None)
     if params.layout and layout is not None:
         box = hole.worked_box
         task = replace(task, layout=params.layout.over_hole(layout, box, worked[within(box, context)]))

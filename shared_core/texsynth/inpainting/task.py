@@ -28,6 +28,7 @@ class InpaintTask:
     blend: bool
     show: Callable[[Callable[[], np.ndarray]], None]  # takes a function that gives the hole's (N, C) values so far
     layout: HoleLayout | None = None  # only for a method that `follows_layout`
+    is_steered: bool = False  # the user chose what may be copied
 
     @property
     def pixels(self) -> np.ndarray:

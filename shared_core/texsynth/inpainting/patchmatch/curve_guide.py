@@ -4,20 +4,35 @@ A curve's cross-section is measured beyond both of its ends, and drawn through t
 along it are moved towards that drawing, so the next search looks for patches that have the edge in that very place.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from texsynth.core.kernels import inlined, kernel
-from texsynth.core.vectors import NARROW, load_narrow, narrow, store
 from texsynth.inpainting.patchmatch.levels import HoleLevel
 from texsynth.matching.curves import point_on
 
 PULL = 0.8  # the share of the difference that is taken off after each vote
 OWN_SHADING = 0.7  # the share of a stretch's mean difference that is left alone
+# The share of a curve's energy by which a fill may miss it at a coarse level. Pulling one that is nearly right only
+# breaks a long copy into pieces, and makes it wobble.
+TOLERANCE = 0.2
+EXACT = 2  # at levels whose pixels are no larger, nothing is tolerated
 HALF_WIDTH = 4  # pixels
 _BINS_PER_PIXEL = 3  # pixels are binned by their distance from the curve, which blurs less than resampling would
 _BINS = 2 * HALF_WIDTH * _BINS_PER_PIXEL + 2
 _STRETCH = 32  # pixels along a curve over which the fill is compared with the drawing
 _STEP = 0.7  # pixels; so fine a lattice misses no pixel at any angle
+
+
+class _Held(NamedTuple):
+    """One entry for each pixel along the curves."""
+
+    pixels: np.ndarray  # flat, on the canvas
+    drawn: np.ndarray  # (N, F)
+    weights: np.ndarray
+    bins: np.ndarray  # by stretch, and then by distance from the curve
+    stretches: int
 
 
 class CurveGuide:
@@ -30,17 +45,20 @@ class CurveGuide:
         window = np.ascontiguousarray(level.features[0]), level.share[0] > 0.5
         _draw(*window, curves, target.canvas.grid.corner[1:], drawn[0], weight[0], bins[0])
         weight *= target.unknown
-        self._pixels = np.flatnonzero(weight)
-        self._drawn = drawn.reshape(weight.size, -1)[self._pixels]
-        self._weights, self._bins = weight.take(self._pixels), bins.take(self._pixels)
+        pixels = np.flatnonzero(weight)
+        stretches = int(bins.max()) // _BINS + 1
+        self._held = _Held(
+            pixels, drawn.reshape(weight.size, -1)[pixels], weight.take(pixels), bins.take(pixels), stretches
+        )
+        self._tolerance = TOLERANCE if level.spacing[2] > EXACT else 0.0
 
     def impose(self, features: np.ndarray) -> None:
         """Draw the curves into a first guess, in place."""
-        _pull(features, self._pixels, self._drawn, self._weights, self._bins, 1.0)
+        _pull(features.reshape(-1, features.shape[-1]), self._held, 1.0, 0.0)
 
     def pull(self, features: np.ndarray) -> None:
         """Move a fill towards the curves, in place."""
-        _pull(features, self._pixels, self._drawn, self._weights, self._bins, PULL)
+        _pull(features.reshape(-1, features.shape[-1]), self._held, PULL, self._tolerance)
 
 
 @kernel
@@ -127,25 +145,34 @@ def _bin(distance: float) -> tuple[int, float]:
 
 
 @kernel
-def _pull(
-    features: np.ndarray, pixels: np.ndarray, drawn: np.ndarray, weights: np.ndarray, bins: np.ndarray, share: float
-) -> None:
+def _pull(features: np.ndarray, held: _Held, share: float, tolerance: float) -> None:
     """Only each bin's mean difference is taken off, so the fill keeps its texture and whatever crosses the curve."""
-    count, stretches = drawn.shape[1], 1
-    for number in bins:
-        stretches = max(stretches, number // _BINS + 1)
-    for group in range(0, count, NARROW):
-        offs, sizes = np.zeros(stretches * _BINS * NARROW, np.float32), np.zeros(stretches * _BINS, np.float32)
-        shading, masses = np.zeros(stretches * NARROW, np.float32), np.zeros(stretches, np.float32)
-        for entry, pixel in enumerate(pixels):
-            off = load_narrow(drawn, entry * count + group) - load_narrow(features, pixel * count + group)
-            own, stretch = bins[entry], bins[entry] // _BINS
-            store(offs, own * NARROW, load_narrow(offs, own * NARROW) + off)
-            store(shading, stretch * NARROW, load_narrow(shading, stretch * NARROW) + narrow(weights[entry]) * off)
-            sizes[own] += 1
-            masses[stretch] += weights[entry]
-        for entry, pixel in enumerate(pixels):
-            own, stretch, at = bins[entry], bins[entry] // _BINS, pixel * count + group
-            off = load_narrow(offs, own * NARROW) / narrow(sizes[own])
-            off = off - load_narrow(shading, stretch * NARROW) * narrow(OWN_SHADING / masses[stretch])
-            store(features, at, load_narrow(features, at) + narrow(share * weights[entry]) * off)
+    pixels, drawn, weights, bins, stretches = held
+    count = drawn.shape[1]
+    offs, sizes = np.zeros((stretches * _BINS, count), np.float32), np.zeros(stretches * _BINS, np.float32)
+    shading, tones = np.zeros((stretches, count), np.float32), np.zeros((stretches, count), np.float32)
+    masses = np.zeros(stretches, np.float32)
+    for entry, pixel in enumerate(pixels):
+        own, stretch, weight = bins[entry], bins[entry] // _BINS, weights[entry]
+        sizes[own] += 1
+        masses[stretch] += weight
+        for feature in range(count):
+            off = drawn[entry, feature] - features[pixel, feature]
+            offs[own, feature] += off
+            shading[stretch, feature] += weight * off
+            tones[stretch, feature] += weight * drawn[entry, feature]
+    misfits, contrasts = np.zeros(stretches, np.float32), np.zeros(stretches, np.float32)
+    for entry, own in enumerate(bins):
+        stretch = own // _BINS
+        for feature in range(count - 1):
+            off = offs[own, feature] / sizes[own] - shading[stretch, feature] / masses[stretch]
+            misfits[stretch] += weights[entry] * off**2
+            contrasts[stretch] += (
+                weights[entry] * (drawn[entry, feature] - tones[stretch, feature] / masses[stretch]) ** 2
+            )
+    for entry, pixel in enumerate(pixels):
+        own, stretch = bins[entry], bins[entry] // _BINS
+        astray = max(1 - tolerance * contrasts[stretch] / (misfits[stretch] + 1e-20), 0)
+        for feature in range(count):
+            off = offs[own, feature] / sizes[own] - OWN_SHADING * shading[stretch, feature] / masses[stretch]
+            features[pixel, feature] += share * astray * weights[entry] * off

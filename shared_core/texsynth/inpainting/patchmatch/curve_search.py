@@ -24,7 +24,8 @@ LEAST_HIDDEN = 0.6  # the share of a join that must lie in the hole
 REACH, LEAST_REACH = 0.4, 12  # how far a join is followed beyond each end: as a share of its length, and in pixels
 LEAST_AGREEMENT = 0.6  # of the cross-sections
 LEAST_CONTINUITY = 0.8  # a line with more gaps is dashed, and a period continues it better
-BEND_PENALTY = 0.12  # on the agreement, since an arc joins two ends by chance more easily than a line does
+# An arc joins two ends by chance more easily than a line does. So its agreement is lowered, by its relative bulge.
+BENDS, BEND_PENALTIES = (0, 0.06), (0.03, 0.15)
 STILL_SEEN = 0.4  # the agreement with which a curve is followed to a finer level
 LEAST_CONTRAST = 0.01  # in features
 _STEPS = 4
@@ -119,7 +120,8 @@ def _best(
     # An end's direction is rough, so a join is first fitted close to its ends, where it cannot be far off.
     joins = joins[fit_curves(picture, cells, joins, np.full(len(joins), float(LEAST_REACH)), 3)[:, 1] > STILL_SEEN]
     energies, agreements = fit_curves(picture, cells, joins, _reaches(joins), _STEPS).T
-    agreements = agreements - BEND_PENALTY * (joins[:, 4] != 0)
+    bends = np.abs(joins[:, 4]) / np.hypot(*(joins[:, 2:4] - joins[:, :2]).T)
+    agreements = agreements - np.where(bends > 0, np.interp(bends, BENDS, BEND_PENALTIES), 0)
     holding = np.flatnonzero((agreements > LEAST_AGREEMENT) & (energies > LEAST_CONTRAST**2) & _is_hidden(joins, hole))
     used, chosen = taken[:, :4].reshape(-1, 2), []
     for join in holding[np.argsort(-agreements[holding], kind="stable")]:

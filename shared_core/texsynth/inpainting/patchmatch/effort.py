@@ -20,7 +20,6 @@ Stage = Literal[
     "gradients",
     "kept steps",
     "screening",
-    "strata",
     "creases",
     "spline",
 ]

@@ -34,7 +34,7 @@ class LevelGuide:
     @property
     def edges(self) -> np.ndarray:
         """From 0 to 1: how clearly the layout has an edge at each pixel."""
-        steps = np.square(self.features[..., -1])
+        steps = np.square(roughness(self.features, self.weight[..., 0] > 0))
         return steps / (steps + np.float32(EDGE**2))
 
     def impose(self, features: np.ndarray) -> None:
@@ -47,7 +47,7 @@ class LevelGuide:
 
 
 def _move(features: np.ndarray, change: np.ndarray) -> None:
-    change[..., -1].clip(0, out=change[..., -1])  # a layout's edges are rough, but it knows nothing of grain
+    change[..., -1].clip(0, out=change[..., -1])  # a layout says only how rough a place is at least
     features += change
 
 
@@ -62,7 +62,8 @@ def guide_pyramid(
     features[finest.hole] += weight[:, None] * (values - features[finest.hole])
     says[finest.hole] = weight
     box = widened(bounds(finest.hole), (0, ROUGHNESS_WINDOW, ROUGHNESS_WINDOW), finest.hole.shape)
-    features[box][..., -1][finest.hole[box]] = roughness(features[box], finest.hole[box])[finest.hole[box]]
+    edges = roughness(features[box], finest.hole[box])[finest.hole[box]]
+    features[box][..., -1][finest.hole[box]] = np.maximum(edges, values[:, -1])
     present, guides = finest.share + finest.hole, []
     for level in levels:
         if level is not finest:

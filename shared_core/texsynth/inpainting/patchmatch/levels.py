@@ -137,7 +137,7 @@ def pyramid(
 def without(levels: list[HoleLevel], barred: np.ndarray, number: int) -> list[HoleLevel]:
     """The levels of a flat picture, with the true pixels of level `number` not to be copied.
 
-    Coarse levels that are left with too few patches are dropped. If the given one would be, nothing is barred.
+    Coarse levels that are left with too few patches are dropped. If that or a finer one would be, nothing is barred.
     """
     masks = [barred[None]]
     for level, finer in zip(levels[number:0:-1], levels[:number][::-1], strict=True):
@@ -145,10 +145,10 @@ def without(levels: list[HoleLevel], barred: np.ndarray, number: int) -> list[Ho
         masks.insert(0, masks[0].repeat(level.factors[1], 1).repeat(level.factors[2], 2)[:, :rows, :columns])
     for level in levels[number + 1 :]:
         masks.append(any_in_block(masks[-1], level.factors))
-    kept = []
+    kept: list[HoleLevel] = []
     for level, mask in zip(levels, masks, strict=True):
         pages = [Page(level.features, level.pages[0].allowed & ~mask), *level.pages[1:]]
-        if len(kept) >= number and not _holds_enough(pages, level.radii):
+        if not _holds_enough(pages, level.radii):
             break
         kept.append(replace(level, pages=pages))
     return kept if len(kept) > number else levels

@@ -41,6 +41,7 @@ GUIDED_START = 10  # pixels; a full layout starts at the first level where the h
 GUIDED_COMPENSATION = 0.3  # at a level that a layout holds, whose colours have a meaning
 PRUNING_THICKNESS = 8  # pixels; from the level where the hole is this thick, unused warps are dropped
 LARGE, MANY_RESTARTS = 100, 12  # beside the fine levels of a hole this many pixels thick, restarts cost little
+LARGE_ROUGHENING = 0.04  # such a hole goes through so many votes that it would lose its grain
 MERGE_SWEEPS = 2
 WORTH_THREADS = 100_000  # pixels in the window
 LONGEST_WARPED = 30_000  # pixels; OpenCV warps no more
@@ -68,13 +69,11 @@ class Completion:
         self._transform = _feature_transform(task)
         run.report(0, "Filling")
         levels = pyramid(task, self._transform, fine, coarse, run)
-        self.is_steered = len(task.exemplars) > 1 or not np.array_equal(task.known, task.exemplars[0].allowed)
         is_plain = _is_plain_picture(levels)
-        if effort.has("intruders") and is_plain and task.layout is None and not self.is_steered:
+        if effort.has("intruders") and is_plain and task.layout is None and not task.is_steered:
             levels = without_intruders(levels)
         self.levels = levels
-        near = widened(bounds(task.hole), (0, noise.MARGIN, noise.MARGIN), task.hole.shape)
-        if task.blend and noise.is_mostly_noise(levels[0].features[near][..., 0].copy(), levels[0].share[near] > 0):
+        if task.blend and _lies_in_noise(task, levels[0]):
             self._task = replace(task, blend=False)
         self._may_warp = options.transforms and is_plain
         self._similar: list[Warp] = []
@@ -171,17 +170,25 @@ class Completion:
             atlas,
             self._preferences.search_params(number, warps, compensation, guided=bool(guide)),
             sweeps=self._preferences.sweeps(number),
-            roughening=self._effort.roughening,
+            roughening=max(self._effort.roughening, LARGE_ROUGHENING if self.levels[0].thickness >= LARGE else 0),
             histogram_share=self._histogram_share,
             guide=guide,
             curves=CurveGuide(level, curves) if len(curves) else None,
-            charges_reuse=self._charges_reuse and level.thickness <= reuse.THICKEST,
+            charges_reuse=self._charges_reuse and number > 0 and level.thickness <= reuse.THICKEST,
         )
 
 
 def _feature_transform(task: InpaintTask) -> FeatureTransform:
     samples = [sample_values(e.pixels, known, _SAMPLES) for e, known in zip(task.exemplars, task.readable, strict=True)]
     return FeatureTransform.fit(np.concatenate(samples), task.axes.channels)
+
+
+def _lies_in_noise(task: InpaintTask, finest: HoleLevel) -> bool:
+    near = widened(bounds(task.hole), (0, noise.MARGIN, noise.MARGIN), task.hole.shape)
+    features = finest.features[near]
+    is_several = task.axes.channels == "independent" and task.axes.channel_count > 1
+    tone = features[..., :-1].sum(axis=-1) if is_several else features[..., 0].copy()
+    return noise.is_mostly_noise(tone, finest.share[near] > 0)
 
 
 def _is_plain_picture(levels: list[HoleLevel]) -> bool:

@@ -27,7 +27,8 @@ INTRUSION = 3.0  # the weight of what an offset brings into the hole, beside its
 # The differences in a patch's mean, in features, of which only half is forgiven. Shading changes mostly the tone.
 TONE_BIAS, COLOUR_BIAS = 0.3, 0.1
 VARIATION = 0.7  # for another try: the deviation of the logarithm of the random factor on each offset and warp
-HUGE = 150  # pixels; so thick a hole has its detail made up through so many levels that the coarser need more care
+HUGE = 150  # pixels; so thick a hole has its detail made up through so many levels that the coarser need more care,
+# and the finest less
 
 
 class Preferences:
@@ -45,12 +46,15 @@ class Preferences:
         self._warp_luck = np.ones(MOST_WARPS)
         if variation and learns:
             self._offset_penalties *= _luck(self._offset_penalties.shape, learnt.thickness, variation)
+            self._offset_penalties /= self._offset_penalties.min()  # the search counts on no factor being below 1
             self._warp_luck = np.exp(VARIATION * variation.standard_normal(MOST_WARPS).clip(0))
 
     def sweeps(self, number: int) -> int:
         effort, sweeps = self._effort, _at_level(self._effort.sweeps, number)
         if number == len(self._levels) - 1:
             sweeps = effort.first_sweeps // (1 if number else 2)
+        elif number == 0 and self._levels[0].thickness >= HUGE:
+            sweeps = max(sweeps - 1, 1)
         return sweeps * (2 if number and self._levels[0].thickness >= HUGE else 1) + self._has_much_to_search
 
     def search_params(self, number: int, warps: list[Warp], mean_compensation: float, *, guided: bool) -> SearchParams:

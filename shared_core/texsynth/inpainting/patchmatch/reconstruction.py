@@ -12,7 +12,7 @@ from texsynth.core.values import to_dtype
 from texsynth.inpainting.patchmatch.creases import smooth_creases
 from texsynth.inpainting.patchmatch.effort import EFFORTS, InpaintEffort
 from texsynth.inpainting.patchmatch.guide import LevelGuide
-from texsynth.inpainting.patchmatch.levels import HoleLevel, first_no_thicker
+from texsynth.inpainting.patchmatch.levels import HoleLevel
 from texsynth.inpainting.patchmatch.spline import THICKEST, Spline
 from texsynth.inpainting.patchmatch.warps import Warp, unwarped
 from texsynth.inpainting.task import Fill, InpaintTask
@@ -30,14 +30,13 @@ SPREAD = {2: 0.4, 3: 0.0}
 FAST_SPREAD, FAST_STEPS = 0.25, 2
 THIN = 4  # pixels; a thinner hole has no room for a step inside it, so only its rim is levelled
 CALM = 2.0  # times the roughness of the hole's smoother parts: there the conductance is down to a quarter
-STRATA_THICKNESS = 16  # pixels; strata are measured at the first level where the hole is no thicker
-MOST_ANISOTROPY = 3.0
 UNSEEN = 0.02  # of that roughness: a change so small is lost in the grain, and ends the solve
 LEAST_CONDUCTANCE = 0.003
 KEPT_STEP = 0.05  # in features per pixel: a step between patches that is this steep is half taken for an outline
 SCREENING = 6.0  # in texture a misfit fades within the hole's thickness over the root of this, so that it stains little
-TEXTURED = 0.004  # the contrast of detail about eight pixels wide, in features, at which screening is half on
+TEXTURED = 0.005  # the contrast of detail about eight pixels wide, in features, at which screening is half on
 OVERSHOOT = 0.15  # of the range of the copies and the rim: how far beyond it blending may go
+OWN_COLOUR = 0.7  # there, the share of its bias that a copy gives back
 _PIECE = 1 << 15
 
 
@@ -63,6 +62,9 @@ def reconstruct(
     spline = Spline.around(levels) if effort.has("spline") and task.blend and not task.layout else None
     rim = _rim(levels[0], 2 if spline and len(spline.levels) == 1 else 1)
     asked = np.flatnonzero(field.canvas.hole | rim)
+    screening = _textured(field.features) if effort.has("screening") and _keeps_outlines(levels[0]) else None
+    if screening is not None:  # in texture the copies keep more of their own colours
+        field.matches.bias[:] *= 1 - np.float32(OWN_COLOUR) * field.canvas.at_cells(screening)[:, None]
     votes, inside = field.votes_at(asked, weights, spread, run), np.flatnonzero(field.canvas.hole.ravel()[asked])
     strongest = votes.source[inside]
     count = len(strongest)
@@ -85,7 +87,7 @@ def reconstruct(
 
     run.map(locate, pieces)
     if task.blend:
-        blended = _blended(field, levels, votes, asked, inside, rim, spline, guide, effort, run)
+        blended = _blended(field, levels, votes, asked, inside, rim, spline, guide, screening, effort, run)
         if effort.has("creases") and levels[0].dims == 2 and not any(task.wraps):
             smooth_creases(blended, np.where(sources == 0, positions, -1), levels)
         low, high = _plausible_range(task, values)
@@ -129,6 +131,7 @@ def _blended(
     rim: np.ndarray,
     spline: Spline | None,
     guide: LevelGuide | None,
+    screening: np.ndarray | None,
     effort: InpaintEffort,
     run: Run,
 ) -> np.ndarray:
@@ -151,8 +154,7 @@ def _blended(
             if level.radii[2 - axis]:  # else the patches say nothing of it, as across a stack of two slices
                 gradients[:, axis] -= flat.take(asked + math.prod(canvas.shape[3 - axis :]), axis=0) - votes.values
         gradients[..., -1] = 0
-        keeps_outlines = not any(level.wraps)  # a tile must join, whatever its edges hold
-        if effort.has("kept steps") and keeps_outlines:
+        if effort.has("kept steps") and _keeps_outlines(level):
             gradients /= 1 + np.einsum("ndf,ndf->n", gradients, gradients)[:, None, None] / np.float32(KEPT_STEP**2)
         if guide:  # a step that the layout asks for stays
             gradients *= (
@@ -168,13 +170,11 @@ def _blended(
             free,
             gradients,
             _conductance(roughness, calm),
-            _along_strata(levels) if effort.has("strata") else level.spacing,
+            level.spacing,
             level.wraps,
             run,
             max(TOLERANCE, UNSEEN * calm),
-            _screening(voted, canvas.pixels, level)
-            if effort.has("screening") and keeps_outlines and level.dims == 2
-            else 0,
+            0 if screening is None else screening.take(canvas.pixels) * np.float32(SCREENING / level.thickness**2),
         )
     else:
         missed = target.base[canvas.inner] - voted[canvas.inner]
@@ -193,34 +193,19 @@ def _blended(
     return spline.pull(made) if spline else made
 
 
-def _screening(voted: np.ndarray, pixels: np.ndarray, level: HoleLevel) -> np.ndarray:
-    """How firmly each of a flat hole's pixels keeps its copied value: not at all in a sky, where any step shows."""
-    tone = np.ascontiguousarray(voted[0, ..., 0])
+def _keeps_outlines(level: HoleLevel) -> bool:
+    """A tile must join whatever its edges hold, and a volume has too few patches to do without levelling."""
+    return level.dims == 2 and not any(level.wraps)
+
+
+def _textured(features: np.ndarray) -> np.ndarray:
+    """For each pixel of a flat canvas: from 0 in a sky, where any step shows, to 1 in texture, where a stain does."""
+    tone = np.ascontiguousarray(features[0, ..., 0])
     small = cv2.resize(tone, [-(-side // 4) for side in tone.shape[::-1]], interpolation=cv2.INTER_AREA)
     detail = np.abs(small - cv2.GaussianBlur(small, (5, 5), 1))
     contrast = cv2.medianBlur(detail, 5)  # the median passes over the seams themselves
     share = (contrast / np.float32(TEXTURED) - np.float32(0.5)).clip(0, 1)
-    return cv2.resize(share, tone.shape[::-1]).take(pixels) * np.float32(SCREENING / level.thickness**2)
-
-
-def _along_strata(levels: list[HoleLevel]) -> tuple[float, float, float]:
-    """A spacing that is wider across a picture's strata, so that a misfit spreads along them, as under a horizon."""
-    level = levels[first_no_thicker(levels, STRATA_THICKNESS)]
-    box = widened(bounds(level.hole), (0, 6, 6), level.hole.shape)
-    features, known = level.features[box][..., :-1], level.share[box] > 0.99
-    pairs = known[:, :-1, :-1] & known[:, 1:, :-1] & known[:, :-1, 1:]
-    depth, rows, columns = levels[0].spacing
-    if level.dims == 3 or not pairs.any():
-        return depth, rows, columns
-    down, across = (
-        np.abs(other - features[:, :-1, :-1])[pairs].sum() + 1e-6
-        for other in (features[:, 1:, :-1], features[:, :-1, 1:])
-    )
-    return (
-        depth,
-        rows * float(np.clip(down / across, 1, MOST_ANISOTROPY)),
-        columns * float(np.clip(across / down, 1, MOST_ANISOTROPY)),
-    )
+    return cv2.resize(share, tone.shape[::-1])[None]
 
 
 def _conductance(roughness: np.ndarray, calm: float) -> np.ndarray:

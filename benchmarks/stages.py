@@ -1,0 +1,56 @@
+#!/usr/bin/env python3
+"""What each stage of the default fill is worth: its scores with one stage left out, as a Markdown table."""
+
+import argparse
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import get_args
+
+import cases
+import metrics
+import numpy as np
+
+import texsynth
+from texsynth.inpainting.patchmatch.effort import EFFORTS, Stage
+
+
+def filled(todo: list[cases.Case]) -> Iterator[tuple[cases.Case, np.ndarray]]:
+    for case in todo:
+        yield case, texsynth.inpaint(**case.inputs, channel_axis=-1, threads=1).image
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("stages", nargs="*", help=f"by default, each of: {', '.join(get_args(Stage))}")
+    parser.add_argument("--pictures", type=Path, help="a folder of pictures to use instead of the samples")
+    args = parser.parse_args()
+    if unknown := set(args.stages) - set(get_args(Stage)):
+        parser.error(f"there is no stage {unknown.pop()!r}")
+
+    objects = [case for case in cases.inpaint(cases.pictures("inpaint", args.pictures)) if "scratch" not in case.name]
+    halved = ((name, picture[::2, ::2].copy()) for name, picture in cases.pictures("smooth", None))
+    skies = list(cases.smooth(halved))
+    list(filled(objects + skies))  # compiling is not timed
+    whole = EFFORTS["balanced"]
+    print("| left out | perceptual | smudge | grain | PSNR | crease | CPU seconds |")
+    print("| --- | --- | --- | --- | --- | --- | --- |")
+    for stage in [None, *(args.stages or get_args(Stage))]:
+        EFFORTS["balanced"] = replace(whole, left_out=frozenset([stage] if stage else []))
+        start = time.process_time()
+        fills = list(filled(objects))
+        seconds = time.process_time() - start
+        scores = [metrics.inpaint(case, fill) for case, fill in fills]
+        means = [np.mean([score[key] for score in scores]) for key in ("perceptual", "smudge", "grain", "psnr")]
+        crease = np.mean([metrics.smooth(case, fill)["crease"] for case, fill in filled(skies)])
+        print(
+            "| {} | {:.1f} | {:.2f} | {:.2f} | {:.1f} | {:.2f} | {:.1f} |".format(
+                stage or "nothing", *means, crease, seconds
+            ),
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()
