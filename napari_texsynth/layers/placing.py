@@ -50,7 +50,7 @@ def place_layer(viewer: "Viewer", layer: "Layer", like: "Layer", choice: str | N
         return ""
     mask, image, name = *_grids(layer, like), f"“{layer.name}”"
     painted_as_shown = last_edit(layer) is not None and not is_ours(layer)
-    applies = not painted_as_shown and choice in readings(mask.location, image.location, name)
+    applies = not painted_as_shown and choice in readings(mask.location, image.location)
     if not (applies or is_as_opened(layer)):
         return ""
     try:

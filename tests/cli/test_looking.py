@@ -87,6 +87,13 @@ def test_a_preview_replaces_no_input_and_is_a_flat_picture(texsynth):
     assert "--preview" in texsynth(f"{INPAINT} --preview look.nii -o out.png", status=1)[0]
 
 
+@pytest.mark.parametrize("name", ["photo.png", "mask.png"])
+def test_overwrite_does_not_let_a_preview_replace_an_input(texsynth, name):
+    before = Path(name).read_bytes()
+    texsynth(f"{INPAINT} --dry-run --preview {name} --overwrite -o out.png", status=1)
+    assert Path(name).read_bytes() == before
+
+
 def test_a_batch_has_a_folder_of_previews(texsynth):
     Path("other.png").write_bytes(Path("photo.png").read_bytes())
     texsynth("inpaint photo.png other.png --mask mask.png --dry-run --preview looks -o clean/")

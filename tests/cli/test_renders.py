@@ -24,3 +24,18 @@ def test_no_new_number_appears(texsynth, line):
     assert np.array_equal(written["Crypto00.r"].pixels, numbers.astype(np.float32) * np.float32(1e-30))
     if line.startswith("inpaint"):
         assert np.array_equal(numbers[~HOLE], NUMBERS[~HOLE])
+
+
+def test_a_nan_in_the_shade_leaves_the_numbers_alone(texsynth):
+    numbers = np.random.default_rng(0).integers(1000, size=HOLE.shape, dtype=np.uint32)
+    exr.File({"type": exr.scanlineimage}, {"Y": np.where(HOLE, np.nan, SHADE), "id": numbers}).write("a.exr")
+    texsynth("inpaint a.exr --mask-from nan --quality fast -o out.exr")
+    assert np.array_equal(exr.File("out.exr", separate_channels=True).channels()["id"].pixels, numbers)
+
+
+def test_numbers_come_from_another_shot_too(texsynth):
+    for name, shade in [("a.exr", np.where(HOLE, 0, SHADE)), ("b.exr", SHADE)]:
+        exr.File({"type": exr.scanlineimage}, {"Y": shade, "id": np.where(shade == SHADE, NUMBERS, 0)}).write(name)
+    texsynth("inpaint a.exr --mask mask.png --same-scene b.exr --quality fast -o out.exr")
+    numbers = exr.File("out.exr", separate_channels=True).channels()["id"].pixels
+    assert np.array_equal(np.unique(numbers), np.unique(NUMBERS))

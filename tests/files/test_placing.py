@@ -340,3 +340,22 @@ def test_names_match_in_any_unicode_form(stored, asked):
     np.save("image.npy", FLAW)
     assert np.array_equal(laid("a.seg.nrrd", "image.npy", values=[asked]), FLAW)
     assert np.array_equal(laid(box(name=stored), "image.npy", values=[asked])[2], FLAW[2])
+
+
+def test_a_palettes_label_is_picked_by_its_number_wherever_it_lies():
+    drawn = Image.fromarray(FLAW[2, ::2, ::2].astype(np.uint8) * 2)
+    drawn.putpalette([2, 2, 2, 0, 255, 0, 255, 0, 0])
+    drawn.save("mask.png")
+    np.save("image.npy", FLAW[2].astype(np.uint8))
+    assert np.array_equal(laid("mask.png", "image.npy", values=["2"], placement="stretch"), FLAW[2])
+
+
+def test_a_mask_in_another_projection_is_laid_on_only_by_choice():
+    rasterio = pytest.importorskip("rasterio")
+    form = {"width": 20, "height": 16, "count": 1, "dtype": "uint8", "transform": rasterio.Affine(2, 0, 50, 0, -2, 90)}
+    for name, system in [("mask.tif", "EPSG:32632"), ("image.tif", "EPSG:32633")]:
+        with rasterio.open(name, "w", crs=system, **form) as file:
+            file.write(FLAW[2:3].astype(np.uint8))
+    with pytest.raises(TexsynthError, match="Reproject"):
+        laid("mask.tif", "image.tif")
+    assert np.array_equal(laid("mask.tif", "image.tif", placement="index"), FLAW[2])

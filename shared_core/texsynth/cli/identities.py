@@ -23,7 +23,8 @@ def copied(job: Job, picture: Picture, result: Result) -> Picture:
         log.warning("The %s method copies nothing, so the numbers in the ID channels are blended.", job.method.name)
         return picture
     else:
-        paths = [*task.images, *(getattr(task, "source", None) or [])][-len(result.copy_map.source_shapes) :]
+        others = [path for flag in ("source", "same_scene") for path in getattr(task, flag, None) or []]
+        paths = [*task.images, *others][-len(result.copy_map.source_shapes) :]
         sources = [job.image if path == task.images[0] else read_picture(task, path) for path in paths]
         numbers = result.copy_map.apply(*(np.atleast_3d(source.pixels)[..., channels] for source in sources))
     pixels = np.array(np.atleast_3d(picture.pixels))

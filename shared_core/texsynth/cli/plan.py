@@ -214,6 +214,8 @@ def _protect(tasks: list[Namespace], overwrite: bool | None) -> None:
             written[key] = task.images[0]
             if key in holders:
                 raise TexsynthError(f"Writing {path} would remove the input {holders[key]}. Choose another name.")
+            if key in read and path == getattr(task, "preview", None):
+                raise TexsynthError(f"The preview {path} is also an input. Choose another name.")
             if key in read and not (overwrite and (len(tasks) == 1 or key == _identity(task.images[0]))):
                 advice = "Choose another name, or add --overwrite." if overwrite is False else "Choose another name."
                 raise TexsynthError(f"The output {path} is also an input. {advice}")

@@ -37,7 +37,7 @@ def aligned(mask: Picture, image: Picture, name: str, placement: str | None = No
     """
     mask = _channels_as_slices(mask, image)
     own, other = Location.of(mask), Location.of(image)
-    if not insist and placement not in readings(own, other, name):
+    if not insist and placement not in readings(own, other):
         placement = None
     placing = place(own, other, name, placement)
     laid = laid_on(mask, image, placing, name)

@@ -110,7 +110,7 @@ class Placing:
 
 def place(mask: Location, image: Location, name: str, choice: str | None = None, control: str = FLAG) -> Placing:
     """`name` starts any message. `choice` is one of `READINGS`, and `control` is where the user makes it."""
-    found = readings(mask, image, name)
+    found = readings(mask, image)
     if choice:
         if choice not in found:
             raise TexsynthError(
@@ -118,6 +118,10 @@ def place(mask: Location, image: Location, name: str, choice: str | None = None,
                 f"{READINGS[choice]}. {control} can be {' or '.join(found)} here."
             )
         return found[choice]
+    if _in_two_projections(mask, image):
+        raise TexsynthError(
+            f"{name} is in EPSG:{mask.epsg}, but the image in EPSG:{image.epsg}. Reproject it with gdalwarp."
+        )
     plausible = _plausible(found, mask, image)
     if not plausible:
         raise wrong_size(mask, image, name, control)
@@ -127,10 +131,10 @@ def place(mask: Location, image: Location, name: str, choice: str | None = None,
     return first
 
 
-def readings(mask: Location, image: Location, name: str) -> dict[str, Placing]:
+def readings(mask: Location, image: Location) -> dict[str, Placing]:
     """All that the two sizes and headers allow."""
     comparable = mask.system is not None and mask.system == image.system
-    found = _by_coordinates(mask, image, name) if comparable else _by_window(mask, image)
+    found = _by_coordinates(mask, image) if comparable else _by_window(mask, image)
     if mask.plane == image.plane:
         found.append(Placing(mask, image, INDEX, np.eye(4)))
     if mask.imagej_plane == image.imagej_plane:
@@ -174,11 +178,13 @@ def wrong_size(mask: Location, image: Location, name: str, control: str = FLAG) 
     return NoReading(f"{name} is {mask.size_in_words}, but the image is {image.size_in_words}. {hint}")
 
 
-def _by_coordinates(mask: Location, image: Location, name: str) -> list[Placing]:
-    if mask.system == MAP and mask.epsg and image.epsg and mask.epsg != image.epsg:
-        raise TexsynthError(
-            f"{name} is in EPSG:{mask.epsg}, but the image in EPSG:{image.epsg}. Reproject it with gdalwarp."
-        )
+def _in_two_projections(mask: Location, image: Location) -> bool:
+    return bool(mask.system == image.system == MAP and mask.epsg and image.epsg and mask.epsg != image.epsg)
+
+
+def _by_coordinates(mask: Location, image: Location) -> list[Placing]:
+    if _in_two_projections(mask, image):
+        return []
     matrices = {HEADER: (mask.matrix, image.matrix)}
     if mask.rival is not None or image.rival is not None:
         own, other = (one.matrix if one.rival is None else one.rival for one in (mask, image))

@@ -1,7 +1,8 @@
 """From a mask as somebody saved it to the array that says which pixels are marked."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import reduce
 from pathlib import Path
@@ -57,16 +58,29 @@ def read_mask(
     if mask.format == "mrc" and mask.header.offset_bytes and mask.pixels.min() == -128:
         log.info("%s is read as IMOD shows it, with -128 for 0.", name)
         mask = replace(mask, pixels=mask.pixels.view(np.uint8) ^ np.uint8(128))
+    if mask.palette and values:  # its numbers do not survive being moved
+        with _about(name):
+            picked = _picked(mask, values)
+        mask = replace(mask, pixels=picked, axes="".join(mask.sizes), colours="gray", alpha=False, palette=None)
+        marked = aligned(mask, image, name, placement, insist).pixels
+        return ~marked if invert else marked
     mask = aligned(mask, image, name, placement, insist)
     if mask.colours == "cmyk":
         mask = as_rgb(mask.loaded())
-    try:
+    with _about(name):
         if values:
             marked = _picked(mask, values)
             return ~marked if invert else marked
         if is_lazy(mask.pixels) and mask.channel_axis is None and not mask.lossy:
             return (mask.pixels == 0) if invert else (mask.pixels != 0) & (mask.pixels == mask.pixels)
         return _marked(mask.loaded(), invert, channel)
+
+
+@contextmanager
+def _about(name: str) -> Iterator[None]:
+    """Errors from the block get their subject."""
+    try:
+        yield
     except TexsynthError as error:
         raise TexsynthError(f"{name} {error}") from None
 

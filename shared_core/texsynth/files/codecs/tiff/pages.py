@@ -149,7 +149,7 @@ def check_whole(file: tifffile.TiffFile, series: Any) -> None:
 def read_whole(series: Any) -> np.ndarray:
     check_claim(series.shape, series.dtype.itemsize)
     if series.dataoffset is None and series.keyframe.compression in _LOSSLESS:
-        for page in (page for page in series if page is not None):
+        for page in series:
             if page is None:  # OME-XML may list planes that were never saved
                 continue
             with open(page.parent.filehandle.path, "rb") as file:
