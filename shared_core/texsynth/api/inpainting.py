@@ -47,7 +47,7 @@ def inpaint(
     mask : array
         Non-zero where to fill. It has no channel axis; one without the leading axes serves every plane or frame.
     source_mask : array, optional
-        Non-zero where the image may be copied from.
+        Non-zero where the image may be copied from. Blending can move the fill off that part's level.
     sources : array, Source or a list of them, optional
         Other images to copy from as well. One with `same_scene` is aligned, and shows what the holes hide.
     grow : int, default 0
