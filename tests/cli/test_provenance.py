@@ -164,3 +164,17 @@ def test_a_damaged_pass_is_refused(texsynth, damage):
     result.settings.update(damage)
     napari_record(result)
     assert "Cannot run" in texsynth(f"rerun {SETTINGS} photo.png --mask mask.png -o again.png", status=1)[0]
+
+
+def test_a_recorded_source_is_named_when_it_serves_another_image(texsynth):
+    for name in ("source.png", "other.png"):
+        Image.fromarray(PHOTO[::-1]).save(name)
+    texsynth("inpaint photo.png --mask mask.png --source source.png --quality fast -o out.png --provenance")
+    said = "\n".join(texsynth(f"rerun {SETTINGS} other.png --mask mask.png -o again.png"))
+    assert "Using the recorded source, source.png." in said
+
+
+def test_a_pass_by_channel_warns_that_a_mask_fills_all_channels(texsynth):
+    napari_record(library.inpaint(PHOTO, (HOLE[..., None] > 0) & [True, False, False], per_channel=True))
+    said = "\n".join(texsynth(f"rerun {SETTINGS} photo.png --mask mask.png -o again.png"))
+    assert "only the missing channels" in said

@@ -43,6 +43,7 @@ def test_the_picture_marks_errors_in_its_third_column(texsynth, flags):
     ("flags", "message"),
     [
         ("--picture dust.png", "also an input. Choose another name."),
+        ("--lesions -o check.json", "--lesions cannot be checked"),
         ("-o filled.tif", "must end in .json"),
         ("--picture trials.txt", "a picture's name"),
         ("-o nowhere/check.json", "no folder"),
@@ -53,3 +54,10 @@ def test_a_refusal_writes_nothing(texsynth, flags, message):
     before = {path: path.read_bytes() for path in Path().iterdir()}
     assert message in texsynth(f"validate scan.tif --mask dust.png --quality fast {flags}", status=1)[0]
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_it_says_once_how_a_series_is_filled(texsynth):
+    tifffile.imwrite("scan.tif", np.stack([IMAGE, IMAGE + 1]), imagej=True, metadata={"axes": "TYX"})
+    lines = texsynth("validate scan.tif --mask dust.png --quality fast --trials 3")
+    (said,) = (line for line in lines if "--time-axis" in line)
+    assert "taken from other frames" in said

@@ -75,6 +75,10 @@ def _say_what_may_differ(settings: dict[str, Any], given: dict[str, Any]) -> Non
     arguments = settings["arguments"]
     if "slice" in settings:
         log.info("In napari these settings were run on one slice or volume. Here they are run on all.")
+    if arguments.get("per_channel") and "mask_from" not in given:
+        log.warning(
+            "In napari only the missing channels were filled. --mask fills all; --mask-from nan keeps the rest."
+        )
     if arguments["spatial_dims"] == 2 and "np.transpose" in settings.get("python", ""):
         log.info("Slices lie along Y and X here, whichever axes were chosen in napari.")
     if arguments["channel_axis"] is not None and arguments["channels"] == "independent" and "with" not in given:

@@ -21,6 +21,7 @@ from texsynth.files import provenance
 log = logging.getLogger("texsynth")
 
 _OWN = ("command", "settings", "pass")
+_OF_ONE_IMAGE = ("mask", "source_mask", "layout", "regions", "source", "same_scene")  # they may not suit another
 # What a new mask takes the place of, besides its namesake.
 _GO_WITH = {
     "mask": ("mask_from", *(option.name for option in SEARCH_OPTIONS)),
@@ -62,9 +63,10 @@ def _still_wanted(recorded: dict[str, Any], given: dict[str, Any]) -> dict[str, 
     kept = {name: value for name, value in recorded.items() if name not in dropped}
     if "images" in given and "with" in kept:
         raise TexsynthError("These settings filled several scans together. Name this image's others with --with.")
-    for name in ("mask", "source_mask") if "images" in given else ():
+    for name in _OF_ONE_IMAGE if "images" in given else ():
         if name in kept:
-            log.info("Using the recorded %s, %s. %s gives another.", name.replace("_", " "), kept[name], flag(name))
+            files = " and ".join(map(str, _listed(kept[name])))
+            log.info("Using the recorded %s, %s. %s gives another.", name.replace("_", " "), files, flag(name))
     return kept
 
 

@@ -1,7 +1,6 @@
 """`texsynth validate` says how far a fill can be trusted."""
 
 import json
-import logging
 from argparse import Namespace
 from contextlib import ExitStack
 from pathlib import Path
@@ -18,18 +17,19 @@ from texsynth.files import formats, identification
 from texsynth.files.picture import Picture
 from texsynth.validation import report
 
-log = logging.getLogger("texsynth")
-
 
 def run(args: Namespace, watch: Watch) -> int:
+    if args.lesions:
+        raise TexsynthError(
+            "--lesions cannot be checked: trials fall on any tissue, but it copies only one, so their figures would "
+            "not be its own. The manual's page on brain lesions gives those."
+        )
     # It reads what `inpaint` would, and writes none of that command's outputs.
     unused = dict.fromkeys(("output", "copy_map", "preview", "scheduler"))
     task = Namespace(**vars(args) | unused | {"command": "inpaint"})
     _check_outputs(task, args.output, vars(task).pop("picture"))
     watch.report(0, "Reading")
     job = Job.read(task, lambda progress: watch.report(progress.fraction, progress.stage))
-    if "T" in job.image.axes and not task.spatial_dims:
-        log.info("This checks each frame filled by itself, as by inpaint --time-axis none.")
     validation = texsynth.validate(**fill_arguments(job, mask_of(job)), trials=args.trials)
     findings = validation._findings
     with ExitStack() as drafts:
