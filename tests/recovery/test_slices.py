@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pictures import rms
+from pictures import ball, rms
 from recovery.scenes import filmed
 from texsynth.recovery.slices import interpolate_slices
 
@@ -11,6 +11,12 @@ def test_a_lost_slice_follows_what_moves():
     inner = np.s_[1, 10:-10, 10:-10]
     rebuilt = interpolate_slices(stack * np.reshape([1, 0, 1], (3, 1, 1)), axis=0, start=1, stop=2)
     assert rms(rebuilt[inner], stack[inner]) < rms(stack[::2].mean(axis=0)[inner[1:]], stack[inner]) / 5
+
+
+def test_outlines_that_move_each_by_itself_are_followed():
+    stack = np.float32([ball((96, 96), (36, 40 + at), 9) | ball((96, 96), (60, 56 - at), 9) for at in (0, 3, 6)])
+    rebuilt = interpolate_slices(stack * np.reshape([1, 0, 1], (3, 1, 1)), axis=0, start=1, stop=2)
+    assert rms(rebuilt[1], stack[1]) < rms(stack[::2].mean(axis=0), stack[1]) / 5
 
 
 @pytest.mark.parametrize("shape", [(3, 1, 1), (3, 1, 40), (3, 9, 9), (3, 40, 40, 3)])

@@ -16,7 +16,7 @@ from texsynth.core.kernels import kernel
 from texsynth.recovery.view import FINEST, MAD_TO_DEVIATION, View, masked_blur
 from texsynth.recovery.warp import Warp, cell, interpolated, share
 
-_LEAST_NODE_STEP, _USUAL_STRIDE = 16, 3  # pixels between nodes, and between samples
+_LEAST_NODE_STEP, _LEAST_STRIDE = 16, 3  # pixels between nodes, and between samples
 _STIFFNESS = 400.0  # bending costs this much, against one sample that is off by the noise
 _MOST_CELLS = {2: 14, 3: 5}  # along one axis, by the number of axes
 _SAMPLES_PER_STEP = {2: 8, 3: 5}
@@ -42,14 +42,14 @@ class Samples(NamedTuple):
 class Reference:
     """The view that others are registered to. Its warps start in its own pixels."""
 
-    def __init__(self, view: View, *, node_step: float | None = None, stiffness: float = 1.0) -> None:
+    def __init__(self, view: View, *, stiffness: float = 1.0) -> None:
         dims = 3 if view.shape[0] > 1 else 2
         longest = max(np.multiply(view.shape, view.spacing)[-dims:])
-        step = node_step or max(_LEAST_NODE_STEP, longest / _MOST_CELLS[dims])
+        step = max(_LEAST_NODE_STEP, longest / _MOST_CELLS[dims])
         # The wider a hole, the less the wiggles of its rim say of its middle.
         self.view, self.stiffness = view, stiffness * _STIFFNESS * (step / _LEAST_NODE_STEP) ** 4
         self.still = Warp.still(view.shape, np.maximum(step / np.array(view.spacing), 2))
-        stride = max(step / _SAMPLES_PER_STEP[dims], min(_USUAL_STRIDE, step / 5))
+        stride = max(step / _SAMPLES_PER_STEP[dims], _LEAST_STRIDE)
         self._strides = np.maximum(stride // np.array(view.spacing), 1).astype(int)
         self._samples: dict[float, Samples] = {}
 

@@ -1,28 +1,25 @@
 """Rebuilding lost slices of a stack from the two that enclose them.
 
-Each neighbour is moved part of the way towards the other, so that an outline that shifts comes out once, not twice.
+Each neighbour is moved part of the way towards the other along the optical flow between them (Farnebäck, "Two-frame
+motion estimation based on polynomial expansion", 2003), so that an outline that shifts comes out once, not twice.
 """
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from texsynth.core.blas import one_blas_thread
 from texsynth.core.boxes import Box, whole
 from texsynth.core.errors import TexsynthError
 from texsynth.core.memory import require_memory
 from texsynth.core.readers import BoxReadable
-from texsynth.core.values import to_dtype, usable, working_float
-from texsynth.recovery.registration import Reference, registered
-from texsynth.recovery.view import View
+from texsynth.core.values import to_dtype, working_float
 
-# Outlines move each by itself from slice to slice, so the warp is finer and softer than that across a hole.
-_LEAST_NODE_STEP, _MOST_CELLS, _STIFFNESS = 8, 40, 3.0
-_COARSE_TO_FINE = (4.0, 2.0, 1.0)
+_FLOW = {"pyr_scale": 0.5, "levels": 3, "winsize": 15, "iterations": 3, "poly_n": 5, "poly_sigma": 1.1, "flags": 0}
 _BYTES_PER_PIXEL = 120
 
 
@@ -99,17 +96,16 @@ def interpolated_slices(
     finite = np.concatenate([plane[np.isfinite(plane)] for plane in planes.values()])
     low, high = np.percentile(finite, (0.5, 99.5)) if finite.size else (0, 1)
     span = (high - low) or 1
-    first, second = (View(planes[at][None], usable(planes[at][None], "independent")) for at in neighbors)
-    with one_blas_thread():
-        flow = (_flow(first, second) - _flow(second, first)) / 2
+    first, second = (
+        (np.nan_to_num((planes[at] - low) / span).clip(0, 1).mean(-1) * 255).astype("f") for at in neighbors
+    )
+    flow = (_flow(first, second) - _flow(second, first)) / 2
     values, errors = [], []
     for at in range(start, stop):
         progress((at - start + 1) / (stop - start + 1))
         (one, weight), (other, _) = ((_warped(planes[n], p), w) for n, p, w in _contributions(neighbors, flow, at))
         one, other = np.where(np.isfinite(one), one, other), np.where(np.isfinite(other), other, one)
-        values.append(
-            to_dtype(weight * one + (1 - weight) * other, image.dtype).reshape(flow.shape[1:] + image.shape[3:])
-        )
+        values.append(to_dtype(weight * one + (1 - weight) * other, image.dtype).reshape(first.shape + image.shape[3:]))
         errors.append(np.nan_to_num(np.abs(one - other).mean(axis=-1) / span).astype(np.float32))
     box = (*whole(image.shape[:axis]), slice(start, stop), *whole(image.shape[axis + 1 : 3]))
     return InterpolatedSlices(box, axis, np.stack(values, axis), neighbors, flow, np.stack(errors, axis))
@@ -120,15 +116,10 @@ def _slice(image: BoxReadable, axis: int, at: int) -> np.ndarray:
     return np.asarray(image[box]).squeeze(axis)
 
 
-def _flow(start: View, end: View) -> np.ndarray:
-    """The (2, rows, columns) shifts from one slice to the other."""
-    step = max(_LEAST_NODE_STEP, max(start.shape) / _MOST_CELLS)
-    reference = Reference(start, node_step=step, stiffness=_STIFFNESS)
-    widths = [width for width in _COARSE_TO_FINE if 8 * width <= min(start.shape[1:])]
-    match = registered(reference, end, reference.still, widths, steps=3)
-    points = np.indices(start.shape, np.float32).reshape(3, -1).T
-    shifts = np.zeros_like(points) if match is None else match.warp(points) - points
-    return shifts.T[1:].reshape(2, *start.shape[1:])
+def _flow(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    if np.array_equal(start, end):
+        return np.zeros((2, *start.shape), np.float32)
+    return np.moveaxis(cv2.calcOpticalFlowFarneback(start, end, None, **_FLOW), -1, 0)[::-1]  # type: ignore[call-overload]
 
 
 def _contributions(neighbors: tuple[int, int], flow: np.ndarray, at: int) -> Iterator[tuple[int, np.ndarray, float]]:
