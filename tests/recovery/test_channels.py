@@ -116,3 +116,12 @@ def test_a_speck_in_a_renders_sky_is_filled_with_sky():
     image = texsynth.inpaint(np.where(specks[..., None], 0, render), specks, channels="independent").image
     np.testing.assert_array_equal(np.isinf(image), np.isinf(render))
     assert image[:50, :, :3].min() > 4
+
+
+def test_a_layout_lies_in_its_place_over_pixels_that_lack_all_channels():
+    image = np.float32(np.dstack([specimen((96, 96))] * 2))
+    mask = np.dstack([ball((96, 96), (48, 48), 9)] * 2)
+    layout = image[::-1]
+    result = texsynth.inpaint(image, mask, per_channel=True, channel_axis=-1, layout=layout, quality="fast")
+    expected = texsynth.inpaint(image, mask[..., 0], channel_axis=-1, layout=layout, quality="fast")
+    np.testing.assert_array_equal(result.image, expected.image)

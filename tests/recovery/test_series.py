@@ -84,6 +84,15 @@ def test_what_is_made_up_moves_with_the_specimen():
     np.testing.assert_array_equal(np.roll(result.image[2], 6, axis=1)[unseen], result.image[0][unseen])
 
 
+def test_a_layout_steers_what_no_frame_saw():
+    truth = filmed([(0, 0), (0, 3)], (96, 96))
+    hole, means = ball((96, 96), (48, 48), 9), []
+    for level in (100, 200):
+        result = texsynth.inpaint(truth, hole, time_axis=0, layout=np.full((96, 96), level, "f"), quality="fast")
+        means.append(result.image[result.synthetic & ~result.recovered].mean())
+    assert means[0] < means[1]
+
+
 def test_nothing_is_taken_across_a_change_of_scene():
     series = np.concatenate([filmed(np.zeros((3, 2)), seed=seed) for seed in (0, 1)])
     mask = np.zeros(series.shape, bool)

@@ -49,8 +49,9 @@ class HoleWindow:
     distant_holes: tuple[Runs, ...] = ()  # the mask within each such part
 
     def narrowed(self, where: np.ndarray, box: Box) -> "HoleWindow":
-        """With only these pixels, given over a box, as its own. It still works on all that it did."""
-        hole = replace(self.hole, box=box, own=runs_of(where, corner(box)), size=int(np.count_nonzero(where)))
+        """With only these of its worked pixels, given over a box, as its own. It still works on all that it did."""
+        own = runs_of(where, corner(box))
+        hole = replace(self.hole, box=self.hole.worked_box, own=own, size=int(np.count_nonzero(where)))
         return replace(self, hole=hole)
 
 
