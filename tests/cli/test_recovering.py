@@ -95,3 +95,10 @@ def test_a_hot_pixel_in_one_channel_leaves_the_others(texsynth):
     tifffile.imwrite("cells.tif", channels, imagej=True, metadata={"axes": "CYX"})
     texsynth("inpaint cells.tif --mask-from pixels -o out.tif")
     assert np.argwhere(tifffile.imread("out.tif") != channels).tolist() == [[1, 40, 50]]
+
+
+def test_validate_says_only_that_it_takes_from_other_frames(texsynth, movie):
+    said = texsynth("validate movie.tif --mask dust.png --trials 3 --quality fast -o check.json")
+    (line,) = (line for line in said if "--time-axis" in line)
+    assert "taken from other frames" in line
+    assert json.loads(Path("check.json").read_text())["settings"]["arguments"]["time_axis"] == 0
