@@ -3,6 +3,7 @@
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, SpinBox
 
+from napari_texsynth.execution.job_result import DenseResult, JobResult
 from napari_texsynth.execution.job_spec import JobSpec, ResultPosition
 from napari_texsynth.layers.axes import THIS_SLICE, THIS_VOLUME, LayerPart
 from napari_texsynth.layers.inputs import InputImage
@@ -10,6 +11,7 @@ from napari_texsynth.layers.layouts import coloured
 from napari_texsynth.layers.lazy_array import LazyArray
 from napari_texsynth.layers.masks import is_mask
 from napari_texsynth.layers.painting import add_outlined_labels, start_painting
+from napari_texsynth.layers.results import LayerSpec
 from napari_texsynth.widgets.controls import LayerChoice, LayerTicks, button, note
 from napari_texsynth.widgets.job_widget import JobWidget, is_image, is_labels
 from napari_texsynth.widgets.options import OptionControl
@@ -86,6 +88,13 @@ class SynthesizeWidget(JobWidget):
     def _job_spec(self) -> JobSpec:
         chosen = self._input_image()
         return {"synthesize": self._grow, "extend": self._extend, "make_tileable": self._wrap}[self.job](chosen)
+
+    def _show(self, finished: JobResult, outputs: list[LayerSpec]) -> str:
+        assert isinstance(finished, DenseResult)
+        outcome = super()._show(finished, outputs)
+        if finished.spec.verb == "tileable" and any(part.where.all() for part in finished.updates.synthetic()):
+            return f"{outcome} Its uneven light was evened out all over. To keep the middle, set “Rim”."
+        return outcome
 
     def _grow(self, chosen: InputImage) -> JobSpec:
         samples = [chosen, *chosen.sources_like(self.more.value)]

@@ -276,3 +276,12 @@ def test_cached_reads_give_what_plain_ones_do(rectangles):
     cached = CachedReads(read, np.s_[-300:700, -300:700], direct_reads=2)
     for box in map(from_rectangle, rectangles):
         assert same(cached(box), read(box))
+
+
+@pytest.mark.parametrize(("rim", "warned"), [(0, True), (4, False)])
+def test_make_seamless_says_when_it_changes_the_middle(rim, warned):
+    grain = np.random.default_rng(0).normal(150, 10, (64, 64, 3))
+    sloping = (grain * np.linspace(0.5, 1.1, 64)[:, None]).astype(np.uint8)
+    sent = converse("make-seamless", reader(sloping, None), [64, 64], rim=rim)
+    assert sent[-1][0]["type"] == "done"
+    assert any("evened out" in message["text"] for message, _ in sent if message["type"] == "warning") == warned

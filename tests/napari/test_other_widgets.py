@@ -101,6 +101,15 @@ def test_make_tileable(viewer, user):
     assert np.array_equal(user.data("a tileable"), texsynth.make_tileable(GREY, axes=1).image)
 
 
+@pytest.mark.parametrize(("darkest", "told"), [(0.5, True), (1, False)])
+def test_a_tile_whose_middle_is_changed_says_so(viewer, user, darkest, told):
+    grain = np.random.default_rng(0).normal(150, 10, (64, 64))
+    viewer.add_image((grain * np.linspace(darkest, 1, 64)).astype(np.uint8), name="a")
+    user.open("Synthesize").task.value = "the image tileable"
+    user.run()
+    assert ("evened out" in user.status) == told
+
+
 def test_an_upscaled_image_lies_exactly_over_its_original(viewer, user):
     image = viewer.add_image(COLOUR[:47], name="a", scale=(0.3, 0.3), translate=(5, 9), rotate=25)
     widget = user.open("Upscale")

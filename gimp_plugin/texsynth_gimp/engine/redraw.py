@@ -44,6 +44,8 @@ def make_seamless(image: RemoteImage, target: Drawable) -> None:
     pixels = _picture(image, target, box)
     axes, rim = _AXES[image.values["direction"]], image.values["rim"] or None
     result = texsynth.make_tileable(pixels, axes=axes, rim=rim, **image.keywords(pixels))
+    if result.synthetic.all():
+        image.warn("The picture is unevenly lit, so its light is evened out all over. To keep it, set a Rim width.")
     edits.add_copy_map(image, edits.drawn_map(image, box, result))
     edits.paint(image, target, [Region(box, result.image)])
 

@@ -198,7 +198,7 @@ def make_tileable(
         Which of the spatial axes are to wrap; by default, all.
     rim : int, optional
         How many pixels to redraw at each edge. By default, no more than the picture needs; and a photograph whose
-        light is very uneven has it evened out all over, since it would repeat as bands.
+        light is very uneven has it evened out all over, with a warning, since it would repeat as bands.
     labels : bool, optional
         The values are categories, such as phases or numbered cells: no new value appears, their numbering does not
         matter, and phases keep their shares. If it is not given and the image looks like labels, a warning is logged.

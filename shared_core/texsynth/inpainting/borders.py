@@ -80,7 +80,7 @@ def _relit(axes: Axes, image: np.ndarray, wraps: tuple[bool, ...], run: Run) -> 
     picture = Exemplar(name="The image", axes=axes, pixels=pixels, allowed=usable(pixels, axes.channels), guide=None)
     if not is_unevenly_lit(picture, along, STRONG_SLOPE):
         return None
-    log.info("The image is unevenly lit, so its light is evened out all over. To redraw only the rim, give its width.")
+    log.warning("The image is unevenly lit, so its light is evened out all over. To keep the middle, give rim (--rim).")
     even = evenly_lit(picture, run, along).pixels
     return np.ascontiguousarray(axes.image(np.where(picture.allowed[..., None], even, pixels)), image.dtype)
 

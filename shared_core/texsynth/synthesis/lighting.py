@@ -10,6 +10,7 @@ import numpy as np
 from texsynth.core.run import Run
 from texsynth.core.sources import Exemplar
 from texsynth.core.values import has_alpha, sample_values, to_dtype, working_float
+from texsynth.labels.recognition import looks_like_labels
 from texsynth.seams.graph_cut import block_sums
 
 MOST_GAIN = 4.0  # deeper shade holds more noise than texture
@@ -25,11 +26,13 @@ ALL_AXES = (True, True, True)
 def is_unevenly_lit(sample: Exemplar, along: Sequence[bool] = ALL_AXES, faintest: float = FAINTEST) -> bool:
     """Whether a flat photograph gets lighter along these of Z, Y and X by more than its texture could by chance.
 
-    Other data is never taken for one, since its values may be measurements.
+    Other data is never taken for one, since its values may be measurements or labels.
     """
     pixels, shape = sample.pixels[0], sample.allowed.shape
     is_photograph = sample.axes.channels in ("rgb", "rgba") or (pixels.dtype == np.uint8 and pixels.shape[-1] == 1)
     if not is_photograph or shape[0] > 1 or min(shape[1:]) < _SMALLEST_SIDE:
+        return False
+    if pixels.shape[-1] == 1 and looks_like_labels(pixels[..., 0]):
         return False
     cell = tuple(-(-side // _CELLS) for side in shape[1:])
     with np.errstate(over="ignore", invalid="ignore"):

@@ -51,7 +51,7 @@ def grow(task: SynthesisTask, options: Patchwork, run: Run) -> Texture:
     if not (options.even_lighting or options.keep_lighting or task.layout):  # a layout may ask for light and shade
         relit = [is_large(sample) and is_unevenly_lit(sample) for sample in task.samples]
         if any(relit):
-            log.info("The sample is unevenly lit, so its light is evened out. To keep it, set keep_lighting.")
+            log.warning("The sample is unevenly lit, so its light is evened out. To keep it, set keep_lighting.")
     if not any(relit):
         return _grow_any(task, options, run)
     samples = [evenly_lit(sample, run) if even else sample for sample, even in zip(task.samples, relit, strict=True)]
