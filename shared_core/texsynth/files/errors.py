@@ -74,7 +74,8 @@ def _cause(error: Exception, reading: bool) -> str:
         )
     if not reading:
         return f"{detail}."
-    if isinstance(error, _DAMAGE) or type(error).__name__ in _DAMAGE_NAMES or _SAYS_DAMAGED.search(detail):
+    is_damage = isinstance(error, _DAMAGE) or type(error).__name__ in _DAMAGE_NAMES or _SAYS_DAMAGED.search(detail)
+    if is_damage or (isinstance(error, SyntaxError) and _raiser(error).startswith("PIL")):  # its word for bad bytes
         return f"it is damaged or cut short ({detail})."
     return (
         f"{_raiser(error)} could not decode it ({type(error).__name__}: {detail}). If other programs open the file, "
