@@ -98,9 +98,12 @@ def test_doubtful_masks_get_a_warning(texsynth):
 
 
 _STUCK_WRITER = """
-import sys, time
+import signal, sys, time
 from texsynth.cli.main import main
 from texsynth.files.codecs import png
+
+for number in (signal.SIGINT, signal.SIGHUP):  # a run in the background, or under nohup, hands them down ignored
+    signal.signal(number, signal.SIG_DFL)
 
 def write(picture, draft, name):
     draft.write_bytes(b"half")
