@@ -97,13 +97,22 @@ def test_doubtful_masks_get_a_warning(texsynth):
     assert "--invert-mask" in texsynth(f"{INPAINT} -o out.png")[0]
 
 
+@pytest.fixture(autouse=True)
+def heeded_signals():
+    """A run in the background, or under nohup, ignores these, and would hand that down to the commands."""
+    numbers = [signal.SIGINT, signal.SIGHUP] if os.name == "posix" else []
+    ignored = [number for number in numbers if signal.getsignal(number) == signal.SIG_IGN]
+    for number in ignored:
+        signal.signal(number, lambda *_: None)
+    yield
+    for number in ignored:
+        signal.signal(number, signal.SIG_IGN)
+
+
 _STUCK_WRITER = """
-import signal, sys, time
+import sys, time
 from texsynth.cli.main import main
 from texsynth.files.codecs import png
-
-for number in (signal.SIGINT, signal.SIGHUP):  # a run in the background, or under nohup, hands them down ignored
-    signal.signal(number, signal.SIG_DFL)
 
 def write(picture, draft, name):
     draft.write_bytes(b"half")
