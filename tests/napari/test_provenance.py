@@ -32,7 +32,8 @@ def test_the_maps_come_and_go_on_request_and_follow_the_result(viewer, user, wid
             assert np.array_equal(user.data("a copy map"), expected.copy_map.to_rgb())
         assert tuple(viewer.layers["a copy map"].translate) == (10, 20)
         user.press(widget.runner.retry)
-    assert widget.image.count() == 3, "the maps are not offered as inputs"
+    offered = {widget.image.itemText(row) for row in range(widget.image.count())}
+    assert offered & {layer.name for layer in viewer.layers} == {"a", "mask", "a inpainted"}, "the maps are no inputs"
     for box in widget.provenance.maps.values():
         user.press(box)
     user.wait()

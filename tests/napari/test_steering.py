@@ -82,7 +82,7 @@ def test_a_layout_is_painted_in_the_images_colours(viewer, user):
     assert np.array_equal(result, texsynth.inpaint(image, hole, layout=layout).image)
     prolonged = np.s_[47:50, 70:81]
     assert result[prolonged].min() > 200
-    assert texsynth.inpaint(image, hole).image[prolonged].mean() < 160
+    assert texsynth.inpaint(image, hole).image[prolonged].min() < 120, "without the layout, the bar ends earlier"
     assert np.array_equal(user.pasted().image, result)
 
 
