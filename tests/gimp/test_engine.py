@@ -57,7 +57,7 @@ def converse(procedure, read, size, selection=None, is_cancelled=bool, **setting
 
     tiles = [read("selection", from_rectangle(box)).tobytes() for box in request["selection"]]
     answer(request, tiles, remote_image.Connection(replies.pop, send, is_cancelled))
-    return [(message, blocks) for message, blocks in sent if message["type"] != "focus"]
+    return [(message, blocks) for message, blocks in sent if message["type"] != "preview"]
 
 
 def reader(pixels, selection):

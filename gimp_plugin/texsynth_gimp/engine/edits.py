@@ -52,9 +52,17 @@ def select(image: RemoteImage, regions: Sequence[Region]) -> None:
 
 def extend(image: RemoteImage, layer: Drawable, kept: Box, grown: Region, size: Sequence[int]) -> None:
     """Give the canvas a new width and height, on which the layer lies at `kept`, and grow the layer around that."""
-    left, top = to_rectangle(within(kept, layer.box))[:2]
-    image.send({"type": "resize_canvas", "size": size, "offset": [left, top], "patches": []})
+    resize_canvas(image, size, to_rectangle(within(kept, layer.box))[:2])
     _resize_layer(image, layer, kept, grown.box, [grown.cut(box) for box in border_boxes(kept, grown.box)])
+
+
+def resize_canvas(image: RemoteImage, size: Sequence[int], offset: Sequence[int]) -> None:
+    image.send({"type": "resize_canvas", "size": size, "offset": offset, "patches": []})
+
+
+def add_fill_layer(image: RemoteImage, name: str, above: Drawable, regions: Sequence[Region]) -> None:
+    """For what was empty, so it needs no mask. Later heals count it as a part of the layer beneath."""
+    _add_layer(image, name, regions, above=above.id, heal="layer")
 
 
 def new_image(image: RemoteImage, name: str, pixels: np.ndarray) -> Box:

@@ -80,7 +80,7 @@ def heal_selection(image: RemoteImage, target: Drawable) -> None:
         edits.hide(image, layout)  # or its strokes would cover the result
     _add_copy_map(image, result, pixels)
     focus = main_extent([region.box for region in regions], _PREVIEW_PIXELS)
-    image.send({"type": "focus", "box": to_rectangle(overlap(focus, image.area(placement.seen)) or focus)})
+    image.send({"type": "preview", "focus": to_rectangle(overlap(focus, image.area(placement.seen)) or focus)})
 
 
 def heal_transparency(image: RemoteImage, target: Drawable) -> None:

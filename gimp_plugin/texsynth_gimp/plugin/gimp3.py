@@ -101,7 +101,7 @@ class TexsynthPlugIn(Gimp.PlugIn):
             if not dialog.confirm():
                 return None
             previewed, seen = dialog.computation, dialog.warnings
-            values = read_values(config, described, host, from_dialog=True)
+            values = dialog.values()
             remember_drawables(config, described)
             session.remember(host, described, values)
         else:

@@ -87,8 +87,11 @@ class FilterDialog:
         self._dialog.destroy()
         return confirmed
 
+    def values(self) -> Description:
+        return read_values(self._config, self._described, self._host, from_dialog=True)
+
     def _update(self) -> None:
-        values = read_values(self._config, self._described, self._host, from_dialog=True)
+        values = self.values()
         if values != self._values:
             self._values, self.computation = values, None
             self._dialog.set_response_sensitive(Gtk.ResponseType.OK, True)
@@ -137,7 +140,8 @@ class FilterDialog:
     def _draw(self, preview: PreviewPane, computation: Computation, is_cancelled: Callable[[], bool]) -> None:
         """On the worker's thread: first the picture that is on show, then the other one, to have it ready."""
         image: Any = computation.image
-        focus = computation.focus or image["selection"] or [0, 0, *image["size"]]
+        focus = computation.previews[-1][0]["focus"] if computation.previews else None
+        focus = focus or image["selection"] or [0, 0, *image["size"]]
         viewport = on_main_thread(preview.viewport, focus, image["size"])
         first = on_main_thread(lambda: preview.shows_result)
         for result in (first, not first):

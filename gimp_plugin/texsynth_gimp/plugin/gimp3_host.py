@@ -93,12 +93,8 @@ class Gimp3Host:
 
         Without `like` it comes as 8-bit sRGB. A duplicate shares the image's tiles, and only its canvas gets rendered.
         """
-        image = existing(number).get_image()
-        copy = image.duplicate()
+        copy, twins = duplicated(existing(number).get_image())
         try:
-            copy.undo_disable()
-            Gimp.Selection.none(copy)
-            twins = {own.get_id(): twin for own, twin in zip(_drawables(image), _drawables(copy), strict=True)}
             apply_edits(Gimp3Draft(copy, twins), edits)
             _show(view, twins)
             for channel in copy.get_channels():  # one that is visible would tint the picture
@@ -109,6 +105,14 @@ class Gimp3Host:
             return _get(layer.get_buffer(), [0, 0, *box[2:]], _format_like(like, alpha=True) or _SRGB)
         finally:
             copy.delete()
+
+
+def duplicated(image: Gimp.Image) -> tuple[Gimp.Image, dict[int, Gimp.Drawable]]:
+    """A scratch copy, which the caller deletes, and its drawables by the IDs of the image's own."""
+    copy = image.duplicate()
+    copy.undo_disable()
+    Gimp.Selection.none(copy)
+    return copy, {own.get_id(): twin for own, twin in zip(_drawables(image), _drawables(copy), strict=True)}
 
 
 def all_layers(layers: list[Gimp.Layer]) -> Iterator[Gimp.Layer]:

@@ -25,7 +25,8 @@ class Computation(object):
     def __init__(self, procedure, values):
         """`values` holds the procedure's arguments by name, with a drawable as `host.describe` gives it."""
         self.procedure, self.values = procedure, values
-        self.edits, self.warnings, self.focus, self.complete = [], [], None, False
+        self.edits, self.warnings, self.complete = [], [], False
+        self.previews = []  # messages with their blocks, on how a dialog is to show the edits
         self.image = self._selection = None
         self._replies = []
 
@@ -52,8 +53,8 @@ class Computation(object):
             elif kind == "warning":
                 if message["text"] not in self.warnings:
                     self.warnings.append(message["text"])
-            elif kind == "focus":
-                self.focus = message["box"]
+            elif kind == "preview":
+                self.previews.append((message, blocks))
             else:
                 self.edits.append((message, list(zip(message["patches"], blocks))))
 
