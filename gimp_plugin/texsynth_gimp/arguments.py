@@ -14,6 +14,15 @@ _QUALITY = replace(QUALITY, help="Fast is for a quick look. Best searches longer
 _SEED = replace(SEED, help="Another number gives another result from the same settings.")
 _COPY_MAP = Option("copy-map", bool, False, "Add a hidden layer that shows where each new pixel came from.")
 
+# The methods that a photographer is offered, by what they do for the picture, and what to know before using one.
+_FILLS = {"patchmatch": "Match the surroundings", "learned": "Continue shapes (Learned)"}
+_EVERYDAY_METHODS = {"inpaint": _FILLS, "extend": _FILLS, "make_tileable": _FILLS}
+_METHOD_NOTES = {"learned": "Its model is downloaded once (448 MB). The model's licence may forbid paid work."}
+_FILLS_HELP = (
+    "Matching the surroundings suits almost everything. Continuing shapes is slower, and better at buildings and "
+    "outlines: a neural network proposes what belongs there, and real texture draws it."
+)
+
 
 class DrawableKind:
     """The kind of an argument that is a layer, a mask or a channel, or else nothing."""
@@ -36,6 +45,11 @@ class Argument:
     dialog_default: int | None = (
         None  # where people are better served by another number than scripts have come to expect
     )
+    everyday: dict[str, str] = field(default_factory=dict)  # the choices in plain sight; the others are folded
+    everyday_help: str = ""
+    notes: dict[str, str] = field(default_factory=dict)  # shown under the list, while that choice is made
+    suggestions: tuple[str, ...] = ()  # for text
+    gimp3_only: bool = False  # a script must pass every argument in GIMP 2.10, so its procedures gain none
 
     @property
     def is_text(self) -> bool:
@@ -70,7 +84,8 @@ class Procedure:
     def arguments(self) -> dict[str, Argument]:
         """In GIMP's order: those that have been released keep their positions, and newer ones follow."""
         shown = self.shown_arguments
-        return {name: shown[name] for name in released_arguments(self.name)} | shown
+        newer = sorted(shown, key=lambda name: shown[name].gimp3_only)
+        return {name: shown[name] for name in (*released_arguments(self.name), *newer)}
 
     @property
     def shown_arguments(self) -> dict[str, Argument]:
@@ -80,8 +95,16 @@ class Procedure:
         methods = METHODS[self.job]
         names = tuple(method.name for method in methods)
         explained = "\n".join(f"{_words(method.name)}: {summary(method)}" for method in methods)
+        everyday = _EVERYDAY_METHODS.get(self.job, {})
         shared = {
-            "method": Argument(Option("method", str, names[0], explained, choices=names), "Method"),
+            "method": Argument(
+                Option("method", str, names[0], explained, choices=names),
+                "Method",
+                folded=not everyday,
+                everyday=everyday,
+                everyday_help=_FILLS_HELP if everyday else "",
+                notes=_METHOD_NOTES,
+            ),
             "quality": Argument(_QUALITY, "Quality"),
             "seed": Argument(_SEED, "Seed", folded=self.previewed),  # Another try stands in for it
             "copy-map": Argument(_COPY_MAP, "Add the copy map", folded=True),
@@ -150,6 +173,11 @@ def _described(name: str, argument: Argument, taken_keys: set[str]) -> dict[str,
         "folded": argument.folded,
         "nothing": argument.nothing,
         "offers": argument.offers,
+        "everyday": argument.everyday,
+        "everyday_help": argument.everyday_help,
+        "notes": argument.notes,
+        "suggestions": list(argument.suggestions),
+        "gimp3_only": argument.gimp3_only,
     }
 
 

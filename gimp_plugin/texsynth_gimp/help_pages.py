@@ -30,7 +30,7 @@ def help_page(procedure: Procedure) -> str:
         method = argument.when[1] if argument.when and argument.when[0] == "method" else None
         sections.setdefault(f"Options of the {method} method" if method else "Options", []).append(argument)
     for heading, arguments in sections.items():
-        terms = "".join(f"<dt>{escape(one.label)}</dt><dd>{escape(one.option.help)}</dd>\n" for one in arguments)
+        terms = "".join(f"<dt>{escape(one.label)}</dt><dd>{escape(_explained(one))}</dd>\n" for one in arguments)
         body.append(f"<h2>{escape(heading)}</h2>\n<dl>\n{terms}</dl>")
     others = "".join(
         f'<li><a href="{other.name}.html">{escape(other.label)}</a>: {escape(other.help)}</li>\n'
@@ -38,3 +38,7 @@ def help_page(procedure: Procedure) -> str:
         if other is not procedure
     )
     return _PAGE.format(title=escape(procedure.label), body="\n".join(body), others=others)
+
+
+def _explained(argument: Argument) -> str:
+    return f"{argument.everyday_help}\n{argument.option.help}".strip()

@@ -231,6 +231,10 @@ def do_images():
     return [image.get_id() for image in Gimp.get_images()]
 
 
+def do_close(image):
+    Gimp.Image.get_by_id(image).delete()
+
+
 def do_close_all():
     while displays:
         displays.popitem()[1].delete()

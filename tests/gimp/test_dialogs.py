@@ -192,6 +192,32 @@ def test_undo_redo_and_repeat_last_with_a_chosen_source(desktop):
         assert same(finished(desktop, image, before), after)
 
 
+def test_a_remembered_source_that_was_closed_gives_way_to_all_around(desktop):
+    pixels = photo()
+    first, other = desktop.gimp.open(pixels, selection=selected(HOLE)), desktop.gimp.open(photo(seed=5))
+    open_dialog(desktop, first)
+    desktop.press(HEAL, key_of("texsynth-heal-selection", "sample-from"), "End", "Up", "Tab", "Down", "alt+o")
+    assert "error" not in desktop.gimp.reply()
+    around = texsynth.inpaint(pixels, grown(HOLE)).image
+    assert not same(first.pixels(), around)
+    other.do("close")
+
+    image = desktop.gimp.open(pixels, selection=selected(HOLE))
+    open_dialog(desktop, image)
+    desktop.press(HEAL, "alt+o")
+    assert "error" not in desktop.gimp.reply()
+    assert same(image.pixels(), around)
+
+
+def test_a_papers_method_is_under_more_options(desktop):
+    pixels = photo()
+    image = desktop.gimp.open(pixels, selection=selected(HOLE))
+    open_dialog(desktop, image)
+    desktop.press(HEAL, "alt+m", "alt+q", "Tab", "Tab", "Tab", "End", "alt+o")
+    assert "error" not in desktop.gimp.reply()
+    assert same(image.pixels(), texsynth.inpaint(pixels, grown(HOLE), method="multiscale").image)
+
+
 def test_uncrop_with_a_mask_and_a_copy_map_is_one_undo_step(desktop):
     image = desktop.gimp.open({"name": "photo", "pixels": photo(), "mask": photo(count=1)}, show=True)
     before = image.state()

@@ -98,6 +98,7 @@ def test_a_download_is_announced_shown_and_cancelled(viewer, user, monkeypatch):
     widget = user.open("Inpaint")
     widget.method.choice.value = "learned"
     assert "448 MB" in user.status
+    assert "licence may forbid paid work" in widget.method._summary.text()
     user.press(widget.runner.run)
     user.wait(lambda: user.status == "Downloading 448 MB…")
     user.press(widget.runner.cancel)

@@ -24,6 +24,7 @@ def main(folder):
         run = partial(_run, folder, record["python"], job)
         # Python-Fu's dialog cannot fold, so the methods' options share one line of text.
         shown = [argument for argument in described["arguments"] if not _is_method_option(argument)]
+        shown = [argument for argument in shown if not argument["gimp3_only"]]
         released = [argument for argument in shown if argument["released"]]
         if released and released != shown:
             # A script must pass every parameter here, so a released procedure can gain none. It stays, out of the menu.

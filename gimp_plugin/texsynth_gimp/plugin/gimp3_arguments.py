@@ -73,6 +73,17 @@ def recall_drawables(config: Gimp.ProcedureConfig, described: Description, image
                 config.set_property(name, drawable)
 
 
+def forget_closed_drawables(config: Gimp.ProcedureConfig, described: Description) -> None:
+    """A choice that needs a drawable goes back to its default if that has been closed."""
+    defaults = {argument["name"]: argument["default"] for argument in described["arguments"]}
+    for argument in described["arguments"]:
+        if argument["kind"] == "drawable" and argument["when"]:
+            choice, *needing = argument["when"]
+            drawable = config.get_property(argument["name"])
+            if config.get_property(choice) in needing and not (drawable and drawable.is_valid()):
+                config.set_property(choice, defaults[choice])
+
+
 def offered_drawables(argument: Description, image: Gimp.Image) -> list[Gimp.Drawable]:
     if argument["offers"] == "channels":
         return image.get_channels()

@@ -3,6 +3,7 @@
 They are plain GTK widgets, because those that GIMP makes for an argument differ from one release to the next.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 from gi.repository import Gimp, GLib, GObject, Gtk, Pango
@@ -13,6 +14,7 @@ Description = dict[str, Any]
 
 SPACING = 6
 _TALLEST = 380  # pixels; beyond it the controls scroll, so that the whole dialog stays under 600
+_NOTE_WIDTH = 30  # characters: less than a row, so that a note wraps and never widens the dialog
 _BOTH_WAYS = GObject.BindingFlags.BIDIRECTIONAL | GObject.BindingFlags.SYNC_CREATE
 
 
@@ -20,6 +22,10 @@ def controls(config: Gimp.ProcedureConfig, described: Description, image: Gimp.I
     main, folded = (Gtk.Box(orientation=Gtk.Orientation.VERTICAL, spacing=SPACING) for _ in range(2))
     labels, rows = Gtk.SizeGroup(mode=Gtk.SizeGroupMode.HORIZONTAL), []
     for argument in sorted(described["arguments"], key=lambda argument: argument["row"]):
+        if argument["everyday"]:
+            main.add(_everyday_choice(config, argument, labels))
+            folded.add(_other_choice(config, argument, labels))
+            continue
         row = _row(config, argument, image, labels)
         (folded if argument["folded"] else main).add(row)
         rows.append((row, argument["when"]))
@@ -51,33 +57,85 @@ def _scroll_to(scrolled: Gtk.ScrolledWindow, widget: Gtk.Widget) -> None:
 
 def _row(config: Gimp.ProcedureConfig, argument: Description, image: Gimp.Image, labels: Gtk.SizeGroup) -> Gtk.Widget:
     kind, name = argument["kind"], dialog_property(argument)
-    row = Gtk.Box(spacing=2 * SPACING, tooltip_text=argument["help"])
     if kind == "bool":
-        control = Gtk.CheckButton(label=argument["label"], use_underline=True)
+        control = Gtk.CheckButton(label=argument["label"], use_underline=True, tooltip_text=argument["help"])
         config.bind_property(name, control, "active", _BOTH_WAYS)
-        row.add(control)
-        return row
+        return control
     if kind == "drawable":
         control = _drawable_list(config, argument, image)
     elif kind == "choice":
-        control = _list(argument["choices"], Pango.EllipsizeMode.NONE)
+        control = _list(argument["choices"])
         config.bind_property(name, control, "active-id", _BOTH_WAYS)
+    elif argument["suggestions"]:
+        control = Gtk.ComboBoxText.new_with_entry()
+        for suggestion in argument["suggestions"]:
+            control.append_text(suggestion)
+        control.get_child().set_properties(width_chars=8, activates_default=True)
+        config.bind_property(name, control.get_child(), "text", _BOTH_WAYS)
     elif kind == "text":
         control = Gtk.Entry(width_chars=8, activates_default=True)
         config.bind_property(name, control, "text", _BOTH_WAYS)
     else:
         control = _spin_button(argument)
         config.bind_property(name, control.get_adjustment(), "value", _BOTH_WAYS)
-    label = Gtk.Label(label=argument["label"], use_underline=True, mnemonic_widget=control, xalign=0)
+    return _labelled(control, argument["label"], argument["help"], labels)
+
+
+def _everyday_choice(config: Gimp.ProcedureConfig, argument: Description, labels: Gtk.SizeGroup) -> Gtk.Widget:
+    """The choices that most people want. Any other is listed too, for as long as it is chosen."""
+    name, everyday = argument["name"], argument["everyday"]
+    combo = _list(list(everyday.items()))
+    note = Gtk.Label(wrap=True, max_width_chars=_NOTE_WIDTH, xalign=0, no_show_all=True)
+
+    def show(*_: object) -> None:
+        chosen = config.get_property(name)
+        with combo.handler_block(choosing):
+            if len(combo.get_model()) > len(everyday):
+                combo.remove(len(everyday))
+            if chosen not in everyday:
+                combo.append(chosen, dict(argument["choices"])[chosen])
+            combo.set_active_id(chosen)
+        note.set_markup(f"<b>{GLib.markup_escape_text(argument['notes'].get(chosen, ''))}</b>")
+        note.set_visible(chosen in argument["notes"])
+
+    choosing = combo.connect("changed", lambda _: config.set_property(name, combo.get_active_id()))
+    config.connect(f"notify::{name}", show)
+    show()
+    column = Gtk.Box(orientation=Gtk.Orientation.VERTICAL, spacing=SPACING)
+    column.add(_labelled(combo, argument["label"], argument["everyday_help"], labels))
+    column.add(note)
+    return column
+
+
+def _other_choice(config: Gimp.ProcedureConfig, argument: Description, labels: Gtk.SizeGroup) -> Gtk.Widget:
+    name = argument["name"]
+    others = [entry for entry in argument["choices"] if entry[0] not in argument["everyday"]]
+    combo = _list([[argument["default"], "None"], *others])
+
+    def show(*_: object) -> None:
+        with combo.handler_block(choosing):
+            if not combo.set_active_id(config.get_property(name)):
+                combo.set_active(0)
+
+    choosing = combo.connect("changed", lambda _: config.set_property(name, combo.get_active_id()))
+    config.connect(f"notify::{name}", show)
+    show()
+    return _labelled(combo, "A paper's method", argument["help"], labels)
+
+
+def _labelled(control: Gtk.Widget, text: str, tooltip: str, labels: Gtk.SizeGroup) -> Gtk.Widget:
+    row = Gtk.Box(spacing=2 * SPACING, tooltip_text=tooltip)
+    label = Gtk.Label(label=text, use_underline=True, mnemonic_widget=control, xalign=0)
     labels.add_widget(label)
     row.add(label)
     row.pack_start(control, True, True, 0)
     return row
 
 
-def _list(entries: list[list[str]], shortening: Pango.EllipsizeMode) -> Gtk.ComboBoxText:
+def _list(entries: Sequence[Sequence[str]], shortened: bool = False) -> Gtk.ComboBoxText:
     combo = Gtk.ComboBoxText()
-    combo.get_cells()[0].set_properties(ellipsize=shortening, width_chars=18)
+    if shortened:
+        combo.get_cells()[0].set_properties(ellipsize=Pango.EllipsizeMode.MIDDLE, width_chars=18)
     for name, label in entries:
         combo.append(name, label)
     return combo
@@ -105,7 +163,7 @@ def _drawable_list(config: Gimp.ProcedureConfig, argument: Description, image: G
     for drawable in offered_drawables(argument, image):
         owner = "" if argument["offers"] else f" – {drawable.get_image().get_name()}"
         entries.append([str(drawable.get_id()), drawable.get_name() + owner])
-    combo = _list(entries, Pango.EllipsizeMode.MIDDLE)
+    combo = _list(entries, shortened=True)
 
     def show(*_: object) -> None:
         chosen = config.get_property(name)

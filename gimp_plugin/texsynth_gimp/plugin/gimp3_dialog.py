@@ -14,7 +14,7 @@ from gi.repository import Gdk, Gimp, GimpUi, GLib, Gtk, Pango  # noqa: E402
 
 from .child_process import Engine  # noqa: E402
 from .failures import explanation  # noqa: E402
-from .gimp3_arguments import read_values  # noqa: E402
+from .gimp3_arguments import forget_closed_drawables, read_values  # noqa: E402
 from .gimp3_controls import SPACING, controls  # noqa: E402
 from .gimp3_host import Gimp3Host  # noqa: E402
 from .gimp3_preview import PreviewPane  # noqa: E402
@@ -43,6 +43,7 @@ class FilterDialog:
         self._values: Description = {}
         self._runner, self._open = LatestJobRunner(), True
 
+        forget_closed_drawables(config, described)
         GimpUi.init("texsynth")
         self._dialog = GimpUi.ProcedureDialog.new(procedure, config, described["label"])
         # One label says what the filter does, or what is wrong, so that a message hardly changes the dialog's height.

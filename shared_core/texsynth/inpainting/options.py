@@ -45,7 +45,7 @@ class Correspondence(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class Learned(PatchMatch):
-    """A neural network proposes the layout, and patches draw it; needs the learned extra and a 448 MB download."""
+    """A network proposes the layout; needs the learned extra and a 448 MB model, whose licence may forbid paid work."""
 
     name: ClassVar[str] = "learned"
     max_dims: ClassVar[int] = 2
