@@ -118,6 +118,21 @@ def test_a_damaged_entry_is_compiled_again(installed):
     assert [installed.run(), installed.run()] == [(1111, True), (1111, False)]
 
 
+def test_kernels_that_came_with_the_python_are_used_and_left_as_they_are(installed, tmp_path, monkeypatch):
+    installed.run()
+    shipped = tmp_path / "prefix" / kernel_cache.SHIPPED
+    shipped.parent.mkdir(parents=True)
+    kernel_cache.cache_folder().rename(shipped)
+    (entry,) = shipped.iterdir()
+    os.utime(entry, (1e9, 1e9))
+    monkeypatch.setattr(sys, "prefix", str(tmp_path / "prefix"))
+    assert installed.run() == (1111, False)
+    installed.edit("steps", "+ 10", "+ 20")
+    kernel_cache._remove_unused.cache_clear()
+    assert installed.run() == (1121, True)
+    assert [(path, path.stat().st_mtime) for path in shipped.iterdir()] == [(entry, 1e9)]
+
+
 def test_with_nowhere_to_write_it_compiles_in_memory(installed, tmp_path, caplog):
     (tmp_path / "cache").write_text("A file in the folder's place stops even root.")
     with caplog.at_level(logging.INFO, "texsynth"):

@@ -26,6 +26,7 @@ from texsynth.core.errors import fall_back
 from texsynth.core.fingerprint import fingerprint
 
 UNUSED_SECONDS = 90 * 24 * 3600  # then an entry is taken for an older release's, and removed
+SHIPPED = Path("share/texsynth/kernels")  # in a Python's prefix: kernels that came with it, which are only read
 _SUFFIX = ".kernel"
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _COMPILER_SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "ENABLE_AVX", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE")
@@ -72,26 +73,19 @@ class KernelCache:
 
         # Numba's own cache loads its whole compiler here, which takes longer than a small job. Code needs only this.
         rtsys.initialize(target_context)
-        path = self._entry(sig, target_context.codegen())
-        try:
-            stored = path.read_bytes() if path else b""
-        except OSError:
-            return None
-        checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-        if not path or checksum != hashlib.sha256(payload).digest():  # damaged machine code would crash
-            return None
-        with suppress(OSError):
-            os.utime(path)
-        return compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))
+        name = self._entry(sig, target_context.codegen())
+        payload = _read(sys.prefix / SHIPPED / name) or _read_cached(name)
+        return compiler.CompileResult._rebuild(target_context, *pickle.loads(payload)) if payload else None
 
     def _save(self, sig: Any, cres: Any) -> None:
         from numba.core import serialize
 
         if cres.library.has_dynamic_globals:  # addresses, which mean nothing to another process
             return
-        path = self._entry(sig, cres.codegen)
-        if path is None:
+        folder = cache_folder()
+        if folder is None:
             return _explain_not_kept("there is no home folder")
+        path = folder / self._entry(sig, cres.codegen)
         payload = serialize.dumps(cres._reduce())
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -103,15 +97,32 @@ class KernelCache:
             if not os.path.exists(path):  # Windows refuses to replace what another process has just made and opened
                 _explain_not_kept(f"{path.parent} cannot be written")
 
-    def _entry(self, signature: Any, codegen: Any) -> Path | None:
+    def _entry(self, signature: Any, codegen: Any) -> str:
         from numba.core import sigutils
 
-        folder = cache_folder()
         versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
         settings = [repr(getattr(numba.config, name, None)) for name in _COMPILER_SETTINGS]
         types = sigutils.normalize_signature(signature)
         key = fingerprint(self._function, (types, self._options, versions, settings, codegen.magic_tuple()))
-        return folder / f"{self._function.__name__}-{key[:32]}{_SUFFIX}" if folder else None
+        return f"{self._function.__name__}-{key[:32]}{_SUFFIX}"
+
+
+def _read(entry: Path) -> bytes | None:
+    try:
+        stored = entry.read_bytes()
+    except OSError:
+        return None
+    checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+    return payload if checksum == hashlib.sha256(payload).digest() else None  # damaged machine code would crash
+
+
+def _read_cached(name: str) -> bytes | None:
+    folder = cache_folder()
+    if folder is None:
+        return None
+    with suppress(OSError):
+        os.utime(folder / name)  # it is in use
+    return _read(folder / name)
 
 
 @contextmanager
