@@ -1,13 +1,16 @@
 """A procedure and its arguments, described once for both GIMPs, for the help pages and for the engine."""
 
+import sys
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from texsynth import TexsynthError
 from texsynth.host import METHODS, QUALITY, SEED, Method, Option, choose, describe, summary
+from texsynth_gimp.plugin.child_process import UNPACK_AGAIN, is_bundled
 from texsynth_gimp.released import released_arguments
 
-STALE = "The plug-in is from another release of texsynth. Run 'texsynth gimp install' again, and restart GIMP."
+_RENEW = UNPACK_AGAIN if is_bundled(sys.executable) else "Run 'texsynth gimp install' again, and restart GIMP."
+STALE = f"The plug-in is from another release of texsynth. {_RENEW}"
 _LARGEST_NUMBER = 2**31 - 1  # GIMP's whole numbers have 32 bits, and it wants bounds for all
 _DIALOG_KEYS, _PREVIEW_KEYS = "ochrlsm", "bft"  # the mnemonics of the dialog's own buttons
 _QUALITY = replace(QUALITY, help="Fast is for a quick look. Best searches longer and farther, for fewer visible joins.")

@@ -10,8 +10,9 @@ from typing import Any
 
 from texsynth import __version__
 from texsynth_gimp import installation
-from texsynth_gimp.plugin.child_process import FLATPAK_PERMISSION, Engine
+from texsynth_gimp.plugin.child_process import FLATPAK_PERMISSION
 from texsynth_gimp.plugin.failures import LOG, Failure
+from texsynth_gimp.plugin.gimp3_checks import ABOUT_ENTRY, copies_in, engine_version
 from texsynth_gimp.procedures import PROCEDURES
 from texsynth_gimp.profiles import FLATPAK_ID, Profile
 
@@ -25,6 +26,8 @@ def problems(profile: Profile) -> list[str]:
     if profile.packaging == "Snap":
         return [SNAP]
     record = installation.installed(profile)
+    if record is None and (copies := other_copies(profile)):
+        return [f"pip's plug-in is not installed here, but there is {copies}. {ABOUT_ENTRY} checks that."]
     if record is None:
         return [f"The plug-in is not installed here. {_REINSTALL}"]
     return _file_problems(profile, record) + _engine_problems(record["python"]) + _menu_problems(profile)
@@ -38,7 +41,15 @@ def remarks(profile: Profile) -> list[str]:
         found.append(f"A filter has failed unexpectedly since it was installed. The details are in {log}")
     if python := _python_without_bindings(profile):
         found.append(f"GIMP will lack the menu if you start it from this terminal: {python}")
+    if copies := other_copies(profile):
+        found.append(f"There is also {copies}. GIMP runs only one copy, and {ABOUT_ENTRY} says which.")
     return found
+
+
+def other_copies(profile: Profile) -> str:
+    """The archives that were unpacked beside our folder, in words."""
+    copies = [copy for copy in copies_in([profile.plug_ins]) if copy.folder.name != installation.FOLDER]
+    return " and ".join(map(str, copies))
 
 
 def is_registered(profile: Profile) -> bool | None:
@@ -82,9 +93,7 @@ def _engine_problems(python: str) -> list[str]:
     if not Path(python).exists():
         return [f"The engine's Python, {python}, has been moved or removed. {_REINSTALL}"]
     try:
-        with Engine(python) as engine:
-            engine.send({"type": "greet"})
-            version = engine.receive()[0]["version"]
+        version = engine_version(python)
     except Failure as failure:
         return [f"The engine does not run on {python}: {failure.cause} Install texsynth there again."]
     return [] if version == __version__ else [f"{python} holds texsynth {version}, not {__version__}. {_REINSTALL}"]

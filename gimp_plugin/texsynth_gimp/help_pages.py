@@ -16,7 +16,7 @@ dd {{ margin-bottom: .6rem; white-space: pre-line }}</style>
 {body}
 <h2>If something goes wrong</h2>
 <p>A run is one undo step. The image is not touched until the result is ready, so Cancel or an error leaves it as it
-was. In a terminal, <code>texsynth gimp check</code> says why a filter fails, and what to do.</p>
+was. In GIMP 3, Filters &gt; Texture Synthesis &gt; About and Check says why a filter fails, and what to do.</p>
 <h2>The other filters</h2>
 <ul>{others}</ul>
 </html>

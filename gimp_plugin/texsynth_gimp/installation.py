@@ -22,21 +22,34 @@ _PACKAGE = "texsynth_plugin"
 _SUBFOLDERS = _PACKAGE, str(Path(HELP_PAGE).parent)
 _FORMAT_VERSION = 1
 _SCRIPT = '''#!/usr/bin/env {python}
-"""Texture Synthesis for GIMP. 'texsynth gimp install' wrote this folder, and 'texsynth gimp uninstall' removes it."""
+"""Texture Synthesis for GIMP. {origin}"""
 import os
 import sys
 
 sys.dont_write_bytecode = True
-from {package} import {module}
+folder = os.path.dirname(os.path.abspath(__file__))
+{descent}from {package} import {module}
 
-{module}.main(os.path.dirname(os.path.abspath(__file__)))
+{module}.main(folder)
 '''
+_DESCENT = "folder = os.path.join(folder, {!r})\nsys.path.insert(0, folder)\n"
+_ORIGIN = "'texsynth gimp install' wrote this folder, and 'texsynth gimp uninstall' removes it."
 
 
-def contents(profile: Profile, python: str = sys.executable) -> dict[str, bytes]:
+def script(profile: Profile, origin: str, subfolder: str = "") -> bytes:
+    """What GIMP runs. Our other files lie beside it, or in `subfolder`."""
+    python, module = ("python", "gimp2") if profile.version < (3, 0) else ("python3", "gimp3_launch")
+    descent = _DESCENT.format(subfolder) if subfolder else ""
+    return _SCRIPT.format(python=python, origin=origin, descent=descent, package=_PACKAGE, module=module).encode(
+        "ascii"
+    )
+
+
+def contents(
+    profile: Profile, python: str = sys.executable, script_name: str = SCRIPT, origin: str = _ORIGIN
+) -> dict[str, bytes]:
     """Each file by its path in our folder. The script comes last: GIMP looks again when that has changed."""
-    old = profile.version < (3, 0)
-    module, other = ("gimp2", "gimp3") if old else ("gimp3_launch", "gimp2")
+    other = "gimp3" if profile.version < (3, 0) else "gimp2"
     code = {
         f"{_PACKAGE}/{file.name}": file.read_bytes()
         for file in sorted(files("texsynth_gimp.plugin").iterdir(), key=lambda file: file.name)
@@ -47,11 +60,10 @@ def contents(profile: Profile, python: str = sys.executable) -> dict[str, bytes]
         "format": _FORMAT_VERSION,
         "version": __version__,
         "python": python,
-        "files": [*code, SCRIPT],
+        "files": [*code, script_name],
         "procedures": [procedure.described() for procedure in PROCEDURES.values()],
     }
-    script = _SCRIPT.format(python="python" if old else "python3", package=_PACKAGE, module=module)
-    return {RECORD: json.dumps(record, indent=1).encode("ascii"), **code, SCRIPT: script.encode("ascii")}
+    return {RECORD: json.dumps(record, indent=1).encode("ascii"), **code, script_name: script(profile, origin)}
 
 
 def installed(profile: Profile) -> dict[str, Any] | None:

@@ -116,16 +116,18 @@ class Image:
 
 
 @contextmanager
-def gimp3(version=VERSIONS[0], display=None):
-    """Without a display, GIMP runs in a console."""
+def gimp3(version=VERSIONS[0], display=None, install=installation.write, alone=False):
+    """Without a display, GIMP runs in a console. `alone`, it is lent neither our Python nor our kernels."""
     program = f"gimp-{version}" if display else f"gimp-console-{version}"
-    enter = _way_into_gimp3(version, program)
-    with _home(version) as (home, profile, address):
+    with _home(version, install) as (home, profile, address):
+        enter = _way_into_gimp3(version, program, [home.parent, HERE] if alone else _our_environment())
+        if alone and os.geteuid() == 0:  # with no network, and with plug-ins that even root cannot change
+            enter = ["unshare", "-mn", "sh", "-ec", 'mount --bind -o ro "$0" "$0"; exec "$@"', profile.plug_ins, *enter]
         (profile.plug_ins.parent / "gimprc").write_text(
             f'(config-version "{version}.99")\n(show-welcome-dialog no)\n(check-updates no)\n'
         )
         settings = {"HOME": home, "GIMP3_DIRECTORY": profile.plug_ins.parent, "NO_AT_BRIDGE": 1, "DISPLAY": display}
-        settings["NUMBA_CACHE_DIR"] = _compiled_code()
+        settings["NUMBA_CACHE_DIR"] = None if alone else _compiled_code()
         settings["HF_HUB_OFFLINE"] = 1
         code = f"import runpy; runpy.run_path({str(HERE / 'inside_gimp3.py')!r})['serve']({address!r})"
         command = [*enter, *(f"{name}={value}" for name, value in settings.items() if value), program]
@@ -163,7 +165,14 @@ def _compiled_code():
     return (folder := cache_folder()) and folder.parent
 
 
-def _way_into_gimp3(version, program):
+def _our_environment():
+    python = [Path(sys.executable).resolve(), sysconfig.get_path("stdlib"), sys.prefix, sys.base_prefix]
+    python += [folder for folder in sys.path if os.path.isabs(folder) and os.path.isdir(folder)]
+    python += filter(None, [_compiled_code()])
+    return [*python, PROJECT, tempfile.gettempdir(), "/tmp"]
+
+
+def _way_into_gimp3(version, program, shared):
     """The start of a command that takes settings and then a program, as `env` does."""
     if sys.platform != "linux":
         raise Unavailable("The tests can drive GIMP on Linux only.")
@@ -172,21 +181,18 @@ def _way_into_gimp3(version, program):
     root = _cache() / f"gimp{version}".removesuffix(".0")
     if not (os.access(root / ".ready", os.R_OK) and (root / "usr/bin" / program).exists()) or os.geteuid() != 0:
         raise Unavailable(f"There is no GIMP {version}. Run .ci/gimp-setup {version}, and then the tests, as root.")
-    python = [Path(sys.executable).resolve(), sysconfig.get_path("stdlib"), sys.prefix, sys.base_prefix]
-    python += [folder for folder in sys.path if os.path.isabs(folder) and os.path.isdir(folder)]
-    python += filter(None, [_compiled_code()])
-    needed = {Path(path) for path in (*python, PROJECT, tempfile.gettempdir(), "/tmp")}
+    needed = {Path(path) for path in shared}
     needed -= {Path("/usr")}  # that one must stay GIMP's
     outermost = sorted(path for path in needed if not needed & set(path.parents))
     return [PROJECT / ".ci/gimp-enter", root, *outermost, "--"]
 
 
 @contextmanager
-def _home(version):
+def _home(version, install=installation.write):
     with tempfile.TemporaryDirectory(prefix="gimp") as folder:
         home = Path(folder) / "Zoë's home"
         profile = Profile.at(home / ".config/GIMP" / version / "plug-ins")
-        installation.write(profile)
+        install(profile)
         yield home, profile, str(Path(folder) / "socket")
 
 

@@ -227,6 +227,13 @@ def do_describe(procedure):
     }
 
 
+def do_about(mode="NONINTERACTIVE"):
+    procedure = Gimp.get_pdb().lookup_procedure("texsynth-about")
+    config = procedure.create_config()
+    config.set_property("run-mode", getattr(Gimp.RunMode, mode))
+    return {"label": procedure.get_menu_label(), "report": procedure.run(config).index(1)}
+
+
 def do_images():
     return [image.get_id() for image in Gimp.get_images()]
 

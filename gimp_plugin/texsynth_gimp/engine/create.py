@@ -1,5 +1,7 @@
 """Render Texture and Enlarge, which can make a new image."""
 
+import sys
+
 import numpy as np
 
 import texsynth
@@ -11,6 +13,7 @@ from texsynth.host.region import Region
 from texsynth_gimp.engine import checks, edits
 from texsynth_gimp.engine.drawable import Drawable
 from texsynth_gimp.engine.remote_image import RemoteImage
+from texsynth_gimp.plugin.child_process import is_bundled
 
 _SAMPLE_MARGINS = 256, 256  # pixels around a fill: room for the largest patches, yet still the local texture
 
@@ -33,6 +36,8 @@ def render_texture(image: RemoteImage, target: Drawable) -> None:
 
 
 def enlarge(image: RemoteImage, target: Drawable) -> None:
+    if isinstance(image.values["method"], texsynth.Deep) and is_bundled(sys.executable):
+        raise TexsynthError("This method needs PyTorch, which is too large for the download. Choose another method.")
     seen = image.visible(target) if image.values["sample-merged"] else image.filtered(target)
     area, factor = image.area(seen), image.values["factor"]
     height, width = box_shape(area)

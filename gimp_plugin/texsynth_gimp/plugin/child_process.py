@@ -12,6 +12,8 @@ from .failures import Failure, text, unexpected
 
 RECORD = "installation.json"
 FLATPAK_PERMISSION = "flatpak override --user --talk-name=org.freedesktop.Flatpak org.gimp.GIMP"
+BUNDLED_PYTHON = "texsynth-python"  # the folder in which an archive brings the engine's Python
+UNPACK_AGAIN = "Close GIMP, delete the plug-in's folder, and unpack the download again."
 _GIMPS_OWN = ("PYTHONHOME", "PYTHONPATH", "LD_LIBRARY_PATH", "LD_PRELOAD", "DYLD_")
 _NO_CONSOLE = 0x08000000  # Windows' CREATE_NO_WINDOW
 
@@ -19,7 +21,15 @@ _NO_CONSOLE = 0x08000000  # Windows' CREATE_NO_WINDOW
 def read_record(folder):
     """What the installer wrote: the engine's Python, the procedures and the list of our files."""
     with open(os.path.join(folder, RECORD), "rb") as file:
-        return json.loads(file.read().decode("ascii"))
+        record = json.loads(file.read().decode("ascii"))
+    if not os.path.isabs(record["python"]) and is_bundled(record["python"]):  # so that the folder can be moved
+        record["python"] = os.path.join(folder, *record["python"].split("/"))
+    return record
+
+
+def is_bundled(python):
+    """Whether this Python came with the plug-in, to someone who may have no terminal and no pip."""
+    return BUNDLED_PYTHON in python.replace("\\", "/").split("/")[-3:]
 
 
 class Engine(object):
@@ -93,7 +103,9 @@ class Engine(object):
 
     def _failure(self, what, cause, details=None):
         advice = "Run 'texsynth gimp check' in a terminal; if texsynth has moved, run 'texsynth gimp install' again."
-        if in_flatpak():
+        if is_bundled(self._python):
+            advice = "Choose Filters > Texture Synthesis > About and Check, which looks for the cause."
+        elif in_flatpak():
             advice += " A Flatpak GIMP also needs this, once: " + FLATPAK_PERMISSION
         return Failure("The texsynth engine (%s) %s:\n%s\n%s" % (self._python, what, cause, advice), cause, details)
 
@@ -103,6 +115,8 @@ def in_flatpak():
 
 
 def command(python, flatpak):
+    if is_bundled(python):  # it runs inside a sandbox too; -I keeps the user's own libraries from it
+        return [python, "-I", "-B", "-X", "utf8", "-m", "texsynth_gimp.engine"]
     if not isinstance(python, str):  # Python 2 starts programs by their bytes
         python = python.encode("mbcs" if os.name == "nt" else "utf-8")
     outside = ["flatpak-spawn", "--host", "--watch-bus"] if flatpak else []

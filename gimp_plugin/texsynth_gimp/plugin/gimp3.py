@@ -9,7 +9,7 @@ gi.require_versions({"Babl": "0.1", "Gegl": "0.4", "Gimp": "3.0"})
 
 from gi.repository import Gegl, Gimp, GLib, GObject  # noqa: E402
 
-from . import session  # noqa: E402
+from . import gimp3_about, session  # noqa: E402
 from .child_process import Engine  # noqa: E402
 from .failures import explanation  # noqa: E402
 from .gimp3_arguments import add_argument, read_values, recall_drawables, remember_drawables  # noqa: E402
@@ -30,9 +30,11 @@ class TexsynthPlugIn(Gimp.PlugIn):
         return False
 
     def do_query_procedures(self) -> list[str]:
-        return list(self.procedures)
+        return [*self.procedures, gimp3_about.NAME]
 
     def do_create_procedure(self, name: str) -> Gimp.Procedure:
+        if name == gimp3_about.NAME:
+            return gimp3_about.create_procedure(self, self.folder)
         described = self.procedures[name]
         procedure = Gimp.ImageProcedure.new(self, name, Gimp.PDBProcType.PLUGIN, self._run, None)
         procedure.set_menu_label(described["label"] + ("" if described["repeats"] else "..."))
@@ -60,6 +62,7 @@ class TexsynthPlugIn(Gimp.PlugIn):
         try:
             with self.started or Engine(self.python) as engine:
                 Gegl.init(None)
+                gimp3_about.tell_of_copies_once()
                 host = Gimp3Host(image, list(drawables))
                 computation = self._compute(engine, host, procedure, mode, config)
                 if not computation:
@@ -119,7 +122,15 @@ class TexsynthPlugIn(Gimp.PlugIn):
         return computation
 
 
+class SecondCopy(TexsynthPlugIn):
+    """Registers at every start of GIMP, which would else forget for good the filters that another copy overrides."""
+
+    def do_init_procedures(self) -> list[str]:
+        return self.do_query_procedures()
+
+
 def serve_gimp(folder: str, record: Description, engine: Engine | None) -> None:
     TexsynthPlugIn.folder, TexsynthPlugIn.python, TexsynthPlugIn.started = folder, record["python"], engine
     TexsynthPlugIn.procedures = {described["name"]: described for described in record["procedures"]}
-    Gimp.main(TexsynthPlugIn.__gtype__, sys.argv)
+    second = "-init" in sys.argv or ("-query" in sys.argv and len(gimp3_about.copies()) > 1)
+    Gimp.main((SecondCopy if second else TexsynthPlugIn).__gtype__, sys.argv)
