@@ -8,7 +8,7 @@ QT := libgl1 libgl1-mesa-dri libglx-mesa0 libegl1 libglib2.0-0 libfontconfig1 li
 TESTING := xvfb xauth dicom3tools libimage-exiftool-perl
 PEERS := gmic libopencv-dev pkg-config g++
 
-.PHONY: demo napari quick test lint lowest newest wheels docs pictures benchmark scale system-packages
+.PHONY: demo napari quick test lint lowest newest kernels wheels docs pictures benchmark scale system-packages
 
 demo: .venv/with-engine
 	$(BIN)/texsynth demo
@@ -58,6 +58,9 @@ newest: .venv/pyvenv.cfg system-packages
 	$(BIN)/uv pip install --quiet --python $(NEWEST)/bin/python --only-binary scikit-image \
 		--editable ".[formats,quick,science]" openslide-bin openslide-python rasterio SimpleITK
 	$(NEWEST)/bin/pytest --quiet --numprocesses 2 --dist loadfile tests/files $(ENGINE_TESTS)
+
+kernels: .venv/with-quick
+	$(BIN)/python tests/core/list_kernels.py
 
 docs: .venv/with-docs
 	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs . site

@@ -3,10 +3,14 @@ import os
 from hypothesis import HealthCheck, settings
 
 from texsynth.core.kernel_cache import cache_folder
+from texsynth.core.parallel_compiling import COMPILER
 
 # Child processes that are given another home still share the compiled kernels.
 if folder := cache_folder():
     os.environ["NUMBA_CACHE_DIR"] = str(folder.parent)
+
+# A job in this process reports the same progress, and starts no child, whatever the cache holds.
+COMPILER.claim = lambda *_: None
 
 # The first example may compile a kernel, so no deadline; derandomised, so a failure repeats.
 settings.register_profile(

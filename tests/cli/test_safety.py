@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -157,7 +158,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_stops_the_job():
     shown = b""
     with subprocess.Popen(command, stderr=theirs) as process, open(ours, "rb", buffering=0) as terminal:
         os.close(theirs)
-        while b"  1% |" not in shown and b"  2% |" not in shown:
+        while not re.search(rb"[1-9]0?% \|", shown):
             shown += terminal.read(1000)
         process.send_signal(signal.SIGINT)
         with contextlib.suppress(OSError):

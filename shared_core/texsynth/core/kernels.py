@@ -2,7 +2,8 @@
 
 import logging
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numba
@@ -11,6 +12,9 @@ from numba.core import event
 
 from texsynth.core.errors import fall_back
 from texsynth.core.kernel_cache import KernelCache
+from texsynth.core.kernel_list import Overload
+from texsynth.core.parallel_compiling import COMPILER
+from texsynth.core.run import Run
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _jit: Any = numba.njit  # its own annotations lack some options, and would hide the function's
@@ -21,10 +25,18 @@ def kernel(function: Function) -> Function:
     options = {"nogil": True, "error_model": "numpy"}
     dispatcher = _jit(**options)(function)
     try:
-        dispatcher._cache = KernelCache(function, options, dispatcher._cache)  # there is no public way
+        dispatcher._cache = _SharedCache(function, options, dispatcher._cache)  # there is no public way
     except AttributeError:
         fall_back("Numba", "kernels are compiled at every start")
+    with suppress(AttributeError):
+        dispatcher.get_call_template = partial(_without_literals, dispatcher.get_call_template)
     return dispatcher
+
+
+def _without_literals(get_call_template: Callable[..., Any], arguments: Any, keywords: dict[str, Any]) -> Any:
+    """Or a kernel that another calls would be compiled again for each constant that it is given."""
+    plain = {name: numba.types.unliteral(kind) for name, kind in keywords.items()}
+    return get_call_template(tuple(map(numba.types.unliteral, arguments)), plain)
 
 
 def inlined(function: Function) -> Function:
@@ -73,12 +85,25 @@ def argmin(values: np.ndarray) -> int:
     return best
 
 
+class _SharedCache(KernelCache):
+    """Shares a first run's compiling with other processes."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        if (found := super().load_overload(sig, target_context)) is not None:
+            return found
+        # Inside the compiler, a job that is cancelled by its progress callback would end as a typing error.
+        COMPILER.claim(Overload.of(self._function, sig), None if _NOTICE.depth else Run.current())
+        return super().load_overload(sig, target_context)
+
+
 class _CompilingNotice(event.Listener):
     """Explains the first run's pause. Numba fires this only when its cache has no answer."""
 
     told = False
+    depth = 0  # a kernel's compiling includes that of what it calls
 
     def on_start(self, fired: event.Event) -> None:
+        self.depth += 1
         # This hears everyone's functions, and a generated one has no module.
         function = getattr((fired.data or {}).get("dispatcher"), "py_func", None)
         if not self.told and str(getattr(function, "__module__", None)).startswith("texsynth."):
@@ -86,7 +111,7 @@ class _CompilingNotice(event.Listener):
             logging.getLogger("texsynth").info("Compiling for this processor. This happens once, and takes a while.")
 
     def on_end(self, fired: event.Event) -> None:
-        pass
+        self.depth -= 1
 
 
 _NOTICE = _CompilingNotice()

@@ -7,6 +7,8 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, Protocol, Self, TypeVar
 
@@ -22,6 +24,8 @@ HEARTBEAT = 0.1  # seconds between calls of the callback, each of which is a cha
 QUALITY = Option("quality", str, "balanced", "Trades time for looks.", choices=QUALITIES)
 SEED = Option("rng", int, 0, "Another seed gives another try.", low=0)
 THREADS = Option("threads", int, None, "How many cores to use.", low=1, high=1024, automatic=True)
+_COMPILING_SHARE = 0.8  # of a first run's progress
+_current: "ContextVar[Run | None]" = ContextVar("run", default=None)
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,8 @@ class _Shared:
         self.preview: Callable[[], np.ndarray | None] = lambda: None
         self.fraction, self.stage = 0.0, "Preparing"
         self.told: tuple[float, str] = (0.0, "")
+        self.compiled, self.compiling = 0.0, ""  # the share of the job's kernels, and a stage to be told once
+        self.endings = ExitStack()
         self.mapping = False
         self.stopped = False
 
@@ -89,11 +95,26 @@ class Run:
         self._span = (0.0, 1.0)
 
     def __enter__(self) -> Self:
+        self.at_exit(_current.set, _current.get())
+        _current.set(self)
         return self
 
     def __exit__(self, *_: object) -> None:
         self._shared.stopped = True
         self._shared.pool.shutdown()
+        self._shared.endings.close()
+
+    @staticmethod
+    def current() -> "Run | None":
+        """The run that this thread works for, if any."""
+        return _current.get()
+
+    @property
+    def is_watched(self) -> bool:
+        return self._shared.callback is not None
+
+    def at_exit(self, function: Callable[..., object], *arguments: object) -> None:
+        self._shared.endings.callback(function, *arguments)
 
     def random(self, *key: int) -> np.random.Generator:
         """Random numbers that depend on the seed and the key alone."""
@@ -117,9 +138,16 @@ class Run:
             shared.stage = stage or shared.stage
         self._beat()
 
+    def report_compiling(self, fraction: float, stage: str) -> None:
+        """Compiling goes on between the job's own steps, so the two add up to the progress."""
+        self._shared.compiled = max(self._shared.compiled, fraction)
+        self._shared.compiling = stage
+        self._beat()
+
     def finish(self, image: Any) -> None:
         """The last report of a job."""
         self.show(lambda: image)
+        self._shared.compiling = ""
         self.report(1, "Done")
 
     def map(self, function: Callable[[Item], Value], items: Iterable[Item], stage: str | None = None) -> list[Value]:
@@ -154,7 +182,7 @@ class Run:
     def _on_all_threads(self, work: Callable[[], None], count: int) -> None:
         shared = self._shared
         shared.mapping = True
-        helpers = [shared.pool.submit(work) for _ in range(count - 1)]
+        helpers = [shared.pool.submit(_work_for, _current.get(), work) for _ in range(count - 1)]
         try:
             work()
             helpers = [helper for helper in helpers if not helper.cancel()]
@@ -184,9 +212,19 @@ class Run:
         if shared.callback is None or threading.get_ident() != shared.caller:
             return
         when, stage = shared.told
-        if stage != shared.stage or time.monotonic() - when >= HEARTBEAT:
-            shared.callback(Progress(shared.fraction, shared.stage, shared.preview))
-            shared.told = (time.monotonic(), shared.stage)
+        now, shared.compiling = shared.compiling or shared.stage, ""
+        if stage != now or time.monotonic() - when >= HEARTBEAT:
+            fraction = shared.fraction + (1 - shared.fraction) * _COMPILING_SHARE * shared.compiled
+            shared.callback(Progress(fraction, now, shared.preview))
+            shared.told = (time.monotonic(), now)
+
+
+def _work_for(run: Run | None, work: Callable[[], None]) -> None:
+    token = _current.set(run)
+    try:
+        work()
+    finally:
+        _current.reset(token)
 
 
 def _seed(rng: Any) -> int:

@@ -28,7 +28,7 @@ from texsynth.inpainting.borders import RIM
 from texsynth.inpainting.errors import NoSourceError
 from texsynth.inpainting.planning import BLEND, GROW
 from texsynth.labels.recognition import LABELS, looks_like_labels
-from texsynth.precompile import precompile
+from texsynth.precompile import compile_kernels, precompile
 from texsynth.upscaling.factors import MAX_FACTOR, axis_factors
 from texsynth.upscaling.task import REDUCTION
 
@@ -55,6 +55,7 @@ __all__ = [
     "bounds",
     "box_shape",
     "choose",
+    "compile_kernels",
     "corner",
     "describe",
     "inpaint_by_windows",

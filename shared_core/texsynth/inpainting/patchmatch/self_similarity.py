@@ -76,7 +76,7 @@ class _Surroundings:
 
     def refine(self, matrices: np.ndarray, unknowns: int, steps: int, focus: np.ndarray | float = 1) -> np.ndarray:
         """Improves them in place. Returns each point's loss, as a share of that by chance; NaN where unknown."""
-        weights = np.ascontiguousarray(np.broadcast_to(self.points.weights * focus, (len(matrices), len(self.pixels))))
+        weights = np.broadcast_to(self.points.weights * focus, (len(matrices), len(self.pixels))).copy()
         errors = refine(self.picture, self.cells, self.points, weights, matrices, unknowns, steps)
         return np.log1p(errors / self.points.noise) / self.chance
 
