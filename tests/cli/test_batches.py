@@ -1,3 +1,5 @@
+import hashlib
+import json
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +9,7 @@ from PIL import Image
 import texsynth as engine
 from cli.scene import HOLE, opened
 from files.samples import texture
+from texsynth.cli import plan, provenance
 
 SHOTS = {name: texture(seed=seed) for seed, name in enumerate(["a.png", "b.TIF", "c.bmp"])}
 
@@ -56,3 +59,36 @@ def test_two_images_never_share_an_output(texsynth):
     Image.fromarray(SHOTS["a.png"]).save("shots/a.tif")
     assert "would both be written" in texsynth("inpaint shots --mask mask.png -o clean --format png", status=1)[0]
     assert not Path("clean").exists()
+
+
+@pytest.mark.parametrize(
+    ("pattern", "found"),
+    [
+        ("Trip [2024]/*.png", ["a [1].png", "b.png"]),
+        ("Trip [2024]/*[1].png", ["a [1].png"]),
+        ("Tr*p [2024]/?.png", ["b.png"]),
+        ("Trip [2024]/[bc].png", ["b.png"]),
+    ],
+)
+def test_wildcards_work_beside_names_with_brackets(texsynth, pattern, found):
+    for name in ("Trip [2024]/a [1].png", "Trip [2024]/b.png", "Trip 2/other.png"):
+        Path(name).parent.mkdir(exist_ok=True)
+        Image.fromarray(SHOTS["a.png"]).save(name)
+    texsynth("inpaint --mask mask.png -o clean", str(Path(pattern)))
+    assert sorted(path.name for path in Path("clean").iterdir()) == found
+
+
+def test_a_folder_is_in_the_same_order_on_every_system():
+    for name in ("a.png", "B.png", "c.png"):
+        Path("mixed").mkdir(exist_ok=True)
+        Path("mixed", name).write_bytes(b"")
+    for given in ("mixed", "mixed/*.png"):
+        assert [path.name for path in plan._expanded(Path(given))] == ["B.png", "a.png", "c.png"]
+
+    def digest_of(*names):
+        listed = [[name, hashlib.sha256().hexdigest()] for name in names]
+        return hashlib.sha256(json.dumps(listed).encode()).hexdigest()
+
+    assert provenance.digest(Path("mixed")) == digest_of("B.png", "a.png", "c.png")
+    assert provenance.has_digest(Path("mixed"), digest_of("a.png", "B.png", "c.png"))  # as 0.2 wrote it on Windows
+    assert not provenance.has_digest(Path("mixed"), digest_of("a.png", "B.png"))

@@ -102,8 +102,8 @@ def _companion_output(companion: Path, output: Path, into_folder: bool, extensio
 
 
 def _expanded(path: Path) -> list[Path]:
-    if not path.exists() and (matches := sorted(glob.glob(str(path)))):  # Windows' shells leave wildcards to us
-        return [Path(match) for match in matches]
+    if not path.exists() and (matches := _matches(path)):
+        return matches
     if not _is_collection(path):
         return [path]
     pictures = _pictures_in(path)
@@ -112,6 +112,20 @@ def _expanded(path: Path) -> list[Path]:
         refusals = (f" Of {file.name}: {cause}" for file in files if (cause := foreign.refusal(file, b"")))
         raise TexsynthError(f"The folder {path} holds no pictures that can be read.{next(refusals, '')}")
     return pictures
+
+
+def _matches(pattern: Path) -> list[Path]:
+    """Windows' shells leave wildcards to us. Brackets are first taken as part of a name, as in "Trip [2024]"."""
+    matches = glob.glob(str(pattern).replace("[", "[[]"))
+    if not matches:
+        folder = next((parent for parent in pattern.parents if os.path.isdir(parent)), Path())
+        matches = glob.glob(str(glob.escape(str(folder)) / pattern.relative_to(folder)))
+    return [Path(match) for match in sorted(matches, key=_in_order)]
+
+
+def _in_order(path: str | Path) -> str:
+    """The same on every system. Paths themselves sort without regard to case on Windows."""
+    return Path(path).as_posix()
 
 
 def _is_collection(path: Path) -> bool:
@@ -129,7 +143,8 @@ def _pictures_in(folder: Path) -> list[Path]:
         if identification.named(path) or (path.is_dir() and identification.identify(path))
     ]
     listed += [path for path in identification.visible(folder) if path not in listed and path.suffix.lower() in _SLIDES]
-    return [path for path in sorted(listed) if not identification.split_name(path)[0].endswith(".synthetic")]
+    listed.sort(key=_in_order)
+    return [path for path in listed if not identification.split_name(path)[0].endswith(".synthetic")]
 
 
 def _is_plain_folder(path: Path) -> bool:

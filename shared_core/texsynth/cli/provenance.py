@@ -6,6 +6,7 @@ import logging
 import math
 import os
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -82,10 +83,15 @@ def _relative(path: Path, folder: Path) -> str:
         return path.resolve().as_posix()
 
 
-def digest(path: Path) -> str:
+def has_digest(path: Path, recorded: str) -> bool:
+    """Up to release 0.2, Windows listed a folder's files without regard to case."""
+    return digest(path) == recorded or (path.is_dir() and digest(path, str.lower) == recorded)
+
+
+def digest(path: Path, order: Callable[[str], str] = str) -> str:
     """Of a file as `sha256sum` gives it; of a folder, that of its files' names and digests."""
     if path.is_dir():
-        entries = sorted(entry for entry in path.iterdir() if entry.name != ".DS_Store")
-        return hashlib.sha256(json.dumps([(entry.name, digest(entry)) for entry in entries]).encode()).hexdigest()
+        names = sorted((name for name in os.listdir(path) if name != ".DS_Store"), key=order)
+        return hashlib.sha256(json.dumps([(name, digest(path / name, order)) for name in names]).encode()).hexdigest()
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

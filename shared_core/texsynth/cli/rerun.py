@@ -12,7 +12,7 @@ from texsynth.cli.command_flags import COMMANDS
 from texsynth.cli.command_flags.find_defects import SEARCH_OPTIONS
 from texsynth.cli.method_flags import flag
 from texsynth.cli.parser import UsageError, build_parser, file_flags
-from texsynth.cli.provenance import RERUN_OWN, UNRECORDED, digest
+from texsynth.cli.provenance import RERUN_OWN, UNRECORDED, has_digest
 from texsynth.cli.terminal import Watch
 from texsynth.core.errors import TexsynthError
 from texsynth.core.version import __version__
@@ -73,7 +73,7 @@ def _still_wanted(recorded: dict[str, Any], given: dict[str, Any]) -> dict[str, 
 def _check_unchanged(arguments: dict[str, Any], record: dict[str, Any], folder: Path) -> None:
     used = [value for values in arguments.values() for value in _listed(values)]
     for name, recorded in record["sha256"].items():
-        if name in used and digest(folder / name) != recorded:
+        if name in used and not has_digest(folder / name, recorded):
             raise TexsynthError(f"{folder / name} has changed since these settings were written.")
 
 

@@ -1,8 +1,10 @@
 """Writing so that a failure leaves nothing half-written."""
 
+import errno
 import os
 import secrets
 import shutil
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -54,10 +56,32 @@ def _move(draft: Path, final: Path) -> None:
         _remove(old)
         return
     if final.is_file():
+        if os.name == "nt" and not os.access(final, os.W_OK):  # Windows itself would only say that access is denied
+            raise PermissionError(errno.EACCES, "it is marked read-only")
         shutil.copymode(final, draft)
     draft.replace(final)
 
 
 def _remove(path: Path) -> None:
-    with suppress(OSError):
-        shutil.rmtree(path) if path.is_dir() else path.unlink()
+    try:
+        _delete(path)
+    except PermissionError:  # Windows deletes no read-only file, and other systems nothing in a read-only folder
+        with suppress(OSError):
+            _make_writable(path)
+            _delete(path)
+    except OSError:
+        pass
+
+
+def _delete(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path)
+    else:
+        path.unlink()
+
+
+def _make_writable(path: Path) -> None:
+    if not path.is_symlink():
+        path.chmod(stat.S_IRWXU)
+        for entry in path.iterdir() if path.is_dir() else ():
+            _make_writable(entry)
