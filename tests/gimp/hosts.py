@@ -199,9 +199,7 @@ def _home(version, install=installation.write):
 @contextmanager
 def _serving(command, address, profile):
     log = Path(address).with_name("log")
-    with socket.socket(socket.AF_UNIX) as server, log.open("wb") as output:
-        server.bind(address)
-        server.listen()
+    with _server(address) as server, log.open("wb") as output:
         server.settimeout(1)
         process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
         try:
@@ -211,6 +209,15 @@ def _serving(command, address, profile):
         finally:
             process.kill()  # its plug-ins follow when their pipes close
             process.wait()
+
+
+def _server(address):
+    """Python for Windows has no Unix sockets, so there the file names a port."""
+    if hasattr(socket, "AF_UNIX"):
+        return socket.create_server(address, family=socket.AF_UNIX)
+    server = socket.create_server(("127.0.0.1", 0))
+    Path(address).write_text(str(server.getsockname()[1]))
+    return server
 
 
 def _accept(server, process, log):

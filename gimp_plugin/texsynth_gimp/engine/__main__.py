@@ -19,6 +19,7 @@ def main() -> None:
     incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    print(wire.STARTED, file=sys.stderr, flush=True)
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     cancelled = threading.Event()
     threading.Thread(target=_listen, args=(incoming, inbox, cancelled), daemon=True).start()
@@ -32,7 +33,7 @@ def main() -> None:
     except BaseException:
         sys.excepthook(*sys.exc_info())
     finally:
-        os._exit(1)  # the listener's pending read would abort an orderly exit
+        os._exit(wire.FAILED)  # the listener's pending read would abort an orderly exit
 
 
 def _listen(incoming: BinaryIO, inbox: queue.SimpleQueue[Any], cancelled: threading.Event) -> None:

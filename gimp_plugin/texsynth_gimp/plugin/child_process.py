@@ -5,6 +5,7 @@
 import json
 import os
 import subprocess
+import sys
 import tempfile
 
 from . import wire
@@ -48,7 +49,7 @@ class Engine(object):
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=self._log,
-                env=clean_environment(os.environ),
+                env=dict(clean_environment(os.environ), PYTHONIOENCODING="utf-8"),  # as its log is read
                 creationflags=_NO_CONSOLE if os.name == "nt" else 0,
             )
         except OSError as error:
@@ -97,7 +98,8 @@ class Engine(object):
         status = self._process.wait()
         self._log.seek(0)
         output = text(self._log.read()).strip()
-        if output and status > 0:  # what precedes a kill is not its cause
+        has_failed = status == wire.FAILED if wire.STARTED in output else status > 0
+        if output and has_failed:  # what precedes a kill or a crash is not its cause
             return self._failure("stopped", output.splitlines()[-1].rstrip(".") + ".", output)
         return self._failure("stopped", "It ended with status %d, perhaps for lack of memory." % status, output)
 
@@ -127,6 +129,8 @@ def command(python, flatpak):
 def clean_environment(environment):
     """Without the settings that point at GIMP's own Python and libraries."""
     clean = {name: value for name, value in environment.items() if not name.upper().startswith(_GIMPS_OWN)}
+    if sys.platform == "darwin":  # GIMP points it at a folder of its own, where no kernel or model would be found
+        clean.pop("XDG_CACHE_HOME", None)
     if "PATH" in clean:
         folders = clean["PATH"].split(os.pathsep)
         clean["PATH"] = os.pathsep.join(folder for folder in folders if "gimp" not in folder.lower())

@@ -5,6 +5,9 @@ import json
 
 PROTOCOL = 2
 _MARK = b"@texsynth "  # sets a message apart from whatever a Python prints as it starts
+# Windows gives a killed process the status of one that failed, so the engine's log and status say which it was.
+STARTED = "The texsynth engine has started."
+FAILED = 70
 
 
 def send(stream, message, blocks=()):

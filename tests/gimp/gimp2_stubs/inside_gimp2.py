@@ -165,10 +165,18 @@ def do_close_all():
     gimpfu.parasites.clear()
 
 
-def serve(script, address):
-    sys.path.insert(0, os.path.dirname(script))
+def connect(address):
+    if not hasattr(socket, "AF_UNIX"):
+        with open(address) as port:
+            return socket.create_connection(("127.0.0.1", int(port.read())))
     connection = socket.socket(socket.AF_UNIX)
     connection.connect(address)
+    return connection
+
+
+def serve(script, address):
+    sys.path.insert(0, os.path.dirname(script))
+    connection = connect(address)
     for line in iter(connection.makefile("rb").readline, b""):
         request = json.loads(line.decode())
         try:
