@@ -1,10 +1,15 @@
+import itertools
+
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
+from scipy.linalg import blas
 
 from pictures import ball, rms
 from recovery.scenes import filmed
+from texsynth.recovery.normal_equations import squared_differences
 from texsynth.recovery.registration import Reference, likeliest_shift, registered
 from texsynth.recovery.resampling import resampled, taps
 from texsynth.recovery.view import View
@@ -30,6 +35,16 @@ def test_a_shift_is_found_in_a_volume():
     reference = Reference(first)
     match = registered(reference, second, reference.still.moved(likeliest_shift(first, second)))
     np.testing.assert_allclose(match.warp(np.array([[10, 16, 16]]))[0], (8.7, 18.6, 15.6), atol=0.05)
+
+
+@pytest.mark.parametrize("grid", [(1, 2, 2), (1, 4, 5), (2, 3, 4), (3, 3, 3)])
+def test_bending_is_the_sum_of_the_squared_second_differences(grid):
+    dims = 3 if grid[0] > 1 else 2
+    shifts = np.random.default_rng(0).normal(size=(*grid, dims))
+    for first, second in itertools.product(range(3 - dims, 3), repeat=2):
+        bands = squared_differences(grid, (first, second))
+        energy = shifts.ravel() @ blas.dsbmv(len(bands) - 1, 1.0, bands, shifts.ravel(), lower=1)
+        assert energy == pytest.approx((np.diff(np.diff(shifts, axis=first), axis=second) ** 2).sum())
 
 
 def test_interpolation_is_scipys():

@@ -179,6 +179,15 @@ def test_what_lies_under_the_mask_and_the_threads_change_no_bit(drifting):
     np.testing.assert_array_equal(texsynth.inpaint(np.where(DUST, np.nan, drifting), DUST, time_axis=0).image, first)
 
 
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_a_channel_without_values_is_copied_along(drifting, value):
+    bands = np.stack([drifting, np.full_like(drifting, value)], axis=-1)
+    result = texsynth.inpaint(bands, DUST, time_axis=0, channel_axis=-1)
+    assert result.recovered[:, DUST].all()
+    assert rms(result.image[:, DUST, 0], drifting[:, DUST]) < 1.1 * TWO_EXPOSURES
+    np.testing.assert_array_equal(result.image[..., 1], bands[..., 1])
+
+
 def test_labels_are_copied_and_not_interpolated():
     labels = np.digitize(filmed(drift(4, (2.5, 4.5)), noise=0), (140, 160)).astype(np.uint8) * 7
     result = texsynth.inpaint(labels, DUST, time_axis=0, labels=True)

@@ -5,7 +5,8 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from texsynth.core.morphology import dilate, distance_to
-from texsynth.recovery.registration import Match, detrended
+from texsynth.recovery.light import trend
+from texsynth.recovery.registration import Match
 from texsynth.recovery.view import masked_blur
 
 # Two views agree at a pixel if they differ by no more than these three together.
@@ -38,9 +39,9 @@ def is_followed(match: Match) -> bool:
     agrees = _agreeing(match)
     if _share(match, agrees) < _LEAST_AGREEMENT:
         return False
-    detail = detrended(match.samples.values[agrees], match.samples.plane[agrees])
+    variance = trend(match.samples.values, match.samples.plane, agrees.astype(float))[1]
     # The views have equal contrast, so the variance of their difference is 2 (1 - correlation) times either's.
-    unexplained, variance = (match.differences[agrees] ** 2).mean(axis=0), (detail**2).mean(axis=0)
+    unexplained = agrees @ match.differences**2 / np.count_nonzero(agrees)
     return bool((unexplained < 2 * (1 - _LEAST_CORRELATION) * (variance - 1e-10)).any())
 
 

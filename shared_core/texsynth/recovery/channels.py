@@ -41,6 +41,8 @@ def repair_channels(
     pixels, made = with_earlier(crops[0].pixels, earlier, context)
     worked, missing = painted(hole.worked, context) & ~made, mask.missing(window.plane, context) & ~made[..., None]
     guided = worked & ~mask.lacks_all(window.plane, context)
+    if params.labels:  # a regression would take them for amounts
+        guided[...] = False
     pixels, known = pixels.copy(), np.isfinite(pixels) & ~missing
     if has_alpha(params.axes.channels):
         known[..., :-1] &= ~known[..., -1:] | (pixels[..., -1:] > 0)

@@ -42,8 +42,6 @@ class Recovery:
 
     def __post_init__(self) -> None:
         if self.params.labels:
-            if self.per_channel:
-                raise TexsynthError("Labels cannot be predicted from other channels. Leave out per_channel, or labels.")
             self.params = replace(self.params, blend=False)
         if not any(source.same_scene for source in self.params.sources):
             return

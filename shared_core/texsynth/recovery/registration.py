@@ -6,28 +6,27 @@ Registration", 1997). A thin plate's bending energy carries the motion across ho
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, linalg, sparse
+from scipy import fft
 
-from texsynth.core.kernels import kernel
+from texsynth.recovery.light import Light, trend
+from texsynth.recovery.normal_equations import NormalEquations
 from texsynth.recovery.view import FINEST, MAD_TO_DEVIATION, View, masked_blur
-from texsynth.recovery.warp import Warp, cell, interpolated, share
+from texsynth.recovery.warp import Warp, interpolated
 
 _LEAST_NODE_STEP, _LEAST_STRIDE = 16, 3  # pixels between nodes, and between samples
 _STIFFNESS = 400.0  # bending costs this much, against one sample that is off by the noise
 _MOST_CELLS = {2: 14, 3: 5}  # along one axis, by the number of axes
 _SAMPLES_PER_STEP = {2: 8, 3: 5}
-_STRAIN_DAMPING, _SHIFT_DAMPING = 1.0, 1e-5  # Levenberg's; they keep still what the samples say nothing about
 _BEST_PRECISION = 0.2  # pixels; no one sample places an edge better, since the views differ in sharpness
 _FEWEST_SAMPLES = 60
 _SETTLED = 0.03  # a step shorter than this, in widths of the blur, is the last
 _LEAST_NOISE = 1e-3  # in scaled values, so that exact data have finite weights
 _OUTLIER = 3.0  # deviations at which a sample counts a quarter
 _BACKGROUND = 8.0  # the blur that is taken away before correlating
-_RIDGE, _LEAST_VARIANCE = 1e-12 * np.eye(4), 1e-10  # for a flat picture, and a plain one
 _LEAST_OVERLAP = 0.25  # of the visible pixels
 
 
@@ -52,6 +51,10 @@ class Reference:
         stride = max(step / _SAMPLES_PER_STEP[dims], _LEAST_STRIDE)
         self._strides = np.maximum(stride // np.array(view.spacing), 1).astype(int)
         self._samples: dict[float, Samples] = {}
+
+    @cached_property
+    def equations(self) -> NormalEquations:
+        return NormalEquations(self.still.shifts.shape[:3], self.still.step * self.view.spacing, self.stiffness)
 
     @cached_property
     def noise(self) -> np.ndarray:
@@ -81,7 +84,7 @@ class Reference:
     def contrast(self) -> np.ndarray:
         """Each channel's deviation about a plane, which a change of light could account for."""
         samples = self.samples()
-        return detrended(samples.values, samples.plane).std(axis=0)
+        return np.sqrt(trend(samples.values, samples.plane, np.ones(len(samples.values)))[1])
 
     @cached_property
     def steepness(self) -> np.ndarray:
@@ -92,16 +95,6 @@ class Reference:
     @property
     def _lattice(self) -> list[tuple[int, int]]:
         return list(zip(self._strides.tolist(), self.view.shape, strict=True))
-
-
-class Light(NamedTuple):
-    """From another view's scaled values to the reference's: a gain, and an offset that is linear in the place."""
-
-    gain: np.ndarray  # (C,)
-    offset: np.ndarray  # (4, C)
-
-    def applied(self, values: np.ndarray, plane: np.ndarray) -> np.ndarray:
-        return values * self.gain + plane @ self.offset
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,14 +151,14 @@ def compared(
     if len(both) < _FEWEST_SAMPLES:
         return None
     samples, values = Samples(*(field.take(both, axis=0) for field in samples)), values.take(both, axis=0)
-    light = light or _fitted_light(samples, values, np.ones(len(both)))
+    light = light or Light.fit(values, samples.values, samples.plane, np.ones(len(both)))
     differences = samples.values - light.applied(values, samples.plane)
     median = np.partition(np.abs(differences), len(both) // 2, axis=0)[len(both) // 2]
     deviation = np.maximum(MAD_TO_DEVIATION * median, _LEAST_NOISE)
     # An edge that is not yet in its place is no outlier.
     expected = (_OUTLIER * deviation) ** 2 + samples.steepness * width**2
     weights = 1 / (1 + (differences**2 / expected).mean(axis=1)) ** 2
-    light = _fitted_light(samples, values, weights)
+    light = Light.fit(values, samples.values, samples.plane, weights)
     differences = samples.values - light.applied(values, samples.plane)
     return Match(reference, view, warp, light, samples, differences, deviation, weights)
 
@@ -191,105 +184,9 @@ def _detail(view: View) -> np.ndarray:
     return np.stack([detail.clip(-limit, limit), known], dtype=np.float32)
 
 
-def detrended(values: np.ndarray, plane: np.ndarray) -> np.ndarray:
-    return values - plane @ np.linalg.solve(plane.T @ plane / len(plane) + _RIDGE, plane.T @ values / len(plane))
-
-
-def _fitted_light(samples: Samples, values: np.ndarray, weights: np.ndarray) -> Light:
-    """The gain is the ratio of the contrasts. A regression's would fall short by the share of the noise."""
-    both, count = np.hstack([samples.values, values], dtype=float), values.shape[1]
-    weighted = samples.plane.T * (weights / weights.sum())
-    moments = weighted @ both
-    trends = np.linalg.solve(weighted @ samples.plane + _RIDGE, moments)
-    variances = np.maximum(weighted[0] @ both**2 - (trends * moments).sum(axis=0), 0) + _LEAST_VARIANCE
-    gain = np.sqrt(variances[:count] / variances[count:])
-    return Light(gain, trends[:, :count] - gain * trends[:, count:])
-
-
 def _gauss_newton_step(match: Match) -> np.ndarray:
     """The change of each node's shift."""
     warp, samples = match.warp, match.samples
-    grid = warp.shifts.shape[:3]
-    dims = 3 if grid[0] > 1 else 2
-    lengths = tuple((warp.step * match.reference.view.spacing).tolist())
-    bending, bending_band, damping_band = _penalties(grid, lengths, dims)
-    matrix = match.reference.stiffness * bending_band + damping_band
-    vector = -match.reference.stiffness * (bending @ warp.shifts[..., -dims:].ravel())
     weights = match.weights[:, None] / (match.deviation**2 + _BEST_PRECISION**2 * samples.steepness)
-    _add_samples(samples.points / warp.step, samples.slopes, match.differences, weights, grid, matrix, vector)
-    matrix[0] *= 1 + 1e-9  # exact data would leave it positive only to within rounding
-    update = np.zeros(warp.shifts.shape)
-    update[..., -dims:] = linalg.solveh_banded(matrix, vector, lower=True, check_finite=False).reshape(*grid, dims)
-    return update
-
-
-@lru_cache(maxsize=8)
-def _penalties(
-    grid: tuple[int, ...], lengths: tuple[float, ...], dims: int
-) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
-    """The bending energy as a matrix and as its lower bands, and the bands of the damping."""
-
-    def energy(*axes: int) -> sparse.csr_array:
-        """The summed squares of the derivative along these axes."""
-        factors = []
-        for axis, (count, length) in enumerate(zip(grid, lengths, strict=True)):
-            differences = np.diff(np.eye(count), axes.count(axis), axis=0) / length ** axes.count(axis)
-            factors.append(sparse.csr_array(differences.T @ differences))
-        return sparse.csr_array(reduce(sparse.kron, [*factors, sparse.identity(dims)])) * lengths[1] * lengths[2]
-
-    def bands(matrix: sparse.csr_array) -> np.ndarray:
-        layer = grid[1] * grid[2] if dims == 3 else grid[2]
-        lower, entries = (
-            np.zeros((min(dims * (2 * layer + 1), matrix.shape[0]), matrix.shape[0])),
-            sparse.tril(matrix),
-        )
-        np.add.at(lower, (entries.row - entries.col, entries.col), entries.data)
-        return lower
-
-    axes = range(3 - dims, 3)
-    bending = sum(energy(first, second) for first in axes for second in axes)
-    damping = _STRAIN_DAMPING * sum(energy(axis) for axis in axes) + _SHIFT_DAMPING * energy()
-    return bending, bands(bending), bands(damping)
-
-
-@kernel
-def _add_samples(
-    places: np.ndarray,
-    slopes: np.ndarray,
-    differences: np.ndarray,
-    weights: np.ndarray,
-    grid: tuple[int, int, int],
-    bands: np.ndarray,
-    vector: np.ndarray,
-) -> None:
-    """Add to the normal equations, whose unknowns are each node's shifts in turn. `places` count in nodes."""
-    depth, rows, columns = grid
-    dims = 3 if depth > 1 else 2
-    tensor, force = np.empty((dims, dims)), np.empty(dims)
-    nodes, shares = np.empty(8, np.int64), np.empty(8)
-    for n in range(len(places)):
-        tensor.fill(0)
-        force.fill(0)
-        for channel in range(slopes.shape[1]):
-            for a in range(dims):
-                weighted = weights[n, channel] * slopes[n, channel, 3 - dims + a]
-                force[a] += weighted * differences[n, channel]
-                for b in range(dims):
-                    tensor[a, b] += weighted * slopes[n, channel, 3 - dims + b]
-        z, deeper = cell(places[n, 0], depth)
-        y, down = cell(places[n, 1], rows)
-        x, right = cell(places[n, 2], columns)
-        count = 0
-        for k in range(min(depth, 2)):
-            for j in range(min(rows, 2)):
-                for i in range(min(columns, 2)):
-                    nodes[count] = (((z + k) * rows + y + j) * columns + x + i) * dims
-                    shares[count] = share(deeper, k) * share(down, j) * share(right, i)
-                    count += 1
-        for first in range(count):
-            for a in range(dims):
-                column = nodes[first] + a
-                vector[column] += shares[first] * force[a]
-                for second in range(first, count):
-                    for b in range(a if second == first else 0, dims):
-                        bands[nodes[second] + b - column, column] += shares[first] * shares[second] * tensor[a, b]
+    places = samples.points / warp.step
+    return match.reference.equations.step(warp.shifts, places, samples.slopes, match.differences, weights)

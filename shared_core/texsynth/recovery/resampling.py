@@ -21,9 +21,8 @@ def resampled(pixels: np.ndarray, visible: np.ndarray, places: np.ndarray, *, ke
 
 def nearest(places: np.ndarray, shape: tuple[int, ...]) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
     """The index of the pixel nearest each place, and whether the place lies inside the array at all."""
-    index = np.floor(places.astype(np.float64) + 0.5)
-    inside = np.asarray(((index >= 0) & (index < shape)).all(axis=1))
-    return tuple(np.where(inside[:, None], index, 0).astype(np.intp).T), inside
+    index, inside = _nearest(np.ascontiguousarray(places, np.float64), shape)
+    return tuple(index), inside
 
 
 @cache
@@ -40,6 +39,18 @@ def taps(keep_noise: bool) -> np.ndarray:
     square, cross, lost = finest @ finest, lanczos @ finest, 1 - (lanczos**2).sum(axis=1)
     added = (np.sqrt(cross**2 + square * lost) - cross) / square
     return np.round(lanczos + keep_noise * added[:, None] * finest, 12)
+
+
+@kernel
+def _nearest(places: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    index, inside = np.zeros((3, len(places)), np.intp), np.ones(len(places), np.bool_)
+    for n in range(len(places)):
+        for axis in range(3):
+            place = places[n, axis] + 0.5
+            inside[n] &= 0 <= place < shape[axis]
+            if place > 0:
+                index[axis, n] = int(min(place, shape[axis] - 1))
+    return index, inside
 
 
 @kernel

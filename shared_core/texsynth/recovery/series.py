@@ -16,21 +16,19 @@ from texsynth.core.boxes import Box, corner, overlap
 from texsynth.core.morphology import dilate
 from texsynth.core.readers import Plane
 from texsynth.core.run import Run
-from texsynth.core.values import to_dtype
 from texsynth.inpainting.repair import HoleWindow, Repair, flat_index
 from texsynth.inpainting.runs import painted
 from texsynth.recovery.agreement import is_followed
 from texsynth.recovery.completion import completed
-from texsynth.recovery.registration import Match, compared, likeliest_shift, registered
+from texsynth.recovery.motion import smooth_motion
+from texsynth.recovery.registration import Match, compared, registered
 from texsynth.recovery.resampling import nearest, resampled
 from texsynth.recovery.site import Findings, Planes, Site
-from texsynth.recovery.view import FINEST, View
+from texsynth.recovery.view import View
 from texsynth.recovery.warp import Warp
 
 LOOK_BACK = 3  # frames; so two in a row may be blank, torn or out of focus
 _MOST_DONORS = 12  # beyond that, a pixel may come from a frame that is not quite the nearest
-_COARSE_TO_FINE = (3.0, FINEST)
-_MOST_STRAIN = 0.2  # from one frame to the next; with more, any smooth picture can be bent into any other
 _ON_THE_GRID = 0.1  # pixels; nearer to one than this, a place hardly needs that pixel's neighbours
 _EDGE_PENALTY = 2.5  # frames; a place that lacks neighbours to interpolate from counts as so much further away
 _MADE_UP = np.finfo(np.float32).max  # the remoteness of what is carried along
@@ -96,8 +94,8 @@ class _Sweep:
         """Those of the frames just passed whose motion can be followed from here, nearest first."""
         for then in range(time - self._direction, time - self._direction * (LOOK_BACK + 1), -self._direction):
             if 0 <= then < len(self._frames):
-                frame = self._frame(then, site.box)
-                if step := _followed(site, frame.view):
+                frame = self._frame(then, site.box, site.view.absent)
+                if step := smooth_motion(site.reference, frame.view):
                     yield _Donor(frame, step)
 
     def _inherited(self, site: Site, last: _Donor) -> tuple[list[_Donor], list[_Donor]]:
@@ -110,10 +108,10 @@ class _Sweep:
                 made_up += [_Donor(one.frame, there.then(one.warp)) for one in visit.made_up]
         return donors, made_up
 
-    def _frame(self, time: int, box: Box) -> _Frame:
+    def _frame(self, time: int, box: Box, absent: tuple[int, ...]) -> _Frame:
         plane = self._frames[time]
         known = (visit.site.view for visit in self._visits.get(time, ()) if visit.site.box == box)
-        view = next(known, None) or self._planes.view(plane, box)
+        view = next((one for one in known if one.absent == absent), None) or self._planes.view(plane, box, absent)
         return _Frame(time, plane, box, view, view.visible & self._planes.allowed(plane, box))
 
     def _take(self, time: int, site: Site, donors: list[_Donor], findings: Findings) -> list[_Donor]:
@@ -186,7 +184,7 @@ class _Sweep:
             lit = match.light.applied(measured, site.reference.plane(points))
             if frame.origins:
                 lit += site.seam_correction(match)[chosen]
-            values = to_dtype(site.view.unscaled(lit), values.dtype)
+            values = site.blended(lit, values)
         if frame.origins:
             sources, positions = (origin[index] for origin in frame.origins)
         else:
@@ -225,19 +223,6 @@ def repairs(planes: Planes, frames: list[Plane], keep: Keep, run: Run) -> Iterat
             yield done[-1]
 
 
-def _followed(site: Site, view: View) -> Warp | None:
-    """The motion from a site to the same box of another frame."""
-    reference = site.reference
-    if not (site.view.visible.any() and view.visible.any()):
-        return None
-    shifted = reference.still.moved(likeliest_shift(site.view, view))
-    for start, widths in (shifted, (FINEST,)), (reference.still, _COARSE_TO_FINE):
-        match = registered(reference, view, start, widths)
-        if match is not None and match.warp.strain <= _MOST_STRAIN and is_followed(match):
-            return match.warp
-    return None
-
-
 def _most_dispensable(shown: np.ndarray) -> int:
     """Of (donors, points): the one that alone shows the fewest, and then is the first to show the fewest."""
     alone = (shown & (shown.sum(axis=0) == 1)).sum(axis=1)
@@ -251,7 +236,8 @@ def _made_up_frame(time: int, site: Site, done: Repair, is_new: np.ndarray) -> _
     sources, positions = np.zeros(filled.shape, np.uint16), np.zeros(filled.shape, np.int64)
     pixels[index], filled[index], sources[index], positions[index] = done.values, True, done.sources, done.positions
     new[site.hole] = is_new
-    view = View(pixels, (site.view.visible | filled) & np.isfinite(pixels).all(axis=-1), site.view.spacing)
+    has_values = np.isfinite(np.delete(pixels, site.view.absent, axis=-1)).all(axis=-1)
+    view = View(pixels, (site.view.visible | filled) & has_values, site.view.spacing, site.view.absent)
     # With a pixel to spare, or rounding would leave new slivers to make up in every frame.
     offered = dilate(new, site.surroundings.radii(1)) & filled & view.visible
     return _Frame(time, site.window.plane, site.box, view, offered, (sources, positions))

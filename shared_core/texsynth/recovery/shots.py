@@ -11,7 +11,6 @@ from texsynth.core.boxes import around, between, box_shape, overlap, whole, wide
 from texsynth.core.morphology import dilate
 from texsynth.core.readers import Plane
 from texsynth.core.run import Run
-from texsynth.core.values import to_dtype
 from texsynth.recovery.agreement import agreement, disputed, is_same_scene
 from texsynth.recovery.registration import Light, Match, Reference, likeliest_shift, registered
 from texsynth.recovery.resampling import REACH, nearest, resampled
@@ -78,7 +77,7 @@ def findings(site: Site, shots: list[AlignedShot], blend: bool, run: Run) -> Fin
             visible = ~np.isnan(offer.part[..., 0])
             scaled = resampled(offer.part, visible, projected(offer.to_part, places), keep_noise=not offer.is_coarser)
             scaled += site.seam_correction(_without_light(offer.match), offer.intruded)[chosen]
-            values = to_dtype(site.view.unscaled(scaled), values.dtype)
+            values = site.blended(scaled, values)
         positions = np.ravel_multi_index(index, exemplar.allowed.shape)
         found.put(chosen, values=values, sources=offer.shot.number, positions=positions, error=offer.match.error)
         found.put(chosen, recovered=True, remoteness=rank)

@@ -9,7 +9,8 @@ import numpy as np
 
 from texsynth.core.boxes import Box, box_shape, corner, widened
 from texsynth.core.readers import Plane, as_mask, as_pixels, mask_region, pixel_region
-from texsynth.core.values import usable
+from texsynth.core.values import to_dtype, usable
+from texsynth.inpainting.absent_channels import absent_channels, with_stand_ins
 from texsynth.inpainting.fill_loop import Inputs
 from texsynth.inpainting.repair import HoleWindow, InpaintParams
 from texsynth.inpainting.runs import Runs, clipped, painted, pixel_count, union
@@ -35,20 +36,26 @@ class Planes:
     channel_mask: ChannelMask | None = None
     _masked: dict[Plane, Runs] = field(default_factory=dict)
 
-    def view(self, plane: Plane, box: Box) -> View:
-        pixels = self.pixels(plane, box)
-        return View(pixels, self.visible(plane, box, pixels), self.params.axes.spacing)
+    def view(self, plane: Plane, box: Box, absent: tuple[int, ...]) -> View:
+        return self._view(plane, box, self.pixels(plane, box), absent)
 
     def pixels(self, plane: Plane, box: Box) -> np.ndarray:
         return as_pixels(self.inputs.image[pixel_region(self.params.axes, plane, box)], self.params.axes)
 
-    def visible(self, plane: Plane, box: Box, pixels: np.ndarray) -> np.ndarray:
+    def visible(self, plane: Plane, box: Box, pixels: np.ndarray, absent: tuple[int, ...] = ()) -> np.ndarray:
+        channels = self.params.axes.channels
+        return usable(with_stand_ins(pixels, np.array(absent), channels), channels) & ~self._masked_in(plane, box)
+
+    def _view(self, plane: Plane, box: Box, pixels: np.ndarray, absent: tuple[int, ...]) -> View:
+        return View(pixels, self.visible(plane, box, pixels, absent), self.params.axes.spacing, absent)
+
+    def _masked_in(self, plane: Plane, box: Box) -> np.ndarray:
         if plane not in self._masked:
             if len(self._masked) == _PLANES_KEPT:
                 del self._masked[next(iter(self._masked))]
             holes = [window.hole.own for window in self.windows.get(plane, ())]
             self._masked[plane] = union(holes, self.params.axes.extent)
-        return usable(pixels, self.params.axes.channels) & ~painted(clipped(self._masked[plane], box), box)
+        return painted(clipped(self._masked[plane], box), box)
 
     def allowed(self, plane: Plane, box: Box) -> np.ndarray:
         """Where the source mask, if there is one, lets pixels be copied from."""
@@ -69,7 +76,9 @@ class Planes:
         margin = _MARGINS[dims] + _MARGIN_SHARE * pixel_count(hole.worked) ** (1 / dims)
         margins = tuple(max(math.ceil(margin / size), _LEAST_MARGIN) for size in axes.spacing)
         box = widened(hole.worked_box, margins, axes.extent)
-        return Site(window, box, self.view(window.plane, box))
+        pixels = self.pixels(window.plane, box)
+        absent = absent_channels(pixels, painted(hole.worked, box), self._masked_in(window.plane, box))
+        return Site(window, box, self._view(window.plane, box, pixels, tuple(absent.tolist())))
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +108,12 @@ class Site:
     @cached_property
     def surroundings(self) -> Surroundings:
         return Surroundings(self.hole, self.view.spacing)
+
+    def blended(self, scaled: np.ndarray, measured: np.ndarray) -> np.ndarray:
+        """(N, C) scaled values as pixels. Channels that have no values here are copied along as they were measured."""
+        values = to_dtype(self.view.unscaled(scaled), measured.dtype)
+        values[:, self.view.absent] = measured[:, self.view.absent]
+        return values
 
     def seam_correction(self, match: Match, ignored: np.ndarray | None = None) -> np.ndarray:
         """What to add to a view's scaled values at the points, so that they meet the rim (Pérez and others 2003)."""

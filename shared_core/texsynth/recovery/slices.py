@@ -1,26 +1,24 @@
 """Rebuilding lost slices of a stack from the two that enclose them.
 
-Each neighbour is moved part of the way towards the other along the optical flow between them (Farnebäck, "Two-frame
-motion estimation based on polynomial expansion", 2003), so that an outline that shifts comes out once, not twice.
+Each neighbour is moved part of the way towards the other, so that an outline that shifts comes out once, not twice.
 """
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from texsynth.core.boxes import Box, whole
 from texsynth.core.errors import TexsynthError
 from texsynth.core.memory import require_memory
 from texsynth.core.readers import BoxReadable
 from texsynth.core.values import to_dtype, working_float
+from texsynth.recovery.motion import dense_motion, pixel_points
+from texsynth.recovery.resampling import nearest, resampled
 
-_FLOW = {"pyr_scale": 0.5, "levels": 3, "winsize": 15, "iterations": 3, "poly_n": 5, "poly_sigma": 1.1, "flags": 0}
-_BYTES_PER_PIXEL = 120
+_BYTES_PER_PIXEL = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +29,7 @@ class InterpolatedSlices:
     axis: int
     values: np.ndarray
     neighbors: tuple[int, int]  # the same slice twice at the end of a stack
-    flow: np.ndarray  # (2, rows, columns), from the first neighbour to the second
+    motion: np.ndarray  # (rows, columns, 3), from the first neighbour to the second
     disagreement: np.ndarray
 
     def locate(self, index: tuple[int, ...]) -> tuple[int, ...]:
@@ -47,9 +45,9 @@ class InterpolatedSlices:
         return np.stack([_slice(image, self.axis, at)[places] for at, places in nearer], self.axis)
 
     def _nearer(self, at: int) -> tuple[int, tuple[np.ndarray, ...]]:
-        neighbor, places, _ = max(_contributions(self.neighbors, self.flow, at), key=lambda one: one[2])
-        sides = places.shape[1:]
-        return neighbor, tuple(np.rint(p).astype(int).clip(0, n - 1) for p, n in zip(places, sides, strict=True))
+        neighbor, places, _ = max(_contributions(self.neighbors, self.motion, at), key=lambda one: one[2])
+        shape = self.motion.shape[:2]
+        return neighbor, tuple(along.reshape(shape) for along in nearest(places, (1, *shape))[0][1:])
 
 
 def interpolate_slices(image: ArrayLike, *, axis: int, start: int, stop: int) -> np.ndarray:
@@ -99,16 +97,18 @@ def interpolated_slices(
     first, second = (
         (np.nan_to_num((planes[at] - low) / span).clip(0, 1).mean(-1) * 255).astype("f") for at in neighbors
     )
-    flow = (_flow(first, second) - _flow(second, first)) / 2
+    motion = dense_motion(first, second)
     values, errors = [], []
     for at in range(start, stop):
         progress((at - start + 1) / (stop - start + 1))
-        (one, weight), (other, _) = ((_warped(planes[n], p), w) for n, p, w in _contributions(neighbors, flow, at))
-        one, other = np.where(np.isfinite(one), one, other), np.where(np.isfinite(other), other, one)
+        (_, to_one, weight), (_, to_other, _) = _contributions(neighbors, motion, at)
+        one, has_one = _moved(planes[neighbors[0]], to_one)
+        other, has_other = _moved(planes[neighbors[1]], to_other)
+        one, other = np.where(has_other & ~has_one, other, one), np.where(has_one & ~has_other, one, other)
         values.append(to_dtype(weight * one + (1 - weight) * other, image.dtype).reshape(first.shape + image.shape[3:]))
         errors.append(np.nan_to_num(np.abs(one - other).mean(axis=-1) / span).astype(np.float32))
     box = (*whole(image.shape[:axis]), slice(start, stop), *whole(image.shape[axis + 1 : 3]))
-    return InterpolatedSlices(box, axis, np.stack(values, axis), neighbors, flow, np.stack(errors, axis))
+    return InterpolatedSlices(box, axis, np.stack(values, axis), neighbors, motion, np.stack(errors, axis))
 
 
 def _slice(image: BoxReadable, axis: int, at: int) -> np.ndarray:
@@ -116,20 +116,19 @@ def _slice(image: BoxReadable, axis: int, at: int) -> np.ndarray:
     return np.asarray(image[box]).squeeze(axis)
 
 
-def _flow(start: np.ndarray, end: np.ndarray) -> np.ndarray:
-    if np.array_equal(start, end):
-        return np.zeros((2, *start.shape), np.float32)
-    return np.moveaxis(cv2.calcOpticalFlowFarneback(start, end, None, **_FLOW), -1, 0)[::-1]  # type: ignore[call-overload]
-
-
-def _contributions(neighbors: tuple[int, int], flow: np.ndarray, at: int) -> Iterator[tuple[int, np.ndarray, float]]:
-    """For each neighbour: its index, where it is sampled, and its weight."""
+def _contributions(neighbors: tuple[int, int], motion: np.ndarray, at: int) -> Iterator[tuple[int, np.ndarray, float]]:
+    """For each neighbour: its index, the places where it is read, and its weight."""
     first, second = neighbors
-    way, grid = (at - first) / (second - first) if second > first else 0.5, np.indices(flow.shape[1:], np.float32)
-    yield first, grid - way * flow, 1 - way
-    yield second, grid + (1 - way) * flow, way
+    way = (at - first) / (second - first) if second > first else 0.5
+    points, shifts = pixel_points(motion.shape[:2]), motion.reshape(-1, 3)
+    yield first, points - way * shifts, 1 - way
+    yield second, points + (1 - way) * shifts, way
 
 
-def _warped(plane: np.ndarray, places: np.ndarray) -> np.ndarray:
-    channels = np.moveaxis(plane, -1, 0)
-    return np.stack([ndimage.map_coordinates(one, places, order=1, mode="nearest") for one in channels], axis=-1)
+def _moved(plane: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The (rows, columns, C) values at one place for each pixel, and which of them the plane really has."""
+    channels = np.split(plane[None], plane.shape[-1], axis=-1)  # each may lack other pixels
+    values = np.hstack([resampled(one, np.isfinite(one[..., 0]), places, keep_noise=False) for one in channels])
+    values = values.clip(np.fmin.reduce(plane, axis=(0, 1)), np.fmax.reduce(plane, axis=(0, 1)))  # against ringing
+    inside = nearest(places, (1, *plane.shape[:2]))[1]
+    return values.reshape(plane.shape), (inside[:, None] & np.isfinite(values)).reshape(plane.shape)

@@ -19,11 +19,14 @@ MAD_TO_DEVIATION = 1.4826
 
 
 class View:
-    """(Z, Y, X, C) pixels, and which of them show the scene."""
+    """(Z, Y, X, C) pixels, and which of them show the scene. The `absent` channels lack values, and count as plain."""
 
-    def __init__(self, pixels: np.ndarray, visible: np.ndarray, spacing: Spacing = (1.0, 1.0, 1.0)) -> None:
-        self.pixels, self.visible, self.spacing = pixels, visible, spacing
+    def __init__(
+        self, pixels: np.ndarray, visible: np.ndarray, spacing: Spacing = (1.0, 1.0, 1.0), absent: tuple[int, ...] = ()
+    ) -> None:
+        self.pixels, self.visible, self.spacing, self.absent = pixels, visible, spacing, absent
         samples = sample_values(pixels, visible, _SAMPLES) if visible.any() else np.zeros((1, pixels.shape[-1]))
+        samples[:, absent] = 0
         self.middle = np.median(samples, axis=0)
         span = np.abs(samples - self.middle).max(axis=0)
         self.span = np.where(span > 0, span, 1.0)
@@ -39,6 +42,7 @@ class View:
         with np.errstate(over="ignore", invalid="ignore"):
             for channel, (middle, span) in enumerate(zip(self.middle, self.span, strict=True)):  # quicker than at once
                 scaled[..., channel] = (values[..., channel] - middle) / span
+        scaled[..., self.absent] = 0
         return scaled.clip(-_FARTHEST, _FARTHEST, out=scaled)
 
     def unscaled(self, values: np.ndarray) -> np.ndarray:

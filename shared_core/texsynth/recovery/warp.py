@@ -55,18 +55,25 @@ def interpolated(field: np.ndarray, points: np.ndarray) -> np.ndarray:
 @kernel
 def _interpolated(field: np.ndarray, points: np.ndarray) -> np.ndarray:
     depth, rows, columns, count = field.shape
-    values = np.zeros((len(points), count), np.float32)
+    values = np.empty((len(points), count), np.float32)
     for n in range(len(points)):
         z, deeper = cell(points[n, 0], depth)
         y, down = cell(points[n, 1], rows)
         x, right = cell(points[n, 2], columns)
-        for k in range(min(depth, 2)):
-            for j in range(min(rows, 2)):
-                for i in range(min(columns, 2)):
-                    weight = share(deeper, k) * share(down, j) * share(right, i)
-                    for channel in range(count):
-                        values[n, channel] += weight * field[z + k, y + j, x + i, channel]
+        for channel in range(count):
+            value = _bilinear(field, z, y, x, channel, down, right)
+            if depth > 1:
+                value += deeper * (_bilinear(field, z + 1, y, x, channel, down, right) - value)
+            values[n, channel] = value
     return values
+
+
+@inlined
+def _bilinear(field: np.ndarray, z: int, y: int, x: int, channel: int, down: float, right: float) -> float:
+    below, beside = min(y + 1, field.shape[1] - 1), min(x + 1, field.shape[2] - 1)
+    upper = (1 - right) * field[z, y, x, channel] + right * field[z, y, beside, channel]
+    lower = (1 - right) * field[z, below, x, channel] + right * field[z, below, beside, channel]
+    return (1 - down) * upper + down * lower
 
 
 @inlined
