@@ -37,6 +37,15 @@ def test_the_ventricle_stays(filled):
     assert np.mean(filled[touched] < 60) > 0.9
 
 
+@pytest.mark.parametrize(("flag", "is_said"), [("", True), ("--no-blend", False)])
+def test_a_fill_that_loses_the_source_masks_level_says_so(texsynth, flag, is_said):
+    save("T1.nii", SCAN)
+    save("lesions.nii", np.uint8(LESION))
+    save("white.nii", np.uint8(SCAN > 95))
+    said = texsynth(f"inpaint T1.nii --mask lesions.nii --source-mask white.nii {flag} --quality fast -o out.nii")
+    assert ("--no-blend keeps" in " ".join(said)) == is_said
+
+
 def test_a_mask_of_everything_is_refused(texsynth):
     save("T1.nii", SCAN)
     save("lesions.nii", np.uint8(~ball(SHAPE, (9, 9, 9), 1)))

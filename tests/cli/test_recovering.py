@@ -89,6 +89,35 @@ def test_a_void_in_one_band_leaves_the_others(texsynth, flags):
     np.testing.assert_allclose(result, truth, atol=1)
 
 
+def test_a_void_in_one_scan_leaves_the_other(texsynth):
+    first, second = (np.float32(specimen((96, 96)) * gain) for gain in (1, 2))
+    tifffile.imwrite("first.tif", np.where(ball((96, 96), (48, 48), 9), np.nan, first))
+    tifffile.imwrite("second.tif", second)
+    texsynth("inpaint first.tif --with second.tif --mask-from nan -o out/")
+    np.testing.assert_array_equal(tifffile.imread("out/second.tif"), second)
+    np.testing.assert_allclose(tifffile.imread("out/first.tif"), first, atol=1)
+
+
+@pytest.fixture
+def two_segmentations():
+    maps = np.float32([np.digitize(specimen((96, 96), seed), (140, 160)) for seed in (0, 1)])
+    maps[1, 40:56, 40:56] = np.nan
+    tifffile.imwrite("maps.tif", maps, imagej=True, metadata={"axes": "CYX"})
+    return maps
+
+
+def test_a_void_in_one_channel_of_labels_leaves_the_other(texsynth, two_segmentations):
+    texsynth("inpaint maps.tif --mask-from nan --labels --quality fast -o out.tif")
+    result, measured = tifffile.imread("out.tif"), ~np.isnan(two_segmentations)
+    np.testing.assert_array_equal(result[measured], two_segmentations[measured])
+    assert set(np.unique(result)) == {0, 1, 2}
+
+
+def test_replacing_all_that_was_measured_is_refused(texsynth, two_segmentations):
+    *_, line = texsynth("inpaint maps.tif --mask-from nan --invert-mask -o out.tif", status=1)
+    assert "would replace every measured pixel" in line
+
+
 def test_a_hot_pixel_in_one_channel_leaves_the_others(texsynth):
     channels = np.random.default_rng(0).poisson(500, (2, 96, 96)).astype(np.uint16)
     channels[1, 40, 50] = 9000

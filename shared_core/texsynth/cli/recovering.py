@@ -56,17 +56,20 @@ def shots(job: Job) -> list[Source]:
 
 
 def by_channel(job: Job, mask: Any) -> Any:
-    """The mask from `--mask-from`, narrowed to the channels that are at fault; None if those are all, everywhere."""
-    task, image = job.task, job.image
+    """The mask from `--mask-from`, narrowed to the channels that are at fault; None if those are all, everywhere.
+
+    The scans that `--with` names count as channels.
+    """
+    task, image, pixels = job.task, job.image, job.pixels
     wanted = task.mask_from.split(",") if task.mask_from else []
-    if image.channel_axis is None or image.palette or job.companions or task.invert_mask or task.labels:
+    if (image.channel_axis is None and not job.companions) or image.palette or task.invert_mask:
         return None
     faults = []
     if "nan" in wanted:
-        faults.append(~np.isfinite(image.pixels))
+        faults.append(~np.isfinite(pixels))
     if kinds := [kind for kind in wanted if kind in _OF_ONE_CHANNEL]:
-        channels = (image.pixels[..., channel] for channel in range(image.channel_count))
-        faults.append(np.stack([mask_in(job, pixels, kinds, is_one_channel=True) for pixels in channels], axis=-1))
+        channels = (pixels[..., channel] for channel in range(pixels.shape[-1]))
+        faults.append(np.stack([mask_in(job, one, kinds, is_one_channel=True) for one in channels], axis=-1))
     if not faults:
         return None
     faulty = faults[0] | faults[-1]
@@ -78,8 +81,11 @@ def by_channel(job: Job, mask: Any) -> Any:
     narrowed = mask[..., None] & (faulty | in_all[..., None])
     if not (mask & ~narrowed.all(axis=-1)).any():
         return None
-    log.info("Some pixels of %s lack only some channels. Their other channels are kept.", task.images[0])
-    return narrowed if is_lazy(image.pixels) else np.asarray(narrowed)
+    if job.companions:
+        log.info("Only the values that are at fault are filled. What the other scans measured there is kept.")
+    else:
+        log.info("Some pixels of %s lack only some channels. Their other channels are kept.", task.images[0])
+    return narrowed if is_lazy(pixels) else np.asarray(narrowed)
 
 
 def report(result: Result, is_series: bool) -> None:

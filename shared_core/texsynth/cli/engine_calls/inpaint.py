@@ -23,6 +23,7 @@ from texsynth.files.picture import Picture
 log = logging.getLogger("texsynth")
 
 _MOST_OF_THE_IMAGE = 0.75  # a mask that covers more is probably black on white
+_OTHER_LEVEL = 1.5  # deviations of the source
 
 
 def run(job: Job) -> tuple[Picture, Result]:
@@ -34,9 +35,24 @@ def fill(job: Job, mask: Any) -> tuple[Picture, Result]:
     result = texsynth.inpaint(**arguments)
     if job.task.same_scene or arguments["time_axis"] is not None:
         recovering.report(result, is_series=not job.task.same_scene)
+    if arguments["source_mask"] is not None and arguments["blend"] and not job.task.labels:
+        _remark_on_level(arguments["image"], arguments["source_mask"], result)
     if job.companions:
         return companions.unstacked(result.image, [job.image])[0], result
     return replace(job.image, pixels=result.image), result
+
+
+def _remark_on_level(image: Any, source_mask: Any, result: Result) -> None:
+    """Blending joins a fill to its rim, which may undo the choice of what to copy."""
+    if is_lazy(result.image):
+        return
+    filled = result.synthetic
+    source = image[np.broadcast_to(np.asarray(source_mask) != 0, filled.shape) & ~filled]
+    if not (source.size and filled.any() and np.isfinite(source).all()):
+        return
+    gap = np.abs(result.image[filled].mean(axis=0, dtype=float) - source.mean(axis=0, dtype=float))
+    if np.any(gap > _OTHER_LEVEL * source.std(axis=0, dtype=float)):
+        log.warning("Blending has drawn the fill to its rim's level. --no-blend keeps that of the source mask.")
 
 
 def fill_arguments(job: Job, mask: Any) -> dict[str, Any]:
@@ -77,6 +93,11 @@ def mask_of(job: Job) -> Any:
             raise TexsynthError("--mask-value and --mask-channel are for a mask file, not for --mask-from.")
         if task.mask_placement and not (task.source_mask or task.allowed):
             raise TexsynthError("--mask-placement is for a mask file, not for --mask-from.")
+        if task.invert_mask and "nan" in wanted and not (task.source or task.same_scene):
+            raise TexsynthError(
+                "--mask-from nan with --invert-mask would replace every measured pixel, and leave nothing to copy "
+                "from. Leave out --invert-mask, or give a --source."
+            )
         parts = [masks.own_mask(job.image, kind, str(name)) for kind in wanted if kind not in KINDS]
         mask = reduce(operator.or_, [*parts, found_mask(job, kinds)] if kinds else parts)
         mask = ~mask if task.invert_mask else mask
