@@ -109,6 +109,15 @@ def test_each_pixel_keeps_its_place_on_the_sky(tmp_path, system, starts, steps):
     assert after.all_pix2world(new, 0) == pytest.approx(before.all_pix2world(starts + new * steps, 0), abs=1e-9)
 
 
+@pytest.mark.parametrize(("system", "size"), [("SIP", "48x40"), ("PC", "60x50")])
+def test_a_new_texture_has_no_place_on_the_sky(system, size):
+    fits.PrimaryHDU(SKY, fits.Header(SYSTEMS[system] | {"BUNIT": "adu"})).writeto("a.fits")
+    assert main(["synthesize", "a.fits", "--size", size, "--quality", "fast", "-o", "b.fits"]) == 0
+    header = fits.getheader("b.fits")
+    assert not set(header) & set(SYSTEMS[system])
+    assert header["BUNIT"] == "adu"
+
+
 def test_a_cube_keeps_its_axes_of_length_one(tmp_path):
     cube = np.float32(clouds((1, 9, 12, 14)))
     fits.writeto("a.fits", cube, fits.Header({"CTYPE3": "FREQ"}))

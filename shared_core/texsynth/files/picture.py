@@ -136,6 +136,7 @@ class Picture:
     conventions: Conventions = Conventions()
     stack_guessed: bool = False  # whether the file leaves open if its planes are the slices of a volume
     grids: Mapping[str, PixelGrid] = field(default_factory=dict)  # only for axes that a job moved or resampled
+    is_new_texture: bool = False  # whether it was grown from the file that was read, and so lies nowhere in it
     format: str = ""
     header: Any = None  # what else the format's module needs to write a like file
     untranslatable: tuple[str, ...] = ()  # what of that places or describes the pixels, and no other format takes

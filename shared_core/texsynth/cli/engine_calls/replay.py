@@ -14,4 +14,5 @@ def run(job: Job) -> tuple[Picture, None]:
     if pixels.ndim != job.image.pixels.ndim:
         raise TexsynthError(f"{job.task.map} makes a stack from a flat picture, which only Python can replay.")
     picture = job.image.extended(pixels, dict(zip(job.image.sizes, copy_map._frame.kept_at or (), strict=False)))
+    picture = replace(picture, is_new_texture=copy_map._frame.kept_at is None)
     return replace(picture, history=f"texsynth {texsynth.__version__}: copy map replayed."), None

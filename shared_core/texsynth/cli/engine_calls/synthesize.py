@@ -24,4 +24,4 @@ def run(job: Job) -> tuple[Picture, Result]:
         labels=task.labels,
         **job.common_arguments(),
     )
-    return job.image.extended(result.image, {}), result
+    return replace(job.image.extended(result.image, {}), is_new_texture=True), result

@@ -153,7 +153,7 @@ def _like(picture: Picture, units: Any, name: str) -> Any:
     for number, unit in enumerate(units):
         if number in chosen:
             written.append(_filled(unit, stored[chosen.index(number)], picture, name))
-        elif picture.grids and _is_image(unit):
+        elif (picture.grids or picture.is_new_texture) and _is_image(unit):
             log.warning("%s: image %d (%s) would no longer fit the result, and is left out.", name, number, unit.name)
             if number == 0:
                 written.append(fits.PrimaryHDU(header=unit.header))
@@ -176,7 +176,10 @@ def _filled(unit: Any, values: np.ndarray, picture: Picture, name: str) -> Any:
             new.header.remove(key, ignore_missing=True)
     for key in _OF_THE_VALUES:
         new.header.remove(key, ignore_missing=True)
-    if picture.grids:
+    if picture.is_new_texture:
+        if sky.remove(new.header):
+            log.info("%s: a new texture lies nowhere on the sky, so its world coordinates are left out.", name)
+    elif picture.grids:
         grids = [picture.grid(axis) for axis in picture.stored_axes[:0:-1]]
         for what in sky.move(new.header, grids):
             log.warning("%s: %s could not be moved with the pixels, so its sky coordinates are off.", name, what)

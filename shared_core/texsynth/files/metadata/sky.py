@@ -11,6 +11,11 @@ from texsynth.files.picture import PixelGrid
 
 _DESCRIPTION = re.compile(r"(?:CTYPE\d|CRVAL\d|CRPIX\d|CDELT\d|CD\d_\d|PC\d_\d)([A-Z]?)")
 _SECTIONS = ("DATASEC", "TRIMSEC", "BIASSEC", "CCDSEC", "DETSEC", "AMPSEC")  # ranges of pixels, as text
+_COORDINATES = re.compile(  # with IRAF's, SIP's, those of distortion tables and those of plate solutions
+    r"(C(TYPE|RVAL|RPIX|DELT|UNIT|ROTA)\d|(CD|PC|PV|PS)\d_\d+|WCSAXES|WCSNAME|LONPOLE|LATPOLE)[A-Z]?"
+    r"|LTV\d|LTM\d_\d|WAT\d_\d+|WCSDIM|[AB]P?_(\d+_\d+|ORDER|DMAX)"
+    r"|(CPDIS|CPERR|DP|D2IM[A-Z]*)\d(\..*)?|(AMD[XY]|PPO|CNPIX)\d+|PLT(RA|DEC)[A-Z]+"
+)
 _UNMOVED = {"CPDIS1": "a distortion table", "D2IMDIS1": "a detector correction", "AMDX1": "a plate solution"}
 
 
@@ -31,6 +36,14 @@ def move(header: Any, grids: list[PixelGrid]) -> list[str]:
     for key in _SECTIONS:
         header.remove(key, ignore_missing=True)
     return [what for key, what in _UNMOVED.items() if key in header]
+
+
+def remove(header: Any) -> bool:
+    """For pixels that lie nowhere. Returns whether it had any coordinates."""
+    found = {key for key in header if _COORDINATES.fullmatch(key)}
+    for key in (*found, *_SECTIONS):
+        header.remove(key, ignore_missing=True, remove_all=True)
+    return bool(found)
 
 
 def _moved(pixel: float, grid: PixelGrid) -> float:
