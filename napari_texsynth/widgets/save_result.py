@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from napari.layers import Layer
-from qtpy.QtWidgets import QFileDialog, QWidget
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QApplication, QFileDialog, QMessageBox, QWidget
 
 from napari_texsynth.execution.saving import SavedFiles, SavedLayer, save_layers
 from napari_texsynth.execution.worker import JobChannel
@@ -46,8 +47,11 @@ def save_result(viewer: "Viewer", layers: list[Layer], path: Path, runner: RunCo
     roles, chosen = AxisRoles.of(viewer, layers[0]), {}
     for number, group in enumerate(_by_file(layers)):
         own = _companion_path(group[0], path, layers[0]) if number else path
-        if own in chosen or (own.exists() and not path.exists()):  # the dialog has asked about one name only
+        if own in chosen:
             runner.fail(TexsynthError(f"“{group[0].name}” would replace {own}. Choose another name."))
+            return
+        if number and own.exists() and not _may_replace(own):  # the file dialog has asked about the first only
+            runner.say("Nothing was saved.")
             return
         chosen[own] = [
             SavedLayer.of(layer.data, layer.as_layer_data_tuple()[1], roles)
@@ -65,6 +69,17 @@ def save_result(viewer: "Viewer", layers: list[Layer], path: Path, runner: RunCo
         return f"Saved {' and '.join(own.name for own in chosen)}, each with its synthetic pixels and settings."
 
     runner.start(save, tell)
+
+
+def _may_replace(path: Path) -> bool:
+    buttons = QMessageBox.StandardButton
+    question = f"{path.name} is saved along with it, and already exists. Do you want to replace it?"
+    box = QMessageBox(
+        QMessageBox.Icon.Warning, "Save result", question, buttons.Yes | buttons.No, QApplication.activeWindow()
+    )
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setDefaultButton(buttons.No)
+    return box.exec() == buttons.Yes
 
 
 def _by_file(layers: list[Layer]) -> list[list[Layer]]:

@@ -3,7 +3,7 @@
 import nibabel
 import numpy as np
 import pytest
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QMessageBox
 
 import texsynth
 from pictures import ball, clouds
@@ -48,7 +48,7 @@ def test_an_image_that_looks_like_labels_is_remarked_on(viewer, user):
     assert "looks like labels" in user.status
 
 
-def test_registered_scans_are_filled_as_volumes_saved_apart_and_run_again(viewer, user, tmp_path):
+def test_registered_scans_are_filled_as_volumes_saved_apart_and_run_again(viewer, user, tmp_path, monkeypatch):
     scans = {"T1": np.float32(clouds(LESION.shape, 2)), "FLAIR": np.float32(clouds(LESION.shape, 2, 1))}
     for name, voxels in (scans | {"lesions": np.float32(LESION)}).items():
         nibabel.save(nibabel.Nifti1Image(voxels, np.eye(4)), tmp_path / f"{name}.nii")
@@ -59,8 +59,13 @@ def test_registered_scans_are_filled_as_volumes_saved_apart_and_run_again(viewer
     assert widget.scope.value == "the volume"
     assert widget.mask_layer.paint.enabled
     user.run()
-    widget.save(tmp_path / "T1-inpainted.nii.gz")
-    user.wait()
+    (tmp_path / "FLAIR-inpainted.nii.gz").write_text("older")
+    for answer in QMessageBox.StandardButton.No, QMessageBox.StandardButton.Yes:
+        assert (tmp_path / "FLAIR-inpainted.nii.gz").read_text() == "older"
+        assert not (tmp_path / "T1-inpainted.nii.gz").exists()
+        monkeypatch.setattr(QMessageBox, "exec", lambda _, answer=answer: answer)
+        widget.save(tmp_path / "T1-inpainted.nii.gz")
+        user.wait()
     words = [
         "T1-inpainted.nii.gz.texsynth.json",
         "T1.nii",
