@@ -4,6 +4,7 @@ import socket
 import sys
 import threading
 from dataclasses import replace
+from unittest import mock
 
 import huggingface_hub
 import numpy as np
@@ -133,6 +134,30 @@ def test_any_pixels_follow_the_guess_and_stay_real(stripe, scene, dtype, gain, c
     assert stripe.calls
     assert drawn[95:105, 85:115].mean() > 0.6
     assert drawn[120:127, 92:108].mean() < 0.35
+
+
+@pytest.mark.parametrize("count", [2, 5])
+def test_labels_stay_labels_whatever_their_numbers(stripe, count):
+    field, mask = clouds((200, 200), 10), ball((200, 200), (100, 100), 30)
+    phases = np.digitize(field, np.quantile(field, np.arange(1, count) / count))
+    numbers = np.uint8([7, 200, 3, 90, 41])
+    with mock.patch("texsynth.inpainting.learned.method.SELF_EVIDENT", -1):  # so that the network is asked
+        plain, renumbered = (
+            texsynth.inpaint(image, mask, method=UPRIGHT, labels=True, quality="fast").image
+            for image in (phases, numbers[phases])
+        )
+    assert stripe.calls
+    np.testing.assert_array_equal(renumbered, numbers[plain])
+
+
+def test_validation_asks_the_network_for_its_trials_too(stripe, scene):
+    image, mask = np.pad(scene[0], 60, "reflect"), np.pad(scene[1], 60)
+    with mock.patch("texsynth.inpainting.learned.method.SELF_EVIDENT", -1):
+        expected = texsynth.inpaint(image, mask, method=UPRIGHT, quality="fast").image
+        for_one_fill = stripe.calls
+        validation = texsynth.validate(image, mask, method=UPRIGHT, quality="fast", trials=3)
+    assert stripe.calls > 2 * for_one_fill > 0
+    np.testing.assert_array_equal(validation.result.image, expected)
 
 
 def test_threads_do_not_change_the_bits(small_folder, scene):
