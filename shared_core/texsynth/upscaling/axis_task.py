@@ -99,15 +99,17 @@ class TileEnlarger:
         others = [span for axis, span in enumerate(tile.spans) if axis != self.axis]
         core = within(tuple(span.small_core for span in others), tuple(span.small_window for span in others))
         pixels = np.moveaxis(window.reshape(window.shape[-len(tile.spans) - 1 :]), self.axis, 0)
+        channels, lamps = encoding.split(pixels)
+        lamps = {index: light[:, *core] for index, light in lamps.items()}  # only a flat picture has any
         if len(core) == 1:
-            pixels, core = pixels[:, None], (slice(0, 1), *core)
+            pixels, channels, core = pixels[:, None], channels[:, :, None], (slice(0, 1), *core)
 
         def columns(array: np.ndarray) -> np.ndarray:
             return array.reshape(*array.shape[:-2], -1)
 
         width = math.prod(span.small_core.stop - span.small_core.start for span in others)
         grids = ColumnGridPair(along.grids, AxisGrids(width, width, 1.0), self.reduction)
-        channels, multiple = encoding.encode(pixels), self.upscaler.multiple
+        multiple = self.upscaler.multiple
         detail = [columns(self.upscaler.detail(band, core, run)) for band in encoding.to_bands(channels)]
         made_up = np.abs(detail[: encoding.textured]).reshape(encoding.textured, -1, multiple, width)
         error = made_up.mean(axis=2).max(axis=0).astype(np.float16)  # it is kept until it is asked for
@@ -115,7 +117,7 @@ class TileEnlarger:
             pixels[:, *core].reshape(len(pixels), width, -1),
             np.array([grids.from_multiple(band, multiple) for band in detail]),
             grids,
-            encoded=columns(channels[:, :, *core]),
+            split=(columns(channels[:, :, *core]), lamps),
         )
 
         def placed(array: np.ndarray) -> np.ndarray:

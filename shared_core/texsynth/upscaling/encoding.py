@@ -21,6 +21,8 @@ _DIM = 0.25  # of the median brightness
 _DARKEST = 0.7  # of the darkest pixel around: how far linear light may ring
 _AROUND = np.ones((3, 3), np.uint8)
 
+Split = tuple[np.ndarray, dict[int, np.ndarray]]
+
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
@@ -63,10 +65,11 @@ class Encoding:
 
         What is NaN, invisible or not allowed takes its nearest neighbour's value.
         """
-        return self._split(self._scaled(pixels, allowed))[0]
+        return self.split(pixels, allowed)[0]
 
-    def _split(self, channels: np.ndarray) -> tuple[np.ndarray, dict[int, np.ndarray]]:
-        """Take the highlights out of the channels, in place. They are returned for each channel that has any."""
+    def split(self, pixels: np.ndarray, allowed: np.ndarray | None = None) -> Split:
+        """What `encode` gives, and the highlights of each channel that has any."""
+        channels = self._scaled(pixels, allowed)
         lamps: dict[int, np.ndarray] = {}
         if self.dtype.kind != "f" or self.limits[0] < 0 or channels.ndim != 3:
             return channels, lamps
@@ -120,22 +123,22 @@ class Encoding:
         detail: np.ndarray,
         grids: GridPair,
         tolerance: float = 0.0,
-        encoded: np.ndarray | None = None,
+        split: Split | None = None,
     ) -> np.ndarray:
         """The pixels interpolated, with these bands of detail added, and back-projected so as to reduce to them.
 
-        The colours may miss that by `tolerance`. `encoded` is the pixels' channels, if those are at hand.
+        The colours may miss that by `tolerance`. `split` is that of the pixels, if it is at hand.
         """
         extra = self.from_bands(detail)
         result = np.empty((*extra.shape[1:], len(extra)), self.dtype)
-        channels, lamps = self._split(self._scaled(pixels, None)) if encoded is None else (encoded, {})
+        channels, lamps = split or self.split(pixels)
         for index, small in enumerate(channels):
             given, low, span = pixels[..., index], float(self.scale.low[index]), float(self.scale.span[index])
             if (given == given[0, 0]).all() and not extra[index].any():
                 result[..., index] = given[0, 0]
                 continue
             large, bounds = grids.enlarge(small) + extra[index], self._bounds(small, index, grids)
-            if encoded is None and index < self.colours and (index in lamps or self._is_linear_light):
+            if index < self.colours and (index in lamps or self._is_linear_light):
                 darkest = _DARKEST * (cv2.erode(small, _AROUND) + low / span) - low / span
                 bounds = np.maximum(bounds[0], grids.nearest(darkest)), bounds[1]
             if tolerance and index < self.colours:

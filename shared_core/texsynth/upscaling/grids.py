@@ -37,6 +37,11 @@ class AxisGrids(NamedTuple):
         """Where each large pixel's centre lies, in small pixels from the small run's beginning."""
         return np.maximum(np.arange(self.large) + 0.5 - self.start, 0) / self.factor
 
+    @property
+    def spreader(self) -> scipy.sparse.csr_array:
+        """The matrix of a Gaussian enlargement."""
+        return weights("gaussian", self.small, self.large, 1 / self.factor, -self.start / self.factor)
+
     def from_multiple(self, multiple: int) -> scipy.sparse.csr_array:
         """The matrix that takes a whole multiple of the small run to the large one."""
         step, start = multiple / self.factor, -self.start * multiple / self.factor
@@ -98,10 +103,7 @@ class GridPair:
 
     def spread(self, small: np.ndarray) -> np.ndarray:
         """A soft enlargement, which cannot ring."""
-        down, across = (
-            weights("gaussian", s.small, s.large, 1 / s.factor, -s.start / s.factor) for s in (self.down, self.across)
-        )
-        return separable(down, across, small)
+        return separable(self.down.spreader, self.across.spreader, small)
 
     def correction(self, residual: np.ndarray) -> np.ndarray:
         """A smooth large channel that reduces to `residual`."""
@@ -155,6 +157,9 @@ class ColumnGridPair(GridPair):
 
     def enlarge(self, small: np.ndarray) -> np.ndarray:
         return _operators(self.down, self.reduction)[1].astype(small.dtype) @ small
+
+    def spread(self, small: np.ndarray) -> np.ndarray:
+        return self.down.spreader.astype(small.dtype) @ small
 
     def correction(self, residual: np.ndarray) -> np.ndarray:
         return self.enlarge(_inverse_filter(self.down, self.reduction).astype(residual.dtype) @ residual)

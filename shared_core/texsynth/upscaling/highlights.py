@@ -4,6 +4,8 @@ A sharp filter rings by a tenth of a step, which beside a lamp is many times the
 taken out of the picture, and enlarged by itself in a way that keeps its energy and never goes below zero.
 """
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 
@@ -35,7 +37,7 @@ def ceiling(brightness: np.ndarray, white: float, dim: float, contrast: float) -
 
 def enlarged_light(light: np.ndarray, grids: GridPair) -> np.ndarray:
     """A smooth, positive channel with the same light over each small pixel, by Richardson and Lucy's iteration."""
-    areas = GridPair(grids.down, grids.across, "area")
+    areas = replace(grids, reduction="area")
     large = grids.spread(light)
     for _ in range(_ROUNDS):
         large *= grids.spread(light / np.maximum(areas.reduce(large), 1e-300))
