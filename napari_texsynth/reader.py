@@ -19,10 +19,13 @@ from texsynth.host.viewer.files import (
     MILLIMETRES,
     Picture,
     format_name,
+    glows,
     provenance_beside,
     read_levels,
     read_marks,
     recorded_passes,
+    straight_dtype,
+    straightened,
 )
 from texsynth.host.viewer.masks import background_value, marks_in
 
@@ -59,11 +62,15 @@ def read(path: str | list[str]) -> list[LayerData]:
         raise TexsynthError(f"These files are only a part of the series in {file}. Open the folder, or one file.")
     header = replace(picture, pixels=np.broadcast_to(np.zeros((), picture.pixels.dtype), picture.pixels.shape))
     rgb = picture.channels in ("rgb", "rgba")
+    straight = _straight_levels(picture, coarser)
+    if straight:
+        picture, coarser = replace(picture, pixels=straight[0]), straight[1:]
     channels: list[int | None] = [None] if rgb or picture.channel_axis is None else [*range(picture.channel_count)]
     axes, past, layers = "".join(picture.sizes), _earlier_repairs(file, picture.shape), []
     for channel in channels:
         levels = [level if channel is None else level[..., channel] for level in (picture.pixels, *coarser)]
-        origin = FileOrigin(file, header, axes, channel, picture.shape, (0.0,) * len(axes), (1.0,) * len(axes))
+        starts, steps = (0.0,) * len(axes), (1.0,) * len(axes)
+        origin = FileOrigin(file, header, axes, channel, picture.shape, starts, steps, straightened=bool(straight))
         arguments = {
             "name": _name(file, picture, channel),
             "rgb": rgb,
@@ -86,6 +93,17 @@ def read(path: str | list[str]) -> list[LayerData]:
             arguments["colormap"] = "gray_r"
         layers.append((levels if coarser else levels[0], arguments, "image"))
     return layers
+
+
+def _straight_levels(picture: Picture, coarser: list[Any]) -> list[Any]:
+    """All levels of premultiplied colour divided by alpha, as napari draws it; none if that would lose a glow."""
+    if not picture.premultiplied or picture.channels != "rgba":
+        return []
+    levels = [replace(picture, pixels=level) for level in (picture.pixels, *coarser)]
+    if glows(levels[-1]):
+        return []
+    dtype = straight_dtype(levels[-1])
+    return [straightened(level, dtype).pixels for level in levels]
 
 
 def _is_mask(picture: Picture) -> bool:

@@ -1,9 +1,6 @@
 """Layers as the picture that the engine saves, with all that their file held."""
 
-import logging
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -12,6 +9,7 @@ import dask.array as da
 import numpy as np
 
 import texsynth
+from napari_texsynth.execution.logged import collected_warnings
 from napari_texsynth.execution.worker import JobChannel
 from napari_texsynth.layers.axes import AxisRoles, axis_letters
 from napari_texsynth.layers.file_origin import FileOrigin
@@ -19,7 +17,7 @@ from napari_texsynth.layers.history import LayerHistory
 from napari_texsynth.layers.lazy_array import constant, updated
 from napari_texsynth.layers.reading import level_view
 from texsynth import TexsynthError
-from texsynth.host.viewer.files import MILLIMETRES, Picture, PixelGrid, save
+from texsynth.host.viewer.files import MILLIMETRES, Picture, PixelGrid, premultiplied, save
 
 _SPARE_LETTERS = "ZTQUVW"
 
@@ -74,7 +72,7 @@ def save_layers(layers: Sequence[SavedLayer], path: Path, channel: JobChannel, *
         picture = replace(picture, history=f"texsynth {texsynth.__version__}: {jobs}. Some pixels are made up.")
     if provenance:
         synthetic, record = _synthetic(layers, picture), {"passes": passes}
-    with _collected_warnings() as warnings:
+    with collected_warnings() as warnings:
         paths = save(
             picture, path, synthetic=synthetic, record=record, progress=lambda part: channel.tell(part, "Saving")
         )
@@ -103,10 +101,13 @@ def as_picture(layers: Sequence[SavedLayer]) -> Picture:
     }
     moved = like.on_grids(_stacked(layers), grids)
     calibrated = not like.spacing and _pixel_size(first, file.axes)
-    if all_channels and not calibrated and 1 not in first.grid[:-2]:
-        return moved
-    place = {key: moved.placement[key] for key in ("affine", "origin", "map_transform", "sidecars", "conventions")}
-    return replace(_afresh(layers, file.axes), icc=like.icc, untranslatable=like.untranslatable, **place)
+    picture = moved
+    if calibrated or not all_channels or 1 in first.grid[:-2]:
+        place = {key: moved.placement[key] for key in ("affine", "origin", "map_transform", "sidecars", "conventions")}
+        picture = replace(_afresh(layers, file.axes), icc=like.icc, untranslatable=like.untranslatable, **place)
+    if file.straightened and picture.alpha:
+        return premultiplied(picture, like.pixels.dtype)
+    return replace(picture, premultiplied=file.premultiplied and picture.alpha)
 
 
 def _stacked(layers: Sequence[SavedLayer]) -> Any:
@@ -176,16 +177,3 @@ def _merged(histories: list[list[dict[str, Any]]]) -> list[dict[str, Any]]:
     for history in histories[1:]:
         merged += [one for one in history if one not in merged]
     return merged
-
-
-@contextmanager
-def _collected_warnings() -> Iterator[list[str]]:
-    warnings: list[str] = []
-    thread, handler, log = threading.get_ident(), logging.Handler(logging.WARNING), logging.getLogger("texsynth")
-    handler.addFilter(lambda record: record.thread == thread)
-    handler.emit = lambda record: warnings.append(record.getMessage())  # type: ignore[method-assign]
-    log.addHandler(handler)
-    try:
-        yield warnings
-    finally:
-        log.removeHandler(handler)

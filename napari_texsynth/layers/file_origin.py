@@ -26,6 +26,7 @@ class FileOrigin:
     # The layer's index `i` lies at `starts + steps * i` in the file.
     starts: tuple[float, ...]
     steps: tuple[float, ...]
+    straightened: bool = False  # whether the layer has the file's premultiplied colour divided by alpha
 
     @classmethod
     def of(cls, layer: "Layer") -> "FileOrigin | None":
@@ -49,7 +50,13 @@ class FileOrigin:
     def for_mask(self) -> Self:
         """The same place, with none of the file's header, which describes other pixels."""
         picture, blank = self.picture, np.broadcast_to(np.uint8(0), self.picture.shape)
-        return replace(self, picture=Picture(blank, self.axes, self.axes, **picture.placement), channel=None)
+        plain = Picture(blank, self.axes, self.axes, **picture.placement)
+        return replace(self, picture=plain, channel=None, straightened=False)
+
+    @property
+    def premultiplied(self) -> bool:
+        """Whether the layer's own colour is."""
+        return self.picture.premultiplied and not self.straightened
 
     @property
     def scale(self) -> tuple[float, ...]:

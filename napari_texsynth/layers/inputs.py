@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from napari_texsynth.layers.axes import THIS_SLICE, THIS_VOLUME, AxisRoles, LayerPart, chosen_roles
+from napari_texsynth.layers.file_origin import FileOrigin
 from napari_texsynth.layers.history import LayerHistory
 from napari_texsynth.layers.lazy_array import LazyArray, stacked
 from napari_texsynth.layers.masks import marked
@@ -103,7 +104,8 @@ class InputImage:
 
     @property
     def channels(self) -> str:
-        if not getattr(self.layer, "rgb", False):
+        file = FileOrigin.of(self.layer)
+        if not getattr(self.layer, "rgb", False) or (file and file.premultiplied):
             return "independent"
         return "rgba" if self.view.channel_shape == (4,) else "rgb"
 

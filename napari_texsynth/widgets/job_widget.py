@@ -13,6 +13,7 @@ from qtpy.QtWidgets import QApplication, QFrame, QScrollArea, QSizePolicy, QVBox
 from napari_texsynth.execution.call import LibraryCall
 from napari_texsynth.execution.job_result import DenseResult, JobResult, finished_jobs
 from napari_texsynth.execution.job_spec import JobSpec
+from napari_texsynth.execution.logged import collected_warnings
 from napari_texsynth.execution.warm_up import warm_up
 from napari_texsynth.execution.worker import JobChannel
 from napari_texsynth.internals import claim_context
@@ -28,7 +29,7 @@ from napari_texsynth.widgets.controls import Form, LayerChoice, LayerTicks, Sect
 from napari_texsynth.widgets.input_watcher import InputWatcher
 from napari_texsynth.widgets.labels import LabelsControl
 from napari_texsynth.widgets.mask_placement import MaskPlacement
-from napari_texsynth.widgets.messages import explanation
+from napari_texsynth.widgets.messages import explanation, in_widget_words
 from napari_texsynth.widgets.options import MethodControls, OptionControl
 from napari_texsynth.widgets.picker import CanvasPicker
 from napari_texsynth.widgets.provenance import ProvenanceSection
@@ -235,11 +236,18 @@ class JobWidget(QWidget):
         self._in_use = self._inputs()
         state = self._state if up_to_date or not self._shown else self._shown_state
 
-        def show(done: Finished | None) -> str:
-            self._shown_state = state
-            return self._show(*done) if done else self.runner.outcome
+        def work(channel: JobChannel) -> tuple[Finished | None, list[str]]:
+            with collected_warnings() as warnings:
+                return job(channel), warnings
 
-        self.runner.start(job, show)
+        def show(ended: tuple[Finished | None, list[str]]) -> str:
+            done, warnings = ended
+            self._shown_state = state
+            outcome = self._show(*done) if done else self.runner.outcome
+            unsaid = [in_widget_words(warning) for warning in dict.fromkeys(warnings) if warning not in outcome]
+            return " ".join([outcome, *unsaid])
+
+        self.runner.start(work, show)
 
     def _is_own_result(self, layer: Layer) -> bool:
         return is_updatable(layer) and results[layer].output.role in self.verbs

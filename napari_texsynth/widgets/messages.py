@@ -20,7 +20,8 @@ _WIDGET_WORDS = {
     r"^regions\b": "The layer under “On image”",
     r": Source\(image, guide=\.\.\.\)": "",
     r"(a|no) source's guide": r"\1 layer under “On example”",
-    r"\b(patch|block|level|cell|window)_([a-z]+)\b": r"“\1 \2”",
+    r"give rim \(--rim\)": "set “Rim (px)”",
+    r"\b(patch|block|level|cell|window|keep)_([a-z]+)\b": r"“\1 \2”",
 }
 
 
@@ -32,7 +33,11 @@ def explanation(error: Exception) -> str:
         return f"The job failed, and no layer was changed: {error or type(error).__name__}"
     if str(error).startswith(("Cannot read", "Cannot write")):
         return str(error)  # it names a file, which may be called anything
-    parts = re.split(r"(“[^”]*”)", str(error))  # the odd ones are the names of layers
+    return in_widget_words(str(error))
+
+
+def in_widget_words(sentence: str) -> str:
+    parts = re.split(r"(“[^”]*”)", sentence)  # the odd ones are the names of layers
     for pattern, words in _WIDGET_WORDS.items():
         parts[::2] = [re.sub(pattern, words, part) for part in parts[::2]]
     return "".join(parts)

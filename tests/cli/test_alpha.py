@@ -5,15 +5,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from PIL import Image
 from skimage import data
 
-from texsynth.cli import alpha
 from texsynth.core.values import opaque, to_dtype
 from texsynth.files import formats
 from texsynth.files.picture import Picture
+from texsynth.files.premultiplied import premultiplied, straightened
 
 Y, X = np.indices((64, 64))
 HOLE = (abs(Y - 32) < 6) & (abs(X - 52) < 6)  # across the disc's edge
@@ -66,11 +66,12 @@ def test_a_glow_that_hides_nothing_is_kept(texsynth):
 
 @settings(max_examples=20, deadline=None, derandomize=True)
 @given(st.sampled_from(["u1", "u2", "f2", "f4"]).map(np.dtype), st.integers(0, 99))
+@example(np.dtype("u2"), 89)
 def test_straightening_is_undone_to_the_bit(dtype, seed):
     shares = np.random.default_rng(seed).random((30, 30, 4)) ** 4
     pixels = to_dtype(np.dstack([shares[..., :3] * shares[..., 3:], shares[..., 3]]) * opaque(dtype), dtype)
-    straight = alpha.straightened(Picture.flat(pixels, premultiplied=True))
-    assert np.array_equal(alpha.premultiplied(straight, dtype).pixels, pixels)
+    straight = straightened(Picture.flat(pixels, premultiplied=True))
+    assert np.array_equal(premultiplied(straight, dtype).pixels, pixels)
 
 
 @pytest.mark.parametrize("name", ["out.png", "out.webp", "out.tif"])

@@ -66,7 +66,7 @@ def test_what_was_never_a_jpeg_is_not_taken_for_one(picture):
 def test_a_jpeg_comes_out_nearer_the_truth_than_by_lanczos(name, caplog):
     truth = getattr(data, name)()[:384, 64:448]
     small = as_jpeg(resized(truth, 1 / 3), 60)
-    with caplog.at_level(logging.INFO, "texsynth"):
+    with caplog.at_level(logging.WARNING, "texsynth"):
         large = texsynth.upscale(small, 3).image
     assert psnr(large, truth) > psnr(lanczos(small, 3), truth) + 0.4
     assert "saved as a JPEG" in caplog.text
@@ -92,7 +92,7 @@ def night(brightness, colour):
     return (ground + brightness * lamps[..., None] * colour).astype(np.float32).squeeze()
 
 
-@pytest.mark.parametrize("factor", [2, 2.5])
+@pytest.mark.parametrize("factor", [2, 2.5, (2, 1), (1, 2.5)])
 @pytest.mark.parametrize(
     ("brightness", "colour"), [(3, (1, 0.7, 0.4)), (200, (1, 0.1, 0)), (50_000, (1, 1, 1)), (200, (1,))]
 )

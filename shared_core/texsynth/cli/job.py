@@ -20,6 +20,7 @@ from texsynth.core.options import Method
 from texsynth.files import formats, identification, masks
 from texsynth.files.metadata import nodata
 from texsynth.files.picture import Picture
+from texsynth.files.premultiplied import premultiplied, straightened
 
 log = logging.getLogger("texsynth")
 
@@ -53,7 +54,7 @@ class Job:
 
     def for_file(self, made: Picture) -> Picture:
         """A result with its colour as the image's file has it."""
-        return made if self.stored is None else alpha.premultiplied(made, self.stored.pixels.dtype)
+        return made if self.stored is None else premultiplied(made, self.stored.pixels.dtype)
 
     @classmethod
     def read(cls, task: Namespace, progress: Callable[[Any], object] | None) -> Self:
@@ -160,7 +161,7 @@ class Job:
     def _source(self, path: Path) -> Picture:
         picture = formats.read(path)
         if self.name in _MIXING_JOBS and picture.premultiplied and not self.image.premultiplied:
-            picture = alpha.straightened(picture)
+            picture = straightened(picture)
         if self.task.axes and picture.pixels.ndim == len(self.task.axes) and picture.format == self.image.format:
             return picture.relabelled(self.task.axes)
         return picture

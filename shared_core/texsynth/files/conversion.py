@@ -8,6 +8,7 @@ import numpy as np
 from texsynth.core.errors import TexsynthError
 from texsynth.core.values import opaque, to_dtype
 from texsynth.files.picture import Picture, log
+from texsynth.files.premultiplied import straightened
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def fit(picture: Picture, limits: Limits, subject: str) -> Picture:
     if not limits.flat:
         return picture
     if picture.premultiplied:
-        picture = _straightened(picture)
+        picture = straightened(picture, picture.pixels.dtype)
     if picture.pixels.dtype.name not in limits.dtypes or (picture.pixels.dtype == bool and picture.channel_axis):
         picture = _shallower(picture, np.dtype("uint16" if "uint16" in limits.dtypes else "uint8"), subject)
     if picture.colours == "cmyk" and not limits.cmyk:
@@ -131,10 +132,3 @@ def _on_white(picture: Picture, subject: str) -> Picture:
     if colour.shape[-1] == 1:
         return replace(picture, pixels=colour[..., 0], axes="YX", stored_axes="YX", alpha=False)
     return replace(picture, pixels=colour, alpha=False)
-
-
-def _straightened(picture: Picture) -> Picture:
-    pixels = picture.pixels.astype(np.float32)
-    cover = pixels[..., -1:] / opaque(picture.pixels.dtype)
-    np.divide(pixels[..., :-1], cover, out=pixels[..., :-1], where=cover > 0)
-    return replace(picture, pixels=to_dtype(pixels, picture.pixels.dtype), premultiplied=False)

@@ -9,6 +9,7 @@ from texsynth.files import formats, identification, provenance
 from texsynth.files import progress as reports
 from texsynth.files.formats import read_levels
 from texsynth.files.picture import MILLIMETRES, Picture, PixelGrid
+from texsynth.files.premultiplied import glows, premultiplied, straight_dtype, straightened
 from texsynth.files.provenance import beside as provenance_beside
 from texsynth.files.provenance import passes as recorded_passes
 from texsynth.files.provenance import read_marks
@@ -18,11 +19,15 @@ __all__ = [
     "Picture",
     "PixelGrid",
     "format_name",
+    "glows",
+    "premultiplied",
     "provenance_beside",
     "read_levels",
     "read_marks",
     "recorded_passes",
     "save",
+    "straight_dtype",
+    "straightened",
 ]
 
 _PICTURE_SHARE = 0.8  # of the time that saving takes, where a mask is saved too

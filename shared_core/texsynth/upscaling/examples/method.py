@@ -118,7 +118,7 @@ def learn(task: UpscaleTask, crops: list[np.ndarray], encoding: Encoding, option
     noise = noise_levels(encoding, crops, options.noise, run)
     compression = Compression.found_in(crops, encoding) if options.noise is None else None
     if compression:
-        log.info("The image was saved as a JPEG, so its blocks are smoothed. To keep every value, set noise to 0.")
+        log.warning("The image was saved as a JPEG, so its blocks are smoothed. To keep every value, set noise to 0.")
     size = np.clip(math.prod(task.axes.shape) / _SMALL_JOB, 1, _MOST_GROWTH)
     entries = int(effort.entries * size) // math.isqrt(encoding.textured)
     if task.sources:
