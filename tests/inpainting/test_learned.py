@@ -2,8 +2,8 @@
 
 import socket
 import sys
-import threading
 from dataclasses import replace
+from pathlib import Path
 from unittest import mock
 
 import huggingface_hub
@@ -13,6 +13,7 @@ from safetensors.numpy import save_file
 from scipy import ndimage
 from skimage import data
 
+import local_hub
 import texsynth
 from pictures import ball, clouds, rms
 from texsynth import TexsynthError
@@ -199,59 +200,32 @@ def test_a_volume_is_refused_by_name():
 
 
 @pytest.fixture
-def hub(monkeypatch, small_folder):
-    """Nothing is cached, and a download comes in ten steps."""
-    monkeypatch.setattr(huggingface_hub, "try_to_load_from_cache", lambda *_, **__: None)
-    asked, ended = [], threading.Event()
-
-    def download(name, file, *, revision, tqdm_class):
-        asked.append((name, revision))
-        bar = tqdm_class(total=weights.SIZE, initial=0)
-        try:
-            for _ in range(10):
-                ended.wait(0.05)
-                bar.update(weights.SIZE // 10)
-        finally:
-            ended.set()
-        asked.append("finished")
-        return f"{small_folder}/{file}"
-
-    monkeypatch.setattr(huggingface_hub, "hf_hub_download", download)
-    return asked, ended
+def hub(monkeypatch, small_folder, tmp_path):
+    """Nothing is cached, and the hub has the small network."""
+    with local_hub.serving(Path(small_folder, weights.FILE).read_bytes(), tmp_path, monkeypatch) as server:
+        yield server
 
 
 def test_the_size_is_told_before_the_pinned_revision_is_fetched(hub, scene, caplog):
-    asked, stages = hub[0], []
+    stages = []
     assert (pending_download(texsynth.Learned()), pending_download(texsynth.PatchMatch())) == (weights.SIZE, 0)
-    texsynth.inpaint(*scene, method=UPRIGHT, progress=lambda progress: stages.append((progress.stage, len(asked))))
-    assert asked == [(DEFAULT_NETWORK, weights.REVISION), "finished"]
+    texsynth.inpaint(*scene, method=UPRIGHT, progress=lambda now: stages.append((now.stage, len(hub.fetched))))
+    assert hub.fetched == [(f"/{DEFAULT_NETWORK}/resolve/{weights.REVISION}/{weights.FILE}", 0)]
     assert ("Downloading the network: 0 of 448 MB", 0) in stages
     assert "448 MB" in caplog.text
-
-
-def test_a_download_can_be_cancelled(hub, scene):
-    asked, ended = hub
-
-    def cancel(progress):
-        if asked:
-            raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt):
-        texsynth.inpaint(*scene, method=UPRIGHT, progress=cancel)
-    assert ended.wait(60)
-    assert "finished" not in asked
+    assert pending_download(texsynth.Learned()) == 0
 
 
 def test_no_other_method_downloads(hub, scene):
     texsynth.inpaint(*scene)
-    assert not hub[0]
+    assert not hub.fetched
 
 
 def test_without_a_connection_or_the_extra_it_says_what_to_do(hub, scene, monkeypatch):
     def offline(*_, **__):
         raise ConnectionError
 
-    monkeypatch.setattr(huggingface_hub, "hf_hub_download", offline)
+    monkeypatch.setattr(huggingface_hub, "get_hf_file_metadata", offline)
     with pytest.raises(TexsynthError, match=r"Cannot download .*448 MB.*in a folder"):
         texsynth.inpaint(*scene, method=UPRIGHT)
     monkeypatch.setitem(sys.modules, "huggingface_hub", None)

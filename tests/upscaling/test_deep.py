@@ -117,7 +117,7 @@ def test_vgg_has_the_papers_layers(vgg, tmp_path, suffix):
 def test_vgg_loads_by_hub_name_and_descends(vgg, tmp_path, monkeypatch):
     save_file(vgg.state_dict(), tmp_path / "model.safetensors")
     asked = []
-    monkeypatch.setattr("huggingface_hub.hf_hub_download", lambda name, file: asked.append(name) or tmp_path / file)
+    monkeypatch.setattr(networks, "download", lambda name, file, run: asked.append(name) or tmp_path / file)
     method = Deep(network="tests/vgg19", start="bicubic", form="global")
     result = texsynth.upscale(SMALL, 2, sources=texture("sand", (64, 64), 1), method=method)
     assert asked == ["tests/vgg19"]
@@ -193,7 +193,7 @@ def test_unusable_networks_are_named(tmp_path, monkeypatch):
     def offline(*_):
         raise ConnectionError
 
-    monkeypatch.setattr("huggingface_hub.hf_hub_download", offline)
+    monkeypatch.setattr("huggingface_hub.get_hf_file_metadata", offline)
     save_file({"other": torch.zeros(1)}, tmp_path / "other.safetensors")
     for name, message in [
         (tmp_path / "other.safetensors", "neither a plain ResNet nor VGG-19"),

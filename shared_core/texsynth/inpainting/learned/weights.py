@@ -4,16 +4,15 @@ import logging
 import os
 import re
 import threading
-from concurrent.futures import Future, wait
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from texsynth.core.errors import TexsynthError
-from texsynth.core.run import HEARTBEAT, Run
+from texsynth.core.hub import DownloadFailed, download
+from texsynth.core.run import Run
 from texsynth.inpainting.learned.autoencoder import GRID, SIDE, MaskedAutoencoder
 from texsynth.inpainting.options import DEFAULT_NETWORK
 
@@ -66,45 +65,16 @@ def _local_file(name: str) -> Path | None:
 
 
 def _download(name: str, run: Run) -> Path:
-    """On a thread of its own, so that this one can report progress, and be cancelled."""
-    hub, state, abandoned = _hub(), {"done": 0, "total": SIZE if _revision(name) else 0}, threading.Event()
-    outcome: Future[str] = Future()
-
-    class Counter(tqdm):
-        def __init__(self, *_: Any, total: int | None = None, initial: int = 0, **__: Any) -> None:
-            super().__init__(disable=True)
-            state.update(done=initial, total=total or state["total"])
-
-        def update(self, n: float | None = 1) -> None:
-            if abandoned.is_set():
-                raise InterruptedError
-            state["done"] += int(n or 0)
-
-    def fetch() -> None:
-        try:
-            outcome.set_result(hub.hf_hub_download(name, FILE, revision=_revision(name), tqdm_class=Counter))
-        except Exception as error:  # the hub's client raises its own errors, the system's, and its HTTP library's
-            outcome.set_exception(error)
-
-    def report() -> None:
-        amount = f": {state['done'] / 1e6:.0f} of {state['total'] / 1e6:.0f} MB" if state["total"] else ""
-        run.report(state["done"] / max(state["total"], 1), f"Downloading the network{amount}")
-
-    size = f" ({SIZE / 1e6:.0f} MB)" if _revision(name) else ""
+    commit = _revision(name)
+    size = f" ({SIZE / 1e6:.0f} MB)" if commit else ""
     logging.getLogger("texsynth").warning("Downloading %s%s from Hugging Face. This happens once.", name, size)
-    report()
-    threading.Thread(target=fetch, daemon=True).start()
     try:
-        while wait([outcome], HEARTBEAT).not_done:
-            report()
-    finally:
-        abandoned.set()
-    if error := outcome.exception():
+        return download(name, FILE, run, commit=commit, size=SIZE if commit else 0)
+    except DownloadFailed as error:
         raise TexsynthError(
-            f"Cannot download {name}{size} from Hugging Face ({type(error).__name__}). Check the connection and "
-            f"the free space. Or put its {FILE} in a folder and give that as the network, or use the default method."
+            f"Cannot download {name}{size} from Hugging Face ({error}). Check the connection and the free space. "
+            f"Or put its {FILE} in a folder and give that as the network, or use the default method."
         ) from error
-    return Path(outcome.result())
 
 
 @lru_cache(maxsize=1)

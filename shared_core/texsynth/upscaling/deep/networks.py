@@ -13,6 +13,8 @@ from torch import Tensor
 from torch.nn import functional
 
 from texsynth.core.errors import TexsynthError
+from texsynth.core.hub import DownloadFailed, download
+from texsynth.core.run import Run
 
 # ImageNet's, by which these networks expect a picture to be scaled.
 _MEAN, _DEVIATION = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)
@@ -95,10 +97,10 @@ def _locate(name: str) -> Path:
     if isinstance(cached := huggingface_hub.try_to_load_from_cache(name, "model.safetensors"), str):
         return Path(cached)
     try:
-        return Path(huggingface_hub.hf_hub_download(name, "model.safetensors"))
-    except Exception as error:  # the hub's client raises its own errors, the system's, and its HTTP dictionary's
+        return download(name, "model.safetensors", (Run.current() or Run()).part(0, 0))
+    except DownloadFailed as error:
         raise TexsynthError(
-            f"Cannot download {name} from Hugging Face ({type(error).__name__}). Check the name and the connection, "
+            f"Cannot download {name} from Hugging Face ({error}). Check the name and the connection, "
             "or fetch its model.safetensors yourself and give that file as the network."
         ) from error
 
