@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image
+from scipy import ndimage
 
 import texsynth as library
 from pictures import ball, clouds
@@ -61,3 +62,13 @@ def test_it_says_once_how_a_series_is_filled(texsynth):
     lines = texsynth("validate scan.tif --mask dust.png --quality fast --trials 3")
     (said,) = (line for line in lines if "--time-axis" in line)
     assert "taken from other frames" in said
+
+
+def test_the_picture_shows_one_of_many_specks_up_close_in_the_channel_that_was_filled(texsynth):
+    bands = np.float32(np.random.default_rng(0).normal(100, 5, (2, 160, 160)))
+    bands[1, 4::8, 4::8] = np.nan
+    tifffile.imwrite("bands.tif", bands, imagej=True, metadata={"axes": "CYX"})
+    texsynth("validate bands.tif --mask-from nan --trials 3 --picture trials.png")
+    errors = np.array(Image.open("trials.png"))[30:260, -240:-10].astype(int)
+    assert np.ptp(errors, axis=-1).max() > 50
+    assert 0 < ndimage.label(errors[..., 1] != 215)[1] < 60

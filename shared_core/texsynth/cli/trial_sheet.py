@@ -2,6 +2,7 @@
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage
 
 from texsynth.core.boxes import between
 from texsynth.core.morphology import dilate
@@ -16,10 +17,12 @@ _FULL_COLOUR = 3  # RMS errors
 
 
 def trial_sheet(findings: Findings) -> np.ndarray:
-    """8-bit RGB. Of independent channels it shows the first."""
-    limit = _FULL_COLOUR * float(findings.estimates["rms_error"].value[0]) or 1.0
+    """8-bit RGB. Of independent channels it shows the first that was filled."""
+    first = findings.shown_channel
+    shown = slice(3) if findings.axes.channels in ("rgb", "rgba") else slice(first, first + 1)
+    limit = _FULL_COLOUR * float(findings.estimates["rms_error"].value[first]) or 1.0
     legend = f"error: blue -{limit:.3g}, red +{limit:.3g}" if findings.label is None else "wrong labels"
-    rows = [_tiles(_close_up(example), findings, limit) for example in findings.examples]
+    rows = [_tiles(_close_up(example), findings, shown, limit) for example in findings.examples]
     pitch = _TILE + _GUTTER
     sheet = Image.new("RGB", (3 * pitch + _GUTTER, _HEADING + len(rows) * pitch), "white")
     for column, title in enumerate(("truth; other holes are black", "fill", legend)):
@@ -30,17 +33,19 @@ def trial_sheet(findings: Findings) -> np.ndarray:
 
 
 def _close_up(example: Example) -> Example:
-    places = np.argwhere(example.hole)
+    """Of its largest hole."""
+    holes = ndimage.label(example.hole, np.ones((3, 3)))[0]
+    places = np.argwhere(holes == np.bincount(holes[example.hole]).argmax())
     middle = places[np.abs(places - np.median(places, axis=0)).sum(axis=1).argmin()]
     sides = np.minimum(max(int(3 * len(places) ** 0.5), _LEAST_SIDE), example.hole.shape)
     start = np.clip(middle - sides // 2, 0, example.hole.shape - sides)
     return Example(*(array[between(start, start + sides)] for array in vars(example).values()))
 
 
-def _tiles(example: Example, findings: Findings, limit: float) -> list[np.ndarray]:
+def _tiles(example: Example, findings: Findings, shown: slice, limit: float) -> list[np.ndarray]:
     both, seen = np.stack([example.truth, example.fill]), example.known | example.hole
     if findings.label is None:
-        both = np.where(seen[..., None], both, 0)[..., : 3 if findings.axes.channels in ("rgb", "rgba") else 1]
+        both = np.where(seen[..., None], both, 0)[..., shown]
         scale = Scale.fit(both[0][seen].astype(float), "rgb" if both.shape[-1] == 3 else "independent")
         colours = 255 * scale.apply(both).clip(0, 1) * np.ones(3)
         error = np.subtract(both[1], both[0], dtype=float).mean(axis=-1) / limit

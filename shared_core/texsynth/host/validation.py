@@ -64,6 +64,6 @@ def check_by_windows(
         report.figure_lines(findings),
         report.summary(findings),
         [*findings.notes, report.CAVEAT],
-        None if labels else findings.pairs[..., 0].astype(float),
+        None if labels else findings.pairs[..., findings.shown_channel].astype(float),
         [region(one) for one in (findings.expected_errors() if labels else findings.half_widths(LEVEL))],
     )

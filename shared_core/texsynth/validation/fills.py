@@ -53,9 +53,13 @@ class Scene:
         before, own = read(image, axes, fill.window.plane, box), painted(hole.own, box)
         after = np.array(before, order="C")
         after.reshape(-1, after.shape[-1])[np.flatnonzero(own)] = fill.values
+        count, empty = len(fill.values), empty_channels(after)
+        marked = (np.ones((count, 1), bool) if fill.marked is None else fill.marked) & ~empty
+        if labels:  # all of a pixel's channels make one label
+            marked = marked.any(axis=1, keepdims=True)
+        if empty.any():
+            before, after = np.where(empty, 0, before), np.where(empty, 0, after)
         known = usable(before, axes.channels) & ~painted(hole.masked, box)
-        count = len(fill.values)
-        marked = np.ones((count, 1), bool) if fill.marked is None else fill.marked
         recovered = np.zeros(count, bool) if fill.recovered is None else fill.recovered
         return cls(before, after, own, np.ascontiguousarray(known), marked, recovered, axes.spacing, labels)
 
@@ -111,6 +115,14 @@ class Scene:
             self.spacing,
             labels=self.labels,
         )
+
+
+def empty_channels(pixels: np.ndarray) -> np.ndarray:
+    """True for each channel that has no value at all, unless that is every one. The others can still be checked."""
+    if pixels.dtype.kind != "f":
+        return np.zeros(pixels.shape[-1], bool)
+    empty = ~np.isfinite(pixels).any(axis=(0, 1, 2))
+    return empty & ~empty.all()
 
 
 def pasted(image: Any, axes: Axes, fills: list[Filled]) -> Any:

@@ -55,6 +55,11 @@ class Findings:
     time_in_image: int = 0
     time_in_map: int = 0
 
+    @property
+    def shown_channel(self) -> int:
+        """Where only one can be shown: the first that was filled."""
+        return next((number for number, model in enumerate(self.models) if model), 0)
+
     def half_widths(self, level: float) -> list[Filled]:
         if self.label is not None:
             raise TexsynthError(

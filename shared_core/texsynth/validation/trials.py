@@ -14,7 +14,7 @@ from texsynth.core.values import Scale, sample_values, usable
 from texsynth.inpainting.repair import InpaintParams
 from texsynth.inpainting.runs import Runs, clipped, painted, run_bounds, runs_of, union
 from texsynth.validation.filler import Filler
-from texsynth.validation.fills import Filled, read
+from texsynth.validation.fills import Filled, empty_channels, read
 from texsynth.validation.placing import Shapes, Site
 from texsynth.validation.trial_masks import NO_RUNS, RunsMask, Trial
 
@@ -69,6 +69,8 @@ def lay_trials(filler: Filler, fills: list[Filled], real: RunsMask, count: int, 
         plane, shapes = fill.window.plane, Shapes.of(fill.window.hole.own, filler.params.rules)
         box, successes = shapes.box, np.zeros(len(shapes.sizes))
         pixels, holes = read(filler.inputs.image, axes, plane, box), painted(clipped(real.of(plane), box), box)
+        if (empty := empty_channels(pixels)).any():
+            pixels = np.where(empty, 0, pixels)
         intact = usable(pixels, axes.channels) & ~holes
         site = Site(shapes, intact, holes, _tone(pixels, intact, filler.params))
         missing = by_channel.missing(plane, box)[tuple(shapes.pixels.places.T)].T if by_channel else ()
