@@ -46,6 +46,15 @@ def test_a_fill_that_loses_the_source_masks_level_says_so(texsynth, flag, is_sai
     assert ("--no-blend keeps" in " ".join(said)) == is_said
 
 
+def test_a_fill_from_the_source_masks_rarer_tissue_has_lost_nothing(texsynth):
+    depth = np.indices(SHAPE)[0]
+    save("T1.nii", np.float32(HEALTHY))
+    save("hole.nii", np.uint8(ball(SHAPE, (7, 20, 22), 2)))
+    save("allowed.nii", np.uint8(depth >= 4))
+    said = texsynth("inpaint T1.nii --mask hole.nii --source-mask allowed.nii --quality fast -o out.nii")
+    assert "--no-blend" not in " ".join(said)
+
+
 def test_a_mask_of_everything_is_refused(texsynth):
     save("T1.nii", SCAN)
     save("lesions.nii", np.uint8(~ball(SHAPE, (9, 9, 9), 1)))

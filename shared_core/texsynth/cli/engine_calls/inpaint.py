@@ -35,7 +35,8 @@ def fill(job: Job, mask: Any) -> tuple[Picture, Result]:
     result = texsynth.inpaint(**arguments)
     if job.task.same_scene or arguments["time_axis"] is not None:
         recovering.report(result, is_series=not job.task.same_scene)
-    if arguments["source_mask"] is not None and arguments["blend"] and not job.task.labels:
+    only_copies_itself = not (arguments["sources"] or arguments["per_channel"] or arguments["time_axis"] is not None)
+    if arguments["source_mask"] is not None and arguments["blend"] and only_copies_itself and not job.task.labels:
         _remark_on_level(arguments["image"], arguments["source_mask"], result)
     if job.companions:
         return companions.unstacked(result.image, [job.image])[0], result
@@ -44,13 +45,14 @@ def fill(job: Job, mask: Any) -> tuple[Picture, Result]:
 
 def _remark_on_level(image: Any, source_mask: Any, result: Result) -> None:
     """Blending joins a fill to its rim, which may undo the choice of what to copy."""
-    if is_lazy(result.image):
+    if is_lazy(result.image) or result.copy_map is None:
         return
     filled = result.synthetic
     source = image[np.broadcast_to(np.asarray(source_mask) != 0, filled.shape) & ~filled]
     if not (source.size and filled.any() and np.isfinite(source).all()):
         return
-    gap = np.abs(result.image[filled].mean(axis=0, dtype=float) - source.mean(axis=0, dtype=float))
+    copied = result.copy_map.apply(image)[filled]
+    gap = np.abs(result.image[filled].mean(axis=0, dtype=float) - copied.mean(axis=0, dtype=float))
     if np.any(gap > _OTHER_LEVEL * source.std(axis=0, dtype=float)):
         log.warning("Blending has drawn the fill to its rim's level. --no-blend keeps that of the source mask.")
 
