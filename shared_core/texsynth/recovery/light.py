@@ -31,7 +31,7 @@ class Light(NamedTuple):
 
 def trend(values: np.ndarray, plane: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The (4, C) linear function of place that fits (N, C) values best, and each channel's variance about it."""
-    normal, moments, squares = _weighted_means(values, plane, weights)
+    normal, moments, squares = _weighted_means(values, np.ascontiguousarray(plane), weights)
     terms = np.linalg.solve(normal + _RIDGE, moments)
     return terms, np.maximum(squares - (terms * moments).sum(axis=0), 0)
 
