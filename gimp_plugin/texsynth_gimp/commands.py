@@ -4,16 +4,15 @@ import sys
 import time
 from pathlib import Path
 
+from tqdm import tqdm
+
 from texsynth import TexsynthError
-from texsynth.host import METHODS
 from texsynth_gimp import diagnosis, installation
 from texsynth_gimp.plugin.child_process import Engine
 from texsynth_gimp.plugin.failures import Failure
 from texsynth_gimp.profiles import Profile, find_profiles, has_flatpak
 
 _MENU = "Filters > Texture Synthesis"
-_COMPILED_JOBS = ("inpaint", "synthesize", "upscale", "transfer")  # the other jobs are made of these
-_WITH_MODEL = ("deep", "learned")
 
 
 def install(into: Path | None = None, *, compile_kernels: bool = True) -> int:
@@ -86,22 +85,24 @@ def _flatpak_problems(profiles: list[Profile]) -> list[str]:
 
 def _try_engine(compile_kernels: bool) -> None:
     """Start the engine just as GIMP will, so that what it compiles is what GIMP finds."""
-    # Methods that need a model must not fetch its weights unasked.
-    methods = [
-        (job, method.name) for job in _COMPILED_JOBS for method in METHODS[job] if method.name not in _WITH_MODEL
-    ]
     try:
         with Engine(sys.executable) as engine:
             engine.send({"type": "greet"})
             engine.receive()
-            for job, method in methods if compile_kernels else ():
-                print(f"Compiling {job} by {method} ...", end=" ", flush=True)
-                start = time.monotonic()
-                engine.send({"type": "compile", "job": job, "method": method})
-                engine.receive()
-                print(f"{time.monotonic() - start:.0f} s")
+            if compile_kernels:
+                _compile(engine)
     except Failure as failure:
         message = f"The plug-in is in place, but its engine does not run: {failure.cause}"
         if "No module" in failure.cause:
             message += " Install texsynth in this Python itself: PYTHONPATH is not passed on."
         raise TexsynthError(message) from None
+
+
+def _compile(engine: Engine) -> None:
+    print("Compiling every filter for this processor ...", flush=True)
+    start = time.monotonic()
+    engine.send({"type": "compile"})
+    with tqdm(total=1, bar_format="{percentage:3.0f}% |{bar:24}| {elapsed}", leave=False, disable=None) as bar:
+        while (message := engine.receive()[0])["type"] == "progress":
+            bar.update(message["fraction"] - bar.n)
+    print(f"That took {time.monotonic() - start:.0f} s.")

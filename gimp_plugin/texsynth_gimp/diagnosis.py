@@ -14,7 +14,7 @@ from texsynth_gimp.plugin.child_process import FLATPAK_PERMISSION
 from texsynth_gimp.plugin.failures import LOG, Failure
 from texsynth_gimp.plugin.gimp3_checks import ABOUT_ENTRY, copies_in, engine_version
 from texsynth_gimp.procedures import PROCEDURES
-from texsynth_gimp.profiles import FLATPAK_ID, Profile
+from texsynth_gimp.profiles import FLATPAK_ID, Profile, has_system_gimp
 
 _REINSTALL = "Run 'texsynth gimp install'."
 _ANSWER_SECONDS = 20
@@ -116,7 +116,7 @@ def _python_without_bindings(profile: Profile) -> str | None:
     python = shutil.which("python3")
     if sys.platform != "linux" or profile.packaging or profile.version < (3, 0) or not python:
         return None
-    if _output(python, "-c", _BINDINGS) is not None:
+    if not has_system_gimp() or _output(python, "-c", _BINDINGS) is not None:
         return None
     advice = "On Debian and Ubuntu, install python3-gi and gir1.2-gimp-3.0."
     if Path(python).parent.resolve() != Path("/usr/bin"):

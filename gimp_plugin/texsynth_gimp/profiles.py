@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -54,6 +55,11 @@ def has_flatpak(home: Path | None = None) -> bool:
     return ((home or Path.home()) / ".var/app" / FLATPAK_ID).is_dir()
 
 
+def has_system_gimp(environment: Mapping[str, str] = os.environ) -> bool:
+    """Whether a Linux distribution has installed GIMP. A Flatpak or AppImage is not on PATH by this name."""
+    return shutil.which("gimp", path=environment.get("PATH", "")) is not None
+
+
 def _parents(home: Path, environment: Mapping[str, str], platform: str) -> list[tuple[Path, str]]:
     if platform == "win32":
         roaming = Path(environment.get("APPDATA") or home / "AppData/Roaming")
@@ -62,8 +68,9 @@ def _parents(home: Path, environment: Mapping[str, str], platform: str) -> list[
         return [(parent, "") for parent in (roaming / "GIMP", *store)]
     if platform == "darwin":
         return [(home / "Library/Application Support/GIMP", "")]
+    usual = "Flatpak" if has_flatpak(home) and not has_system_gimp(environment) else ""  # Flathub's shares the folder
     return [
-        (Path(environment.get("XDG_CONFIG_HOME") or home / ".config") / "GIMP", ""),
+        (Path(environment.get("XDG_CONFIG_HOME") or home / ".config") / "GIMP", usual),
         (home / ".var/app" / FLATPAK_ID / "config/GIMP", "Flatpak"),
         (home / "snap/gimp/current/.config/GIMP", "Snap"),
     ]

@@ -1,6 +1,7 @@
 """What goes wrong is said in a sentence, and leaves the image as it was."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -99,7 +100,10 @@ def test_a_bad_option(gimp3, gimp2):
     assert "patchmatch has no option 'size'. It has: patch-size" in refusal(old, options="size=7")
 
 
-@pytest.mark.parametrize(("python", "cause"), [("/moved/é/python", "cannot be started"), ("/bin/false", "stopped")])
+NO_PYTHON = shutil.which("false") or shutil.which("where")  # each fails at once
+
+
+@pytest.mark.parametrize(("python", "cause"), [("/moved/é/python", "cannot be started"), (NO_PYTHON, "stopped")])
 def test_an_engine_that_has_moved_or_dies(gimp, python, cause):
     path = gimp.profile.plug_ins / "texsynth" / RECORD
     sound = path.read_text()

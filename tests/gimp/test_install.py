@@ -14,8 +14,9 @@ import numpy as np
 import pytest
 
 from gimp import hosts
-from texsynth import PatchMatch
 from texsynth.cli.main import main
+from texsynth.core.kernel_cache import cache_folder
+from texsynth.host import compile_kernels
 from texsynth_gimp import commands, diagnosis, installation
 from texsynth_gimp.plugin.child_process import FLATPAK_PERMISSION, RECORD
 from texsynth_gimp.profiles import Profile, find_profiles
@@ -85,24 +86,18 @@ def test_install_check_and_uninstall(home, texsynth_gimp):
     assert texsynth_gimp("uninstall") == (0, "The plug-in is not installed.\n")
 
 
-def test_installing_compiles_every_method_but_the_deep_one(tmp_path, texsynth_gimp):
-    status, said = texsynth_gimp("install", "--into", tmp_path)
-    assert status == 0
-    assert "upscale by examples" in said
-    assert "inpaint by multiscale" in said
-    assert "deep" not in said
-
-
-def test_a_heal_compiles_nothing_after_installing(tmp_path, texsynth_gimp, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "empty cache"))
-    monkeypatch.setattr(commands, "METHODS", dict.fromkeys(commands.METHODS, ()) | {"inpaint": (PatchMatch,)})
+def test_installing_leaves_nothing_to_compile(tmp_path, texsynth_gimp, monkeypatch):
+    """The cache starts with all but a few, since compiling them all takes a minute."""
+    compile_kernels()
+    cache = shutil.copytree(cache_folder(), tmp_path / "cache/kernels", ignore=shutil.ignore_patterns(".*"))
+    removed = [entry for name in ("_to_charges", "mean_residual", "_accumulate") for entry in cache.glob(f"{name}-*")]
+    assert len(removed) >= 3
+    for entry in removed:
+        entry.unlink()
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(cache.parent))
     assert texsynth_gimp("install", "--into", tmp_path)[0] == 0
-    first_heal = (
-        "import logging, numpy as np, texsynth; logging.basicConfig(level='INFO'); "
-        "image = np.random.default_rng(1).integers(0, 65535, (150, 150, 4), np.uint16); "
-        "texsynth.inpaint(image, np.pad(np.ones((50, 50)), 50))"
-    )
-    done = subprocess.run([sys.executable, "-c", first_heal], capture_output=True, text=True, check=True)
+    code = "import logging, texsynth.host; logging.basicConfig(level='INFO'); texsynth.host.compile_kernels(threads=1)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert "Compiling" not in done.stderr
 
 
@@ -144,15 +139,35 @@ def test_check_names_the_fault_and_installing_again_mends_it(tmp_path, texsynth_
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Elsewhere GIMP brings its own Python.")
-def test_check_names_a_python_that_comes_first_on_the_path(tmp_path, texsynth_gimp, monkeypatch):
+def test_check_names_a_python_that_comes_first_on_the_path_only_if_gimp_uses_it(tmp_path, texsynth_gimp, monkeypatch):
     profile = Profile.at(tmp_path / "3.2/plug-ins")
     installation.write(profile)
     (tmp_path / "3.2/pluginrc").write_text("(file-png)")
     venv.create(tmp_path / "activated")
-    monkeypatch.setenv("PATH", str(tmp_path / "activated/bin"), prepend=os.pathsep)
+    monkeypatch.setenv("PATH", str(tmp_path / "activated/bin"))
+    assert "PATH" not in texsynth_gimp("check", "--into", profile.plug_ins)[1]  # a Flatpak's, or an AppImage's
+    (tmp_path / "activated/bin/gimp").touch(0o755)
     status, said = texsynth_gimp("check", "--into", profile.plug_ins)
     assert status == 1
     assert f"{tmp_path}/activated/bin/python3 comes first on PATH" in said
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows' programs have an extension.")
+def test_the_usual_profile_is_flathubs_where_there_is_no_other_gimp(tmp_path):
+    made(tmp_path, ".config/GIMP/3.0", ".var/app/org.gimp.GIMP")
+    environment = {"PATH": str(tmp_path)}
+    assert [str(one) for one in find_profiles(tmp_path, environment, "linux")] == ["GIMP 3.0 (Flatpak)"]
+    (tmp_path / "gimp").touch(0o755)
+    assert [str(one) for one in find_profiles(tmp_path, environment, "linux")] == ["GIMP 3.0"]
+
+
+def test_piped_output_survives_a_name_outside_the_code_page(tmp_path):
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252:surrogateescape"}  # as Windows sets up a pipe
+    for words in (["install", "--no-compile"], ["check"], ["uninstall"]):
+        command = [sys.executable, "-m", "texsynth", "gimp", *words, "--into", tmp_path / "Łucja"]
+        done = subprocess.run(command, env=environment, capture_output=True)
+        assert done.returncode == 0, done.stderr
+        assert rb"\u0141ucja" in done.stdout
 
 
 def test_check_sees_that_real_gimp_has_loaded_it(gimp3, texsynth_gimp):

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import NoReturn
 
 from texsynth import Progress, TexsynthError, __version__
-from texsynth.host import pending_download, precompile
+from texsynth.host import compile_kernels, pending_download, precompile
 from texsynth_gimp.arguments import STALE
 from texsynth_gimp.engine import create, dust, heal, redraw
 from texsynth_gimp.engine.remote_image import Connection, Message, RemoteImage, RunEnded
@@ -43,7 +43,7 @@ def answer(request: Message, blocks: list[bytes], connection: Connection) -> Non
         if request["type"] == "run":
             _run(request, blocks, connection)
         elif request["type"] == "compile":
-            precompile(request["job"], method=request["method"])
+            compile_kernels(lambda now: connection.send({"type": "progress", "fraction": now.fraction}, []))
     except RunEnded:
         reply = {"type": "ended"}
     except TexsynthError as error:
