@@ -46,6 +46,7 @@ class FeatureTransform:
     forward: np.ndarray  # (C, F), of scaled values
     backward: np.ndarray  # (F, C), from a difference of features to one of the original values
     origin: np.ndarray  # (C,): the values whose features are zero
+    tone_features: int  # how many of the first features make up the brightness: the luma, or each channel
 
     @classmethod
     def fit(cls, samples: np.ndarray, channels: str) -> Self:
@@ -68,7 +69,8 @@ class FeatureTransform:
         forward[:, :used], backward[:used] = basis, inverse * scale.span
         typical = scale.low + scale.span / 2
         typical[~varies] = samples[0, ~varies]
-        return cls(scale, forward, backward, typical - scale.apply(typical) @ forward @ backward)
+        origin = typical - scale.apply(typical) @ forward @ backward
+        return cls(scale, forward, backward, origin, used if channels == "independent" else 1)
 
     def features(self, pixels: np.ndarray, known: np.ndarray, run: Run) -> np.ndarray:
         """Features of (Z, Y, X, C) pixels; zero where a pixel is not known, whatever it holds."""

@@ -5,7 +5,7 @@
    all channels.
 3. Let the best copies of all patches vote.
 4. Spread what the vote misses on the rim inward, and give back the grain that it lost.
-5. At the best quality, do it again with small patches that also compare the fill (Wexler et al. 2007).
+5. In any further round, do it again with small patches that also compare the fill (Wexler et al. 2007).
 """
 
 from typing import NamedTuple
@@ -19,11 +19,10 @@ from texsynth.inpainting.narrow.blending import keep_in_range, level_rim, restor
 from texsynth.inpainting.narrow.flat_arrays import BORDER, DEEPEST, KNOWN, FlatWindow, read_window
 from texsynth.inpainting.narrow.patches import vote
 
-# For every patch, and for one that finds nothing good so near. Each makes a row of shifts fill whole vectors.
-SEARCH_RADII = {"fast": (31, 63), "balanced": (31, 95), "best": (47, 95)}
-REFINEMENTS = {"fast": 0, "balanced": 0, "best": 1}
 GRAIN_ROUNDS = 3  # one is enough for noise, but a photograph gains less contrast from each than was asked for
 _SQUARED_RANGE = 25.0  # a picture's usual range is about five times the mean distance between its values
+
+Rounds = list[tuple[int, int]]  # how far each searches: for every patch, and for one that finds nothing good so near
 
 
 class FlatImage(NamedTuple):
@@ -46,7 +45,7 @@ class Copies(NamedTuple):
 
 
 def copy_across(
-    picture: FlatImage, box: tuple[int, int, int, int], places: np.ndarray, blend: bool, run: Run
+    picture: FlatImage, box: tuple[int, int, int, int], places: np.ndarray, blend: bool, rounds: Rounds, run: Run
 ) -> Copies:
     """Fill the pixels at flat `places` from a box (top, left, bottom, right)."""
     window, origin, unit = read_window(
@@ -54,8 +53,8 @@ def copy_across(
     )
     blend = blend and not _lies_in_noise(window)
     step = float(np.sum(picture.tone_weights / unit)) if picture.is_integer else 0.0
-    for turn in range(1 + REFINEMENTS[run.quality]):
-        votes = vote(window, *SEARCH_RADII[run.quality], run.seed % 2**62, blend, turn > 0)
+    for turn, (near, far) in enumerate(rounds):
+        votes = vote(window, near, far, run.seed % 2**62, blend, turn > 0)
         level_rim(window, votes)
         for _ in range(GRAIN_ROUNDS):
             restore_grain(window, votes, picture.tone_weights, step)

@@ -7,7 +7,7 @@ import numpy as np
 from texsynth.core.run import Run
 from texsynth.core.values import LUMA, has_alpha, to_dtype
 from texsynth.inpainting.errors import NothingToCopy
-from texsynth.inpainting.narrow.copying import Copies, FlatImage, copy_across
+from texsynth.inpainting.narrow.copying import Copies, FlatImage, Rounds, copy_across
 from texsynth.inpainting.narrow.flat_arrays import ALLOWED, KNOWN
 from texsynth.inpainting.narrow.nearest import nearest_allowed
 from texsynth.inpainting.narrow.prediction import Stencil, predict
@@ -17,6 +17,9 @@ from texsynth.inpainting.windows import WindowRules
 
 LEAST_CLEAN = 0.7  # the share of a piece's window that must be there to copy, or its patches would rarely be whole
 MOST_UNMATCHED = 0.05  # the share of a piece's pixels that may be left to interpolation
+# With these radii a row of shifts fills whole vectors. A second round mends the lines that a scratch crosses.
+SPECK_ROUNDS = {"fast": [(31, 63)], "balanced": [(31, 95)], "best": [(47, 95), (47, 95)]}
+PIECE_ROUNDS = SPECK_ROUNDS | {"balanced": [(31, 95), (15, 63)]}
 _PIXELS_AT_ONCE = 256  # that a thread predicts at a time
 
 
@@ -47,10 +50,11 @@ class _Entries:
             pixels[0], state, tone_weights, int(np.count_nonzero(self.luma)), self.task.pixels.dtype.kind != "f"
         )
 
-    def copy(self, chosen: np.ndarray, box: tuple[int, ...], run: Run) -> Copies:
+    def copy(self, chosen: np.ndarray, box: tuple[int, ...], rounds: Rounds, run: Run) -> Copies:
         """Fill these entries from a box (top, left, bottom, right)."""
         top, left, bottom, right = box
-        copies = copy_across(self.picture, (top, left, bottom, right), self.places[chosen], self.task.blend, run)
+        places = self.places[chosen]
+        copies = copy_across(self.picture, (top, left, bottom, right), places, self.task.blend, rounds, run)
         values, positions, errors = self.outputs
         values[chosen], positions[chosen], errors[chosen] = copies.values, copies.positions, copies.errors
         for entry in chosen[copies.positions < 0]:
@@ -89,7 +93,7 @@ def fill_batch(task: InpaintTask, predicted: np.ndarray, rules: WindowRules, run
         starts, stops = np.maximum(boxes[:, 1:3] - margins, 0), np.minimum(boxes[:, 4:6] + margins, task.hole.shape[1:])
         specks = np.split(np.flatnonzero(~is_predicted)[order], np.cumsum(boxes[:-1, 6]))
         windows = np.hstack([starts, stops]).tolist()
-        run.map(lambda speck: entries.copy(*speck, run), zip(specks, windows, strict=True))
+        run.map(lambda speck: entries.copy(*speck, SPECK_ROUNDS[run.quality], run), zip(specks, windows, strict=True))
     return entries.fill()
 
 
@@ -99,5 +103,5 @@ def fill_piece(task: InpaintTask, run: Run) -> Fill | None:
         return None
     entries = _Entries(task)
     run.report(0, "Filling")
-    copies = entries.copy(np.arange(len(entries.places)), (0, 0, *task.hole.shape[1:]), run)
+    copies = entries.copy(np.arange(len(entries.places)), (0, 0, *task.hole.shape[1:]), PIECE_ROUNDS[run.quality], run)
     return None if copies.is_deep or np.mean(copies.positions < 0) > MOST_UNMATCHED else entries.fill()

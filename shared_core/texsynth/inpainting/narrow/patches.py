@@ -18,6 +18,7 @@ ROUGHNESS_WEIGHT = 3.0
 ALLOWANCE = 1.0  # a copied tone may lie this many of the rim's ranges from the rim's middle before it counts as foreign
 POOR = 3.0  # times the square of the grain: the misfit beyond which a patch looks further off
 LEAST_POOR = 0.02  # in the square of the rim's contrast; a smaller misfit does not show
+FAR_TAPS = 30  # about so many of its pixels are enough to shortlist the places further off
 LUCK = 0.1  # the seed raises each cost by up to this share, so that another seed gives another fill
 SOFTNESS = 0.03  # a copy that costs this share more than the best has 1/e of its vote
 COST_POWER = 0.5  # how strongly a well-matched patch outvotes others
@@ -83,9 +84,10 @@ def vote(window: FlatWindow, near: int, far: int, seed: int, blend: bool, refini
                 extent = _lay(window, centre, refining, patch, covered)
                 if not patch.counts[0]:
                     continue
-                count = _search(sources, window, patch, extent, near, compensation, row, shifts, costs)
+                count = _search(sources, window, patch, extent, near, 1, compensation, row, shifts, costs)
+                far_step = patch.counts[0] // FAR_TAPS | 1
                 if far > near and (not count or _is_poor(window, patch, costs[0])):
-                    count = _search(sources, window, patch, extent, far, compensation, row, shifts, costs)
+                    count = _search(sources, window, patch, extent, far, far_step, compensation, row, shifts, costs)
                 if count:
                     _rank(window, patch, scramble(seed ^ scramble(centre)), compensation, shifts[:count], costs, means)
                     _cast(window, patch, shifts[:count], costs, means, votes)
@@ -136,17 +138,21 @@ def _search(
     patch: Patch,
     extent: tuple[int, int, int, int],
     radius: int,
+    step: int,
     compensation: float,
     row: np.ndarray,
     shifts: np.ndarray,
     costs: np.ndarray,
 ) -> int:
-    """The shifts whose tone matches best, in order, of those that copy only allowed pixels. Returns how many."""
+    """The shifts whose tone matches best, in order, of those that copy only allowed pixels. Returns how many.
+
+    Every `step`-th tap is compared.
+    """
     _, tone, _, state, _, _, pitch = window
     taps, tap_weights, voters, _, counts = patch
     reach = max(extent[0], -radius), min(extent[1], radius), max(extent[2], -radius), min(extent[3], radius)
     count, mass, worst = 0, np.float32(0), np.float32(_NO_MATCH)
-    for tap in range(counts[0]):
+    for tap in range(0, counts[0], step):
         mass += tap_weights[tap]
     free = wide(compensation / mass)
     for turn in range(2 * max(-reach[0], reach[1]) + 1):
@@ -156,8 +162,8 @@ def _search(
         for dx in range(reach[2], reach[3] + 1, 2 * WIDE):
             start = dy * pitch + dx
             linear, squares, next_linear, next_squares = wide(0), wide(0), wide(0), wide(0)
-            for tap in range(counts[0]):
-                at, weight = taps[tap], wide(tap_weights[tap])
+            for tap in range(0, counts[0], step):
+                at, weight = taps[np.uint64(tap)], wide(tap_weights[np.uint64(tap)])
                 wanted = wide(tone[np.uint64(at)])
                 off, next_off = load_wide(sources, at + start) - wanted, load_wide(sources, at + start + WIDE) - wanted
                 weighted, next_weighted = weight * off, weight * next_off

@@ -1,14 +1,16 @@
 """What each quality does. Any stage can be left out, which is how `benchmarks/stages.py` measures it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
-from texsynth.inpainting.patchmatch.levels import Patches
+from texsynth.inpainting.patchmatch.levels import HoleLevel, Patches
+from texsynth.seams.poisson import STEPS
 
 Stage = Literal[
     "intruders",
     "offsets",
     "quiet offsets",
+    "short offsets",
     "warps",
     "curves",
     "restarts",
@@ -30,14 +32,16 @@ class InpaintEffort:
     """How hard a hole is worked on. Tuples run from full size to coarser levels; the last entry serves the rest."""
 
     patches: tuple[Patches, Patches]  # in a flat picture, at full size and at the coarser levels
-    restarts: int  # separate fills at the coarse levels
-    restart_thickness: float  # they go down to the level where the hole is at most this thick
+    restarts: int = 1  # separate fills at the coarse levels
+    restart_thickness: float = 5  # they go down to the level where the hole is at most this thick
     first_sweeps: int  # at the coarsest level
     sweeps: tuple[int, ...]
     global_samples: tuple[int, ...]  # random search far away, for each patch in a sweep
     local_samples: tuple[int, ...]  # and around its match
     offset_thickness: float  # offsets are learnt at the level where the hole is at most this thick
     roughening: float = 0  # a vote is smoother than its patches, so the hole's roughness is matched this share higher
+    spread: float = 0.45  # in the last vote a picture's patch counts less towards its rim, which blurs less
+    rim_steps: int = STEPS  # of the solve that levels a thin hole with its rim
     left_out: frozenset[Stage] = frozenset()
 
     def has(self, stage: Stage) -> bool:
@@ -47,19 +51,17 @@ class InpaintEffort:
 EFFORTS = {
     "fast": InpaintEffort(
         patches=(Patches(radius=2, dense_thickness=0), Patches(radius=2, dense_thickness=14)),
-        restarts=1,
-        restart_thickness=5,
         first_sweeps=4,
         sweeps=(1, 1, 2, 2),
         global_samples=(0, 0, 2, 3),
         local_samples=(1, 2, 3),
         offset_thickness=6,
-        left_out=frozenset({"quiet offsets", "warps", "reuse", "grain", "creases", "spline"}),
+        spread=0.25,  # a narrower vote stands in for restoring the grain
+        rim_steps=2,
+        left_out=frozenset({"quiet offsets", "warps", "restarts", "reuse", "grain", "creases", "spline"}),
     ),
     "balanced": InpaintEffort(
         patches=(Patches(radius=3, dense_thickness=0), Patches(radius=3, dense_thickness=14)),
-        restarts=4,
-        restart_thickness=5,
         first_sweeps=10,
         sweeps=(3, 4, 5, 6),
         global_samples=(1, 2, 3, 4),
@@ -79,3 +81,20 @@ EFFORTS = {
     ),
 }
 VOLUME_PATCHES = (Patches(radius=2, dense_thickness=0), Patches(radius=2, dense_thickness=14))
+LARGE = 100  # pixels from a hole's rim to its middle
+LARGE_RESTARTS = 12  # they pay only in a large hole, where they also cost little beside the fine levels
+LARGE_ROUGHENING = 0.04  # such a hole goes through so many votes that it would lose its grain
+
+
+def effort_for(quality: str, finest: HoleLevel) -> InpaintEffort:
+    """A quality's effort, suited to one hole."""
+    effort = EFFORTS[quality]
+    if finest.dims == 3 or finest.partial_patches:  # these have too few patches to do with less blending
+        full = EFFORTS["balanced"]
+        left_out = effort.left_out - ({"grain", "creases", "spline"} - full.left_out)
+        spread = full.spread if finest.dims == 2 else 0
+        effort = replace(effort, left_out=left_out, spread=spread, rim_steps=full.rim_steps)
+    if finest.thickness >= LARGE:
+        restarts, roughening = max(effort.restarts, LARGE_RESTARTS), max(effort.roughening, LARGE_ROUGHENING)
+        effort = replace(effort, restarts=restarts, roughening=roughening)
+    return effort

@@ -42,7 +42,7 @@ def find_intruders(level: HoleLevel) -> np.ndarray:
     _, things, boxes, _ = cv2.connectedComponentsWithStats((strangeness > FRINGE * STRIKING).view(np.uint8))
     beside_rim = dilate(near[None], (0, 1, 1))[0]
     striking = np.setdiff1d(things[strangeness > STRIKING], things[beside_rim])
-    tone = np.where(known, features[..., 0], rim[:, 0].mean())
+    tone = np.where(known, level.tone(features), level.tone(rim).mean())
     for thing in striking[np.argsort(-boxes[striking, cv2.CC_STAT_AREA], kind="stable")][:MOST_TESTED]:
         if not _is_repeated(tone, *boxes[thing, :4]):
             intruders |= things == thing

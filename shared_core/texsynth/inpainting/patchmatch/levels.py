@@ -1,5 +1,6 @@
 """A hole and its sources at each scale, from full size up to where the hole is a few pixels across."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -49,6 +50,7 @@ class HoleLevel:
     factors: Triple  # to the finer level
     thickness: float  # in this level's pixels
     radii: Triple
+    tone_features: int  # how many of the first features make up the brightness
     partial_patches: bool = False  # no whole patch is known, so patches may hold gaps
     sparse: bool = False  # patches lie on every other pixel
 
@@ -60,6 +62,12 @@ class HoleLevel:
     @property
     def dims(self) -> int:
         return 3 if len(self.hole) > 1 else 2
+
+    def tone(self, features: np.ndarray) -> np.ndarray:
+        """The brightness of some of its features."""
+        if self.tone_features == 1:
+            return np.ascontiguousarray(features[..., 0])
+        return features[..., : self.tone_features].sum(axis=-1) / np.float32(math.sqrt(self.tone_features))
 
     def atlas(self, more: list[Page]) -> Atlas:
         atlas = Atlas(self.pages + more, self.radii, partial_patches=self.partial_patches)
@@ -114,8 +122,9 @@ def pyramid(
         if levels and not fitting:
             break
         across = thickness / finest(hole.shape, spacing)
+        radii = fitting or choices[-1]
         level = HoleLevel(
-            shares[0], hole, pages, spacing, task.wraps, factors, across, fitting or choices[-1], not fitting
+            shares[0], hole, pages, spacing, task.wraps, factors, across, radii, transform.tone_features, not fitting
         )
         levels.append(level)
         factors = halving(hole.shape, spacing, least=3)

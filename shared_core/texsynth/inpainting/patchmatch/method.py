@@ -2,7 +2,7 @@
 
 1. Study the surroundings: which things must not be copied, which curves cross the hole, and which offsets and warps
    suit its lines, periods and strata.
-2. At the coarse levels, where it is cheap, fill the hole several times, and go on from what the fills agree on.
+2. Fill the hole at the coarse levels; a large one several times, to go on from what the fills agree on.
 3. Refine that level by level.
 4. Reconstruct the pixels: let the patches vote, give back the grain that the vote lost, and blend the gradients.
 """
@@ -21,7 +21,7 @@ from texsynth.inpainting import noise
 from texsynth.inpainting.patchmatch import reuse
 from texsynth.inpainting.patchmatch.curve_guide import CurveGuide
 from texsynth.inpainting.patchmatch.curve_search import find_curves
-from texsynth.inpainting.patchmatch.effort import EFFORTS, VOLUME_PATCHES
+from texsynth.inpainting.patchmatch.effort import EFFORTS, VOLUME_PATCHES, effort_for
 from texsynth.inpainting.patchmatch.guide import LevelGuide, guide_pyramid
 from texsynth.inpainting.patchmatch.histograms import histogram_share
 from texsynth.inpainting.patchmatch.intruders import without_intruders
@@ -40,8 +40,7 @@ MEAN_COMPENSATION = 0.96  # this share of a patch's difference in mean colour is
 GUIDED_START = 10  # pixels; a full layout starts at the first level where the hole is no thicker
 GUIDED_COMPENSATION = 0.3  # at a level that a layout holds, whose colours have a meaning
 PRUNING_THICKNESS = 8  # pixels; from the level where the hole is this thick, unused warps are dropped
-LARGE, MANY_RESTARTS = 100, 12  # beside the fine levels of a hole this many pixels thick, restarts cost little
-LARGE_ROUGHENING = 0.04  # such a hole goes through so many votes that it would lose its grain
+GUIDED_RESTARTS = 4  # at most, as a layout leaves them less to choose
 MERGE_SWEEPS = 2
 WORTH_THREADS = 100_000  # pixels in the window
 LONGEST_WARPED = 30_000  # pixels; OpenCV warps no more
@@ -62,18 +61,19 @@ class Completion:
 
     def __init__(self, task: InpaintTask, options: PatchMatch, run: Run) -> None:
         """Step 1."""
-        self._task, self._effort = task, (effort := EFFORTS[run.quality])
-        fine, coarse = VOLUME_PATCHES if len(task.hole) > 1 else effort.patches
+        self._task = task
+        fine, coarse = VOLUME_PATCHES if len(task.hole) > 1 else EFFORTS[run.quality].patches
         if options.patch_size:
             fine, coarse = (patches._replace(radius=options.patch_size // 2) for patches in (fine, coarse))
         self._transform = _feature_transform(task)
         run.report(0, "Filling")
         levels = pyramid(task, self._transform, fine, coarse, run)
+        self._effort = effort = effort_for(run.quality, levels[0])
         is_plain = _is_plain_picture(levels)
         if effort.has("intruders") and is_plain and task.layout is None and not task.is_steered:
             levels = without_intruders(levels)
         self.levels = levels
-        if task.blend and _lies_in_noise(task, levels[0]):
+        if task.blend and _lies_in_noise(levels[0]):
             self._task = replace(task, blend=False)
         self._may_warp = options.transforms and is_plain
         self._similar: list[Warp] = []
@@ -141,7 +141,8 @@ class Completion:
             energy.append(optimiser.optimise(field, optimiser.sweeps, rng, run.part(*span), drawn=number == 0))
         task.show(partial(preview_values, task, self._transform, field, levels[0]))
         weights = optimiser.vote_weights(field)
-        return reconstruct(task, self._transform, field, levels, warps, guides[0], weights, tuple(energy), run)
+        made = reconstruct(task, self._transform, field, levels, warps, guides[0], weights, self._effort, run)
+        return replace(made, energy=tuple(energy))
 
     def _coarse_levels(self, layout: LayoutFeatures | None) -> range:
         """The numbers of those that each restart goes through."""
@@ -151,10 +152,9 @@ class Completion:
         return range(min(max(first_no_thicker(self.levels, self._effort.restart_thickness), 1), last), last + 1)
 
     def _restarts(self, merged: HoleLevel, *, guided: bool) -> int:
-        thickness, restarts = self.levels[0].thickness, self._effort.restarts
-        if not self._effort.has("restarts") or thickness < THICK or merged.thickness >= 3 * THICK:
+        if not self._effort.has("restarts") or self.levels[0].thickness < THICK or merged.thickness >= 3 * THICK:
             return 1
-        return max(restarts, MANY_RESTARTS) if restarts > 1 and thickness >= LARGE and not guided else restarts
+        return min(self._effort.restarts, GUIDED_RESTARTS) if guided else self._effort.restarts
 
     def _optimiser(
         self, number: int, warps: list[Warp], boxes: list[Box | None], guide: LevelGuide | None
@@ -170,7 +170,7 @@ class Completion:
             atlas,
             self._preferences.search_params(number, warps, compensation, guided=bool(guide)),
             sweeps=self._preferences.sweeps(number),
-            roughening=max(self._effort.roughening, LARGE_ROUGHENING if self.levels[0].thickness >= LARGE else 0),
+            roughening=self._effort.roughening,
             histogram_share=self._histogram_share,
             guide=guide,
             curves=CurveGuide(level, curves) if len(curves) else None,
@@ -183,12 +183,9 @@ def _feature_transform(task: InpaintTask) -> FeatureTransform:
     return FeatureTransform.fit(np.concatenate(samples), task.axes.channels)
 
 
-def _lies_in_noise(task: InpaintTask, finest: HoleLevel) -> bool:
-    near = widened(bounds(task.hole), (0, noise.MARGIN, noise.MARGIN), task.hole.shape)
-    features = finest.features[near]
-    is_several = task.axes.channels == "independent" and task.axes.channel_count > 1
-    tone = features[..., :-1].sum(axis=-1) if is_several else features[..., 0].copy()
-    return noise.is_mostly_noise(tone, finest.share[near] > 0)
+def _lies_in_noise(finest: HoleLevel) -> bool:
+    near = widened(bounds(finest.hole), (0, noise.MARGIN, noise.MARGIN), finest.hole.shape)
+    return noise.is_mostly_noise(finest.tone(finest.features[near]), finest.share[near] > 0)
 
 
 def _is_plain_picture(levels: list[HoleLevel]) -> bool:

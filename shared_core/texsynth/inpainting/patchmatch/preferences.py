@@ -5,7 +5,7 @@ import numpy as np
 from texsynth.core.axes import triple
 from texsynth.core.morphology import distance_to
 from texsynth.core.vectors import WIDE
-from texsynth.inpainting.patchmatch.effort import InpaintEffort
+from texsynth.inpainting.patchmatch.effort import LARGE, InpaintEffort
 from texsynth.inpainting.patchmatch.levels import HoleLevel, first_no_thicker
 from texsynth.inpainting.patchmatch.warps import MOST_WARPS, Warp
 from texsynth.matching.patchmatch.kernels import SearchParams
@@ -27,6 +27,9 @@ INTRUSION = 3.0  # the weight of what an offset brings into the hole, beside its
 # The differences in a patch's mean, in features, of which only half is forgiven. Shading changes mostly the tone.
 TONE_BIAS, COLOUR_BIAS = 0.3, 0.1
 VARIATION = 0.7  # for another try: the deviation of the logarithm of the random factor on each offset and warp
+SHORT = 5.0  # the shortest offsets' misfit counts this many times more
+SHORT_REACH = 0.6  # of the hole's thickness: the length at which that is down to 1/e
+LONG_MISFIT = 1.1, 1.2  # the best long offset's, beside the best short one's, at which that holds in full and not at all
 HUGE = 150  # pixels; so thick a hole has its detail made up through so many levels that the coarser need more care,
 # and the finest less
 
@@ -41,8 +44,7 @@ class Preferences:
         learns = (
             effort.has("offsets") and levels[0].thickness >= THICK and not any(levels[0].wraps) and learnt.share.any()
         )
-        intrusion = INTRUSION if effort.has("quiet offsets") and levels[0].thickness > INTRUSION_THICKNESS else 0
-        self._offset_penalties = _offset_penalties(learnt, intrusion) if learns else np.ones((1, 1, 1), np.float32)
+        self._offset_penalties = self._learnt_penalties() if learns else np.ones((1, 1, 1), np.float32)
         self._warp_luck = np.ones(MOST_WARPS)
         if variation and learns:
             self._offset_penalties *= _luck(self._offset_penalties.shape, learnt.thickness, variation)
@@ -69,7 +71,7 @@ class Preferences:
         lanes[: level.features.shape[-1] - 1] = mean_compensation
         stiffness = np.zeros(WIDE, np.float32)
         if effort.has("bias limit"):
-            stiffness[0], stiffness[1:] = TONE_BIAS**-2, COLOUR_BIAS**-2
+            stiffness[: level.tone_features], stiffness[level.tone_features :] = TONE_BIAS**-2, COLOUR_BIAS**-2
         # A patch that continues across a wrapping edge comes from a whole side away, which must not count against it.
         straight = ~np.array(level.wraps)
         power = GUIDED_POWER if guided else 1
@@ -96,6 +98,19 @@ class Preferences:
             aligned_pages=np.flatnonzero([0] * (1 + others) + [warp.alignment for warp in warps]),
         )
 
+    def _learnt_penalties(self) -> np.ndarray:
+        """For each offset, the factor on the cost of a match that lies so far from its patch."""
+        level, has_room = self._learnt, self._levels[0].thickness > INTRUSION_THICKNESS
+        reach = np.float32(level.thickness * min(level.spacing[1:]))
+        nearness = level.share * np.exp(-distance_to(level.hole, level.spacing) / reach)
+        costs = offset_costs(level.features, level.share, nearness)
+        costs += OFFSET_FLOOR * np.median(costs[::2, ::2, ::2]) + 1e-9
+        if has_room and self._effort.has("quiet offsets"):
+            costs += INTRUSION * _intrusions(level)
+        if has_room and level.dims == 2 and self._effort.has("short offsets"):
+            costs *= _shortness(costs, level.thickness, is_large=self._levels[0].thickness >= LARGE)
+        return np.ascontiguousarray((costs / costs.min()) ** OFFSET_POWER, np.float32)
+
     @property
     def _has_much_to_search(self) -> bool:
         return len(self._levels[0].pages) > 1 or self._levels[0].dims == 3
@@ -105,16 +120,15 @@ def _at_level(values: tuple[int, ...], number: int) -> int:
     return values[min(number, len(values) - 1)]
 
 
-def _offset_penalties(level: HoleLevel, intrusion: float) -> np.ndarray:
-    """For each offset, the factor on the cost of a match that lies so far from its patch."""
-    search_radius = np.float32(level.thickness * min(level.spacing[1:]))
-    costs = offset_costs(
-        level.features, level.share, level.share * np.exp(-distance_to(level.hole, level.spacing) / search_radius)
-    )
-    costs += OFFSET_FLOOR * np.median(costs[::2, ::2, ::2]) + 1e-9
-    if intrusion:
-        costs += intrusion * _intrusions(level)
-    return np.ascontiguousarray((costs / costs.min()) ** OFFSET_POWER, np.float32)
+def _shortness(costs: np.ndarray, thickness: float, *, is_large: bool) -> np.ndarray:
+    """Factors on the offsets' misfits, against short ones, which set a thing beside its own copy again and again."""
+    steps = [along - along.size // 2 for along in np.indices(costs.shape, sparse=True)]
+    lengths = np.hypot(steps[1], steps[2]) / (SHORT_REACH * thickness)
+    short, long = costs[(lengths > 0.25) & (lengths <= 1)], costs[lengths > 1]
+    strength = SHORT
+    if is_large and short.size and long.size:  # focus and light change across it, so only near copies may suit
+        strength *= float(np.interp(long.min() / short.min(), LONG_MISFIT, (1, 0)))
+    return 1 + strength * np.exp(-np.square(lengths))
 
 
 def _luck(shape: tuple[int, ...], thickness: float, rng: np.random.Generator) -> np.ndarray:

@@ -10,7 +10,7 @@ from texsynth.core.morphology import dilate
 from texsynth.core.run import Run
 from texsynth.core.values import to_dtype
 from texsynth.inpainting.patchmatch.creases import smooth_creases
-from texsynth.inpainting.patchmatch.effort import EFFORTS, InpaintEffort
+from texsynth.inpainting.patchmatch.effort import InpaintEffort
 from texsynth.inpainting.patchmatch.guide import LevelGuide
 from texsynth.inpainting.patchmatch.levels import HoleLevel
 from texsynth.inpainting.patchmatch.spline import THICKEST, Spline
@@ -21,22 +21,18 @@ from texsynth.matching.patchmatch.field import NearestNeighborField
 from texsynth.matching.patchmatch.kernels import Votes
 from texsynth.seams.gradient_domain import TOLERANCE, integrate_gradients
 from texsynth.seams.grain import restore_grain
-from texsynth.seams.poisson import STEPS, harmonic_fill
+from texsynth.seams.poisson import harmonic_fill
 
-# In the last vote a picture's patch counts less towards its rim, which blurs less; by the number of axes.
-SPREAD = {2: 0.4, 3: 0.0}
-# The fast quality saves a fifth of its time on a picture: a narrower vote stands in for restoring the grain, the
-# Poisson solve takes fewer steps, and there is no spline.
-FAST_SPREAD, FAST_STEPS = 0.25, 2
 THIN = 4  # pixels; a thinner hole has no room for a step inside it, so only its rim is levelled
 CALM = 2.0  # times the roughness of the hole's smoother parts: there the conductance is down to a quarter
 UNSEEN = 0.02  # of that roughness: a change so small is lost in the grain, and ends the solve
 LEAST_CONDUCTANCE = 0.003
 KEPT_STEP = 0.05  # in features per pixel: a step between patches that is this steep is half taken for an outline
-SCREENING = 6.0  # in texture a misfit fades within the hole's thickness over the root of this, so that it stains little
+SCREENING = 4.5  # in texture a misfit fades within the hole's thickness over the root of this, so that it stains little
 TEXTURED = 0.005  # the contrast of detail about eight pixels wide, in features, at which screening is half on
+LEAST_SMOOTH = 0.1  # the share of a hole that must be smooth for creases to show
+OWN_COLOUR = 0.7  # in texture, the share of its bias that a copy gives back
 OVERSHOOT = 0.15  # of the range of the copies and the rim: how far beyond it blending may go
-OWN_COLOUR = 0.7  # there, the share of its bias that a copy gives back
 _PIECE = 1 << 15
 
 
@@ -48,24 +44,22 @@ def reconstruct(
     warps: list[Warp],
     guide: LevelGuide | None,
     weights: np.ndarray,
-    energy: tuple[tuple[float, ...], ...],
+    effort: InpaintEffort,
     run: Run,
 ) -> Fill:
     """Each pixel is its strongest source pixel, moved by what blending changes in the features.
 
     So values keep the precision and range of the original.
     """
-    effort = EFFORTS[run.quality]
-    if run.quality == "fast" and (levels[0].dims == 3 or levels[0].partial_patches):
-        effort = EFFORTS["balanced"]  # these cannot do without the spline
-    spread = SPREAD[levels[0].dims] if effort.has("grain") else FAST_SPREAD
     spline = Spline.around(levels) if effort.has("spline") and task.blend and not task.layout else None
     rim = _rim(levels[0], 2 if spline and len(spline.levels) == 1 else 1)
     asked = np.flatnonzero(field.canvas.hole | rim)
-    screening = _textured(field.features) if effort.has("screening") and _keeps_outlines(levels[0]) else None
+    screens = effort.has("screening") and _keeps_outlines(levels[0])
+    screening = _textured(levels[0].tone(field.features[0])) if screens else None
     if screening is not None:  # in texture the copies keep more of their own colours
         field.matches.bias[:] *= 1 - np.float32(OWN_COLOUR) * field.canvas.at_cells(screening)[:, None]
-    votes, inside = field.votes_at(asked, weights, spread, run), np.flatnonzero(field.canvas.hole.ravel()[asked])
+    votes = field.votes_at(asked, weights, effort.spread, run)
+    inside = np.flatnonzero(field.canvas.hole.ravel()[asked])
     strongest = votes.source[inside]
     count = len(strongest)
     sources, positions = np.empty(count, np.uint16), np.empty(count, np.int64)
@@ -88,11 +82,11 @@ def reconstruct(
     run.map(locate, pieces)
     if task.blend:
         blended = _blended(field, levels, votes, asked, inside, rim, spline, guide, screening, effort, run)
-        if effort.has("creases") and levels[0].dims == 2 and not any(task.wraps):
+        if effort.has("creases") and _keeps_outlines(levels[0]) and _has_smooth_part(screening, field):
             smooth_creases(blended, np.where(sources == 0, positions, -1), levels)
         low, high = _plausible_range(task, values)
         run.map(shift, pieces)
-    return Fill(sources, positions, np.sqrt(field.matches.cost[votes.cell[inside]]), values, energy)
+    return Fill(sources, positions, np.sqrt(field.matches.cost[votes.cell[inside]]), values)
 
 
 def _plausible_range(task: InpaintTask, copies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -181,14 +175,7 @@ def _blended(
         if spline and len(spline.levels) == 1:
             spline.interpolate(missed, pinned, free)
         else:
-            harmonic_fill(
-                missed,
-                pinned.astype(np.float32),
-                free,
-                level.spacing,
-                level.wraps,
-                STEPS if effort.has("grain") else FAST_STEPS,
-            )
+            harmonic_fill(missed, pinned.astype(np.float32), free, level.spacing, level.wraps, effort.rim_steps)
         made += missed.reshape(-1, count).take(np.flatnonzero(free), axis=0)
     return spline.pull(made) if spline else made
 
@@ -198,14 +185,17 @@ def _keeps_outlines(level: HoleLevel) -> bool:
     return level.dims == 2 and not any(level.wraps)
 
 
-def _textured(features: np.ndarray) -> np.ndarray:
+def _textured(tone: np.ndarray) -> np.ndarray:
     """For each pixel of a flat canvas: from 0 in a sky, where any step shows, to 1 in texture, where a stain does."""
-    tone = np.ascontiguousarray(features[0, ..., 0])
     small = cv2.resize(tone, [-(-side // 4) for side in tone.shape[::-1]], interpolation=cv2.INTER_AREA)
     detail = np.abs(small - cv2.GaussianBlur(small, (5, 5), 1))
     contrast = cv2.medianBlur(detail, 5)  # the median passes over the seams themselves
     share = (contrast / np.float32(TEXTURED) - np.float32(0.5)).clip(0, 1)
     return cv2.resize(share, tone.shape[::-1])[None]
+
+
+def _has_smooth_part(textured: np.ndarray | None, field: NearestNeighborField) -> bool:
+    return textured is None or bool(np.mean(textured.take(field.canvas.pixels) < 0.5) > LEAST_SMOOTH)
 
 
 def _conductance(roughness: np.ndarray, calm: float) -> np.ndarray:
