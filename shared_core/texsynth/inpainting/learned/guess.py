@@ -15,7 +15,7 @@ from texsynth.inpainting.patchmatch.levels import HoleLevel
 from texsynth.matching.features import CHROMA_WEIGHT
 from texsynth.seams.poisson import harmonic_fill
 
-CROPS = {"fast": 1, "balanced": 2, "best": 8}
+CROPS = {"fast": 1, "balanced": 4, "best": 8}
 SMALLEST_CROP = 1.7  # times the hole's side
 LARGEST_CROP = 2.1
 LEAST_KNOWN = 0.88  # the share of a token that must be known for the network to see it
