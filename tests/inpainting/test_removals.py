@@ -121,6 +121,24 @@ def test_charging_for_reuse_stops_a_stone_from_being_stamped_again_and_again(lea
     assert most_stamps() > 0.05
 
 
+def share_beside_its_original(seed):
+    """Of a fill among scattered stones: what is copied from within a third of the hole's width."""
+    rng = np.random.default_rng(seed)
+    y, x = np.indices((260, 420))
+    ground = 140 + 5 * clouds(y.shape, (1, 4), seed=seed)
+    for *ellipse, tone in rng.integers((0, 0, 4, 1, -35, 40), (420, 260, 12, 4, 35, 110), (70, 6)).tolist():
+        cv2.ellipse(ground, ellipse[:2], ellipse[2:4], ellipse[4], 0, 360, tone, -1)
+    mask = (abs(x - 210) < 70) & (abs(y - 130) < 100)
+    copy_map = texsynth.inpaint(as_bytes(gaussian_filter(ground, 0.6)), mask).copy_map
+    return np.mean(np.hypot(copy_map.apply(x) - x, copy_map.apply(y) - y)[mask] < 45)
+
+
+def test_charging_for_short_offsets_keeps_a_stone_from_standing_beside_its_copy(leave_out):
+    assert np.mean([share_beside_its_original(seed) for seed in range(3)]) < 0.02
+    leave_out("short offsets")
+    assert np.mean([share_beside_its_original(seed) for seed in range(3)]) > 0.05
+
+
 def test_other_seeds_give_other_layouts_that_still_fit(monkeypatch):
     picture = data.gravel()[:300, :300]
     mask = ball(picture.shape, (150, 150), 45)

@@ -12,6 +12,8 @@ from scipy import ndimage
 import texsynth
 
 SHAPES = [(9, 70), (70, 5), (40, 40), (96, 130), (130, 200), (2, 48, 48), (3, 40, 56), (7, 30, 30)]
+CHANNELS = [1, 1, 3, 3, 3, 3, 9, 17]  # the last two need more than one vector, and a reduction
+TYPES = [(np.uint8, 255), (np.uint16, 65535), (np.float32, 1), (np.float64, 1e9), (np.int32, 2**31 - 1)]
 MARGIN = 0.26  # of the sources' range; a bad pixel may be a peak, a quarter above its neighbours
 
 
@@ -25,10 +27,10 @@ def drawn_case(seed):
         return values / values.std()
 
     scene = [clouds(3), np.sign(clouds(6)) + 0.1 * clouds(0.5), clouds(0.1), np.sign(np.sin(x / 5 + y / 9))]
-    channels = [np.tanh(scene[rng.integers(4)] + 0.3 * clouds(8)) * 0.25 + 0.5 for _ in range(rng.choice([1, 3, 3]))]
+    channels = [np.tanh(scene[rng.integers(4)] + 0.3 * clouds(8)) * 0.25 + 0.5 for _ in range(rng.choice(CHANNELS))]
     if len(channels) == 3 and rng.random() < 0.6:
         channels.append(clouds(rng.uniform(2, 8)) > rng.uniform(-0.6, 0.4))
-    dtype, top = [(np.uint8, 255), (np.uint16, 65535), (np.float32, 1)][rng.integers(3)]
+    dtype, top = TYPES[rng.integers(len(TYPES))]
     image = (np.stack(channels, axis=-1) * top).astype(dtype)
     middle_y, middle_x = rng.uniform(0, 1, 2) * shape[-2:]
     masks = [
@@ -43,13 +45,15 @@ def drawn_case(seed):
         "tileable": bool(rng.random() < 0.1),
         "rng": int(rng.integers(3)),
     }
+    if rng.random() < 0.1:
+        options["layout"] = np.where((abs(y - middle_y) < 3)[..., None], image[..., :1, :1, :], np.nan)
     return image, masks[rng.choice(4, p=[0.4, 0.4, 0.1, 0.1])], options
 
 
 def check(seed):
     image, mask, options = drawn_case(seed)
     visible = image[..., 3] > 0 if image.shape[-1] == 4 else np.ones(mask.shape, bool)
-    sources = image[visible & ~mask][:, :3].astype(float)
+    sources = image[visible & ~mask][:, : 3 if image.shape[-1] == 4 else None].astype(float)
     if not sources.size:
         return
     try:

@@ -39,6 +39,9 @@ class Curves:
     shapes: np.ndarray  # (N, 5), in full-size pixels, as `matching.curves` has them
     finest: np.ndarray  # the size of a pixel at the finest level where each still shows
 
+    def __len__(self) -> int:
+        return len(self.shapes)
+
     def at(self, level: HoleLevel) -> np.ndarray:
         return _scaled(self.shapes[self.finest <= level.spacing[2]], 1 / level.spacing[2])
 

@@ -85,16 +85,14 @@ class Completion:
                 self._similar = [similarity_warp(one) for one in found]
                 self.least_misfit = found[0].misfit if found else 1.0
 
-        def follow_curves() -> None:
+        def learn_curves_and_offsets() -> None:
             self._curves = find_curves(levels) if effort.has("curves") and is_plain and task.layout is None else None
-
-        def learn_offsets() -> None:
-            self._preferences = Preferences(levels, effort, run.random(_VARIATION_KEY) if run.seed else None)
+            variation = run.random(_VARIATION_KEY) if run.seed else None
+            self._preferences = Preferences(levels, effort, variation, has_curves=bool(self._curves))
 
         steps: list[Callable[[], object]] = [
             find_warps,
-            follow_curves,
-            learn_offsets,
+            learn_curves_and_offsets,
             *(partial(getattr, level, "target") for level in levels),
         ]
         list((run.map if task.hole.size > WORTH_THREADS else map)(lambda step: step(), steps))

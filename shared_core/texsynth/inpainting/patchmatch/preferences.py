@@ -29,7 +29,7 @@ TONE_BIAS, COLOUR_BIAS = 0.3, 0.1
 VARIATION = 0.7  # for another try: the deviation of the logarithm of the random factor on each offset and warp
 SHORT = 5.0  # the shortest offsets' misfit counts this many times more
 SHORT_REACH = 0.6  # of the hole's thickness: the length at which that is down to 1/e
-LONG_MISFIT = 1.1, 1.2  # the best long offset's, beside the best short one's, at which that holds in full and not at all
+LONG_MISFIT = 1.1, 1.2  # the best long offset's over the best short one's: where that holds in full, and not at all
 HUGE = 150  # pixels; so thick a hole has its detail made up through so many levels that the coarser need more care,
 # and the finest less
 
@@ -37,9 +37,13 @@ HUGE = 150  # pixels; so thick a hole has its detail made up through so many lev
 class Preferences:
     """The search's parameters at each level."""
 
-    def __init__(self, levels: list[HoleLevel], effort: InpaintEffort, variation: np.random.Generator | None) -> None:
+    def __init__(
+        self, levels: list[HoleLevel], effort: InpaintEffort, variation: np.random.Generator | None, *, has_curves: bool
+    ) -> None:
         """With `variation`, some offsets and warps are preferred at random, which gives another layout."""
         self._levels, self._effort = levels, effort
+        # A curve turns and its shading changes, so only near copies continue it.
+        self._charges_shortness = effort.has("short offsets") and levels[0].dims == 2 and not has_curves
         self._learnt = learnt = levels[first_no_thicker(levels, effort.offset_thickness)]
         learns = (
             effort.has("offsets") and levels[0].thickness >= THICK and not any(levels[0].wraps) and learnt.share.any()
@@ -107,7 +111,7 @@ class Preferences:
         costs += OFFSET_FLOOR * np.median(costs[::2, ::2, ::2]) + 1e-9
         if has_room and self._effort.has("quiet offsets"):
             costs += INTRUSION * _intrusions(level)
-        if has_room and level.dims == 2 and self._effort.has("short offsets"):
+        if has_room and self._charges_shortness:
             costs *= _shortness(costs, level.thickness, is_large=self._levels[0].thickness >= LARGE)
         return np.ascontiguousarray((costs / costs.min()) ** OFFSET_POWER, np.float32)
 
