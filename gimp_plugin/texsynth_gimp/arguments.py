@@ -12,7 +12,7 @@ from texsynth_gimp.released import released_arguments
 _RENEW = UNPACK_AGAIN if is_bundled(sys.executable) else "Run 'texsynth gimp install' again, and restart GIMP."
 STALE = f"The plug-in is from another release of texsynth. {_RENEW}"
 _LARGEST_NUMBER = 2**31 - 1  # GIMP's whole numbers have 32 bits, and it wants bounds for all
-_DIALOG_KEYS, _PREVIEW_KEYS = "ochrlsm", "bft"  # the mnemonics of the dialog's own buttons
+_DIALOG_KEYS, _PREVIEW_KEYS = "ochrlsm", "bftwp"  # the mnemonics of the dialog's own buttons
 _QUALITY = replace(QUALITY, help="Fast is for a quick look. Best searches longer and farther, for fewer visible joins.")
 _SEED = replace(SEED, help="Another number gives another result from the same settings.")
 _COPY_MAP = Option("copy-map", bool, False, "Add a hidden layer that shows where each new pixel came from.")
@@ -80,6 +80,7 @@ class Procedure:
     several: bool = False  # it takes several drawables at once
     makes_image: bool = False
     previewed: bool = False
+    paintable: bool = False  # what must not be copied can be painted on its preview
     repeats: str = ""  # it has no dialog, and runs this procedure with the values of that one's
     guide: tuple[str, ...] = ()  # paragraphs for its help page
 
@@ -122,14 +123,17 @@ class Procedure:
         return self.own | shared | options
 
     def checked(self, given: dict[str, Any]) -> dict[str, Any]:
-        """The values that GIMP sent, by argument, with `method` as that method's options."""
-        arguments = self.arguments
-        if given.keys() - arguments.keys():
+        """The values that GIMP sent, by argument, with `method` as that method's options.
+
+        A dialog with a preview adds `preview`, which holds what was painted there.
+        """
+        arguments, preview = self.arguments, {"preview": given["preview"]} if "preview" in given else {}
+        if given.keys() - arguments.keys() - preview.keys():
             raise TexsynthError(STALE)
         # A plug-in that was installed before an upgrade does not know the newest options.
         given = {name: argument.default for name, argument in arguments.items()} | given
         if not self.job:
-            return {name: argument.checked(given[name]) for name, argument in arguments.items()}
+            return {name: argument.checked(given[name]) for name, argument in arguments.items()} | preview
         method = type(choose(given["method"], METHODS[self.job], self.job))
         values = {
             name: argument.checked(given[name])
@@ -137,7 +141,7 @@ class Procedure:
             if argument.when is None or argument.when[0] != "method" or argument.when[1] == method.name
         }
         options = {option.name: values.pop(_option_name(method, option)) for option in _options(method)}
-        return values | {"method": method(**options)}
+        return values | preview | {"method": method(**options)}
 
     def described(self) -> dict[str, Any]:
         """As plain data, from which the plug-in registers it without starting the engine."""
@@ -154,6 +158,7 @@ class Procedure:
             "several": self.several,
             "makes_image": self.makes_image,
             "previewed": self.previewed,
+            "paintable": self.paintable,
             "repeats": self.repeats,
             "arguments": [rows[name] for name in self.arguments],
         }

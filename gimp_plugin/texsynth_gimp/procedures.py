@@ -10,16 +10,16 @@ from texsynth_gimp.arguments import Argument, DrawableKind, Procedure
 LARGEST_SIDE = 524_288  # of a GIMP image
 
 
-def _flag(label: str, help: str, default: bool = False) -> Argument:
-    return Argument(Option(label, bool, default, help), label)
+def _flag(label: str, help: str, default: bool = False, **shown: Any) -> Argument:
+    return Argument(Option(label, bool, default, help), label, **shown)
 
 
 def _number(label: str, help: str, *, default: float, low: float, high: float, **shown: Any) -> Argument:
     return Argument(Option(label, type(default), default, help, low=low, high=high), label, **shown)
 
 
-def _choice(label: str, help: str, choices: dict[str, str]) -> Argument:
-    return Argument(Option(label, str, next(iter(choices)), help, choices=tuple(choices)), label, choices)
+def _choice(label: str, help: str, choices: dict[str, str], **shown: Any) -> Argument:
+    return Argument(Option(label, str, next(iter(choices)), help, choices=tuple(choices)), label, choices, **shown)
 
 
 def _drawable(label: str, help: str, nothing: str, **shown: Any) -> Argument:
@@ -27,6 +27,16 @@ def _drawable(label: str, help: str, nothing: str, **shown: Any) -> Argument:
 
 
 _SAMPLE_MERGED = _flag("Use all visible layers", "Work from the picture as it is shown, not from this layer alone.")
+_BY_MARGINS, _TO_RATIO = ("grow-to", "margins"), ("grow-to", "ratio")
+_PREVIEW_GUIDE = (
+    "The preview shows exactly what OK will give, and grows with the window. Switch between Before and After, zoom "
+    "with the wheel, drag to look around, and judge the grain at 100%. Another try gives another result, and a "
+    "thumbnail brings an earlier one back. Show sources tints blue what was copied."
+)
+_PAINT_GUIDE = (
+    "If something is copied that should not be, press Paint to avoid, and paint over the original on the preview. "
+    "Ctrl erases, and zooming in makes the brush finer."
+)
 
 _PROCEDURES = (
     Procedure(
@@ -92,12 +102,11 @@ _PROCEDURES = (
         },
         several=True,
         previewed=True,
+        paintable=True,
         guide=(
-            "Select what should disappear, with its shadow. The preview shows exactly what OK will give. Switch "
-            "between Before and After, look at the grain at 100%, drag to look around, and press Another try for "
-            "another result.",
-            "If something that stands nearby is copied into the heal, select it, use Select > Save to Channel, click "
-            "your layer again, and choose that channel under Do not copy.",
+            "Select what should disappear, with its shadow.",
+            _PREVIEW_GUIDE,
+            _PAINT_GUIDE,
             "If you have another shot in which the place is clear, open it, sample from Another shot of this scene, "
             "and choose it as the source. It may be hand-held, and exposed otherwise.",
             "If a line or an edge should run through the heal, paint it roughly on a new transparent layer, in the "
@@ -120,10 +129,21 @@ _PROCEDURES = (
         "Heal Transparency",
         "inpaint",
         "Fill the layer's transparent and half-erased parts with texture from around them.",
+        {
+            "new-layer": _flag(
+                "Heal onto a new layer",
+                "Leave the original alone. The fill goes onto a layer above it.",
+                gimp3_only=True,
+            )
+        },
         several=True,
+        previewed=True,
+        paintable=True,
         guide=(
             "It also fills the corners that rotating leaves, and the empty strip after Image > Canvas Size. With a "
             "selection, it fills only inside that.",
+            _PREVIEW_GUIDE,
+            _PAINT_GUIDE,
         ),
     ),
     Procedure(
@@ -152,7 +172,9 @@ _PROCEDURES = (
             "sample-merged": _SAMPLE_MERGED,
             "scratches": _flag("Hairs and scratches", "Thin, long lines on a scan. A wire can pass for one."),
         },
+        previewed=True,
         guide=(
+            "The preview counts the flaws, tints them yellow, and rings the small ones. Zoom with the wheel.",
             "It changes no pixel. Look over what it has selected, since a distant bird or a star can pass for a speck. "
             "Take such parts out with any selection tool and Ctrl, or with Quick Mask. Then choose Heal Selection.",
             "Sensor dust shows in smooth areas, so selecting the sky first makes the search both quicker and safer.",
@@ -164,9 +186,20 @@ _PROCEDURES = (
         "extend",
         "Enlarge the canvas, and continue the layer beyond its edges.",
         {
+            "grow-to": _choice(
+                "Grow",
+                "Add the margins that you give, or just enough to give the image another shape.",
+                {"margins": "By margins", "ratio": "To an aspect ratio"},
+                gimp3_only=True,
+            ),
             **{
                 side: _number(
-                    side.capitalize(), f"How much to add at the {side}.", default=10, low=0, high=LARGEST_SIDE
+                    side.capitalize(),
+                    f"How much to add at the {side}.",
+                    default=10,
+                    low=0,
+                    high=LARGEST_SIDE,
+                    when=_BY_MARGINS,
                 )
                 for side in ("left", "right", "top", "bottom")
             },
@@ -174,8 +207,33 @@ _PROCEDURES = (
                 "Unit",
                 "Whether the four margins are in pixels, or a share of the image's width and height.",
                 {"percent": "Percent of the image", "pixels": "Pixels"},
+                when=_BY_MARGINS,
+            ),
+            "ratio": Argument(
+                Option(
+                    "Aspect ratio", str, "16:9", "The width to the height. Choose one, or type any, such as 2.39:1."
+                ),
+                "Aspect ratio",
+                when=_TO_RATIO,
+                suggestions=("1:1", "5:4", "4:3", "3:2", "16:9", "4:5", "3:4", "2:3", "9:16"),
+                gimp3_only=True,
+            ),
+            "add-at": _choice(
+                "Add at",
+                "Which side of the picture grows.",
+                {"both": "Both sides", "start": "The left or top", "end": "The right or bottom"},
+                when=_TO_RATIO,
+                gimp3_only=True,
+            ),
+            "new-layer": _flag(
+                "Fill onto a new layer",
+                "Leave the original alone. The margins go onto a layer above it.",
+                gimp3_only=True,
             ),
         },
+        previewed=True,
+        paintable=True,
+        guide=(_PREVIEW_GUIDE, _PAINT_GUIDE),
     ),
     Procedure(
         "texsynth-make-seamless",
@@ -199,6 +257,8 @@ _PROCEDURES = (
             ),
         },
         several=True,
+        previewed=True,
+        guide=("The preview lays copies next to each other, so that you can look for the seam.", _PREVIEW_GUIDE),
     ),
     Procedure(
         "texsynth-render-texture",
@@ -235,6 +295,9 @@ _PROCEDURES = (
             "tileable": _flag("Tileable", "Make copies of the result fit next to each other without a seam."),
         },
         makes_image=True,
+        previewed=True,
+        paintable=True,
+        guide=(_PREVIEW_GUIDE, "For a new image, Before shows the open one, with the sample.", _PAINT_GUIDE),
     ),
     Procedure(
         "texsynth-enlarge",

@@ -2,13 +2,12 @@
 
 import time
 
-import cv2
 import numpy as np
 import psutil
 import pytest
-from scipy import ndimage
 
 import texsynth
+from gimp.dialogs import HEAL, grown, is_idle, key_of, open_dialog, wait_for_preview
 from gimp.hosts import engines, until
 from gimp.scenes import HOLE, SHAPE, photo, same, selected
 from pictures import ball
@@ -16,9 +15,6 @@ from texsynth_gimp.plugin.failures import LOG
 from texsynth_gimp.procedures import PROCEDURES
 
 MAIN = "GIMP$"
-
-
-HEAL = "^Heal Selection$"
 WITH_DIALOGS = {name: procedure for name, procedure in PROCEDURES.items() if not procedure.repeats}
 
 
@@ -29,54 +25,24 @@ def choose_from_menu(desktop, label):
     until(lambda: desktop.windows(f"^{label}$"))
 
 
-def key_of(procedure, argument):
-    (label,) = (one["label"] for one in PROCEDURES[procedure].described()["arguments"] if one["name"] == argument)
-    return "alt+" + label.partition("_")[2][0].lower()
-
-
 def finished(desktop, image, before):
     """The image's state, once its pixels differ from `before` and the plug-in has ended."""
     until(lambda: not engines(desktop.gimp) and not same(image.pixels(), before["layers"]["photo"]["pixels"]))
     return image.state()
 
 
-def open_dialog(desktop, image, procedure="heal-selection", **request):
-    desktop.gimp.send("run", **image.request(procedure, **request), mode="INTERACTIVE")
-
-
-def grown(mask):
-    """As the dialog grows a selection by default."""
-    return ndimage.distance_transform_edt(~mask) <= 2
-
-
-def is_idle(*processes):
-    before = sum(sum(process.cpu_times()[:2]) for process in processes)
-    time.sleep(1)
-    return sum(sum(process.cpu_times()[:2]) for process in processes) < before + 0.02
-
-
-def wait_for_preview(desktop, pixels):
-    """Until the dialog shows exactly these pixels."""
-
-    def is_shown():
-        differences = cv2.matchTemplate(desktop.screenshot(HEAL), pixels, cv2.TM_SQDIFF)
-        y, x = np.unravel_index(differences.argmin(), differences.shape)
-        return same(desktop.screenshot(HEAL)[y : y + len(pixels), x : x + pixels.shape[1]], pixels)
-
-    until(is_shown)
-
-
 @pytest.mark.parametrize("procedure", WITH_DIALOGS.values(), ids=WITH_DIALOGS)
-def test_a_dialog_is_short_and_cancelling_it_changes_nothing(desktop, procedure):
+def test_a_dialog_fits_a_small_screen_and_cancelling_it_changes_nothing(desktop, procedure):
     image = desktop.gimp.open(photo(), selection=selected(HOLE))
     before, title = image.state(), f"^{procedure.label}$"
     open_dialog(desktop, image, procedure.name.removeprefix("texsynth-"))
     desktop.press(title, "alt+m")
     desktop.xdotool("sleep", 0.5)
-    height = desktop.size(title)[1]
+    width, height = desktop.size(title)
     desktop.press(title, "Escape")
     assert desktop.gimp.reply()["error"].startswith("cancel")
-    assert height < 600
+    assert width <= 1366
+    assert height <= 768 - 80  # a title bar and a panel
     assert same(image.state(), before)
     assert not engines(desktop.gimp)
     assert "Traceback" not in desktop.gimp.log.read_text()

@@ -22,7 +22,7 @@ from texsynth.host.editor.compositing import mixed
 from texsynth.host.editor.regions import CachedReads, disjoint
 from texsynth.host.editor.selection import SparseSelection
 from texsynth.host.region import Region
-from texsynth_gimp.engine import edits, remote_image, serve
+from texsynth_gimp.engine import edits, remote_image
 from texsynth_gimp.engine.rectangles import from_rectangle
 from texsynth_gimp.engine.serve import answer
 from texsynth_gimp.plugin import child_process, session, wire
@@ -45,7 +45,7 @@ def request_for(procedure, size, selection=None, layer=(), protocol=wire.PROTOCO
 
 
 def converse(procedure, read, size, selection=None, is_cancelled=bool, **settings):
-    """All that the engine sends, but for the preview's focus, given a function that answers its reads."""
+    """All that the engine sends, given a function that answers its reads."""
     sent, replies, request = [], [], request_for(procedure, size, selection, **settings)
 
     def send(message, blocks):
@@ -57,7 +57,7 @@ def converse(procedure, read, size, selection=None, is_cancelled=bool, **setting
 
     tiles = [read("selection", from_rectangle(box)).tobytes() for box in request["selection"]]
     answer(request, tiles, remote_image.Connection(replies.pop, send, is_cancelled))
-    return [(message, blocks) for message, blocks in sent if message["type"] != "preview"]
+    return sent
 
 
 def reader(pixels, selection):
@@ -115,6 +115,15 @@ def test_locked_transparency_is_kept():
         ("heal-transparency", {}, "no transparent pixels"),
         ("heal-transparency", {"layer": {"alpha_locked": True}}, "transparency of 'scan' is locked"),
         ("uncrop", {"left": 0, "right": 0, "top": 0, "bottom": 0}, "zero pixels"),
+        ("uncrop", {"grow_to": "ratio", "ratio": "11:9"}, "is 11:9 already"),
+        *[
+            ("uncrop", {"grow_to": "ratio", "ratio": text}, "no aspect ratio")
+            for text in ("", "16:", "4:0", "-1", "wide")
+        ],
+        ("uncrop", {"grow_to": "ratio", "ratio": "99999:1"}, "GIMP allows"),
+        ("uncrop", {"preview": {"avoid": [[40, 40, 90]]}}, "painted over all"),
+        ("render-texture", {"preview": {"avoid": [[40, 40, 90]]}}, "painted over all"),
+        ("heal-selection", {"preview": {"avoid": [[40, 40, 90]]}}, "nothing to copy"),
         ("uncrop", {"layer": {"kind": "channel"}}, "Select the layer"),
         ("uncrop", {"left": 500_000, "top": 500_000, "unit": "pixels"}, "memory"),
         ("uncrop", {"left": 524_288, "unit": "pixels"}, "GIMP allows"),
@@ -227,14 +236,8 @@ def test_an_image_that_changed_meanwhile_is_left_alone():
     assert not host.editor.called
 
 
-@pytest.mark.parametrize("procedure", ["uncrop", "make-seamless", "enlarge"])
-def test_a_dialogs_check_reads_and_computes_nothing(procedure):
-    assert converse(procedure, None, [88, 72], only_check=True) == [({"type": "ended"}, [])]
-
-
-def test_a_download_is_announced_before_ok(monkeypatch):
-    monkeypatch.setattr(serve, "pending_download", lambda method: 448_000_000 * (method.name == "learned"))
-    assert "448 MB" in converse("uncrop", None, [88, 72], only_check=True, method="learned")[0][0]["text"]
+def test_a_dialogs_check_reads_and_computes_nothing():
+    assert converse("enlarge", None, [88, 72], only_check=True) == [({"type": "ended"}, [])]
 
 
 def test_a_cancelled_run_ends_without_edits():

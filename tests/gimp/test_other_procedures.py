@@ -27,6 +27,9 @@ def test_a_released_procedure_of_gimp_2_gains_no_parameter(gimp2):
     """There a script must pass them all."""
     released = "image drawable sample_from source sample_merged new_layer method quality seed copy_map options"
     assert gimp2.ask("describe", procedure="texsynth-heal-selection", released=True)["arguments"] == released.split()
+    for procedure, own in (("uncrop", "left right top bottom unit"), ("heal-transparency", "")):
+        in_menu = gimp2.ask("describe", procedure=f"texsynth-{procedure}")["arguments"]
+        assert in_menu == f"image drawable {own} method quality seed copy_map options".split()
 
 
 def test_uncrop_adds_a_tenth_all_around(gimp):
@@ -35,6 +38,40 @@ def test_uncrop_adds_a_tenth_all_around(gimp):
     image.run("uncrop")
     assert image.state()["size"] == [60, 48]
     assert same(image.pixels(), texsynth.extend(pixels, ((4, 4), (5, 5))).image)
+
+
+@pytest.mark.parametrize(
+    ("ratio", "add_at", "margins"),
+    [("16:9", "both", ((0, 0), (10, 11))), ("1", "start", ((10, 0), (0, 0))), ("1,5 x 1", "end", ((0, 0), (0, 10)))],
+)
+def test_uncrop_grows_to_an_aspect_ratio(gimp3, ratio, add_at, margins):
+    pixels = photo(shape=(40, 50))
+    image = gimp3.open(pixels)
+    image.run("uncrop", grow_to="ratio", ratio=ratio, add_at=add_at)
+    assert same(image.shown()[..., :3], texsynth.extend(pixels, margins).image)
+
+
+@pytest.mark.parametrize("procedure", ["uncrop", "heal-transparency"])
+@pytest.mark.parametrize("canvas", [(88, 72), (96, 72)])
+def test_a_fill_on_a_new_layer_looks_as_in_place_and_leaves_the_original(gimp3, procedure, canvas):
+    pixels = photo(count=4)
+    pixels[HOLE, 3] = 90
+    image, twin = (
+        gimp3.open({"name": "photo", "pixels": pixels, "lock": lock}, size=canvas) for lock in ("pixels", None)
+    )
+    values = {"top": 0} if procedure == "uncrop" else {}
+    image.run(procedure, new_layer=True, **values)
+    twin.run(procedure, **values)
+    assert same(image.shown(), twin.shown())
+    assert same(image.pixels(), pixels)
+    assert len(image.state()["layers"]) == 2
+
+
+def test_a_fill_on_a_new_layer_has_the_layers_filters_applied_once(gimp3):
+    pixels = photo()
+    image = gimp3.open({"name": "photo", "pixels": pixels, "effect": "gegl:invert-gamma"})
+    image.run("uncrop", new_layer=True, left=0, top=0, bottom=0, right=9, unit="pixels")
+    assert same(image.shown()[..., :3], texsynth.extend(255 - pixels, ((0, 0), (0, 9))).image)
 
 
 def test_uncrop_of_an_offset_layer_opens_its_mask(gimp):

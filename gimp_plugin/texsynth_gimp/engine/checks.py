@@ -1,6 +1,9 @@
 """What stops a filter, or would surprise its user, said in GIMP's words."""
 
+import numpy as np
+
 from texsynth import TexsynthError
+from texsynth.host import Box
 from texsynth_gimp.engine.drawable import Drawable
 from texsynth_gimp.engine.remote_image import RemoteImage
 from texsynth_gimp.procedures import LARGEST_SIDE
@@ -49,6 +52,19 @@ def require_resizable(layer: Drawable) -> None:
 def require_possible_size(width: float, height: float) -> None:
     if max(width, height) > LARGEST_SIDE:
         raise TexsynthError(f"The result would be {width:.0f}×{height:.0f}, but GIMP allows a side of {LARGEST_SIDE}.")
+
+
+def unpainted(image: RemoteImage, box: Box, among: np.ndarray | bool = True) -> np.ndarray:
+    """The pixels of a sample that may be copied, of which there must be some."""
+    allowed = among & ~image.painted(box)
+    if not allowed.any():
+        raise TexsynthError("You have painted over all that could be copied. Erase some of it, or press Clear.")
+    return allowed
+
+
+def warn_of_unused_paint(image: RemoteImage, source: Drawable) -> None:
+    if image.has_paint:
+        image.warn(f"All is copied from '{source.name}', so what you have painted on the preview has no effect.")
 
 
 def empty_layer(name: str, advice: str = "Select the layer that holds the picture.") -> TexsynthError:

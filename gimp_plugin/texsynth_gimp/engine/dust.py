@@ -5,7 +5,7 @@ from texsynth.host import overlap, within
 from texsynth.host.defects import KINDS, score_defects
 from texsynth.host.editor.regions import padded_box, strips
 from texsynth.host.region import Region
-from texsynth_gimp.engine import checks, edits
+from texsynth_gimp.engine import checks, edits, preview
 from texsynth_gimp.engine.drawable import Drawable
 from texsynth_gimp.engine.remote_image import STRIP_PIXELS, RemoteImage
 
@@ -23,17 +23,13 @@ def select_dust(image: RemoteImage, target: Drawable) -> None:
     area = overlap(image.area(seen), image.canvas)
     if not area:
         raise TexsynthError(f"'{target.name}' lies outside the canvas, where nothing can be selected.")
-    image.end_of_checks()
 
     searched = overlap(padded_box(area, _SURROUNDINGS, _SURROUNDINGS), seen.box) or area
     pixels = image.read(seen, searched, target)
     size = image.values["size"] or None
     found = score_defects(pixels, kinds=kinds, size=size, up_to=sensitivity, **image.keywords(pixels))
-    regions = []
-    for strip in strips(area, STRIP_PIXELS):
-        chosen = found.mask(sensitivity, within(strip, searched)) & (image.coverage(strip) > 0)
-        if chosen.any():
-            regions.append(Region(strip, chosen))
-    if not regions:
+    chosen = Region(area, found.mask(sensitivity, within(area, searched)) & (image.coverage(area) > 0))
+    if not chosen.values.any():
         raise TexsynthError("No dust or specks were found. A higher sensitivity finds fainter ones.")
-    edits.select(image, regions)
+    edits.select(image, [part for strip in strips(area, STRIP_PIXELS) if (part := chosen.cut(strip)).values.any()])
+    preview.show_flaws(image, chosen)

@@ -31,10 +31,10 @@ from texsynth.host.editor.regions import (
 )
 from texsynth.host.editor.sampling import beside_holes
 from texsynth.host.region import Region
-from texsynth_gimp.engine import checks, edits
+from texsynth_gimp.engine import checks, edits, preview
 from texsynth_gimp.engine.drawable import Drawable
+from texsynth_gimp.engine.fill_layer import add_fill_layer
 from texsynth_gimp.engine.placement import HealPlacement, covers_selection, footprint, over_empty_canvas, place_heal
-from texsynth_gimp.engine.rectangles import to_rectangle
 from texsynth_gimp.engine.remote_image import STRIP_PIXELS, RemoteImage
 
 MaskRead = Callable[[Box], np.ndarray]
@@ -79,19 +79,23 @@ def heal_selection(image: RemoteImage, target: Drawable) -> None:
     if (layout := image.chosen("layout")) and layout.visible and not layout.foreign:
         edits.hide(image, layout)  # or its strokes would cover the result
     _add_copy_map(image, result, pixels)
-    focus = main_extent([region.box for region in regions], _PREVIEW_PIXELS)
-    image.send({"type": "preview", "focus": to_rectangle(overlap(focus, image.area(placement.seen)) or focus)})
+    _show(image, result, pixels, regions, image.area(placement.seen))
 
 
 def heal_transparency(image: RemoteImage, target: Drawable) -> None:
     checks.require_no_quick_mask(image)
     if target.kind == "channel":
         raise TexsynthError(f"A mask or channel has no transparency. {checks.channel_is_active(target)}")
-    checks.require_paintable(image, target)
-    if target.alpha_locked:
-        raise TexsynthError(f"The transparency of '{target.name}' is locked. Unlock it in the Layers dialog.")
+    new_layer = image.values["new-layer"]
+    if not new_layer:
+        checks.require_paintable(image, target)
+        if target.alpha_locked:
+            raise TexsynthError(f"The transparency of '{target.name}' is locked. Unlock it in the Layers dialog.")
     layer = over_empty_canvas(image, target)
-    _require_room_to_grow(layer)
+    if new_layer:
+        layer = image.with_heals(layer)
+    else:
+        _require_room_to_grow(layer)
     area, pixels = image.area(layer), image.reader(layer, target)
 
     def erased(box: Box) -> np.ndarray:
@@ -108,12 +112,28 @@ def heal_transparency(image: RemoteImage, target: Drawable) -> None:
     allowed = BoxReader(layer.box, lambda box: is_opaque(pixels.read(box)))
     if _is_empty(allowed):
         raise TexsynthError(f"'{target.name}' has no opaque pixels to copy. Select the layer that holds the picture.")
-    image.end_of_checks()
-    result = _inpaint(image, pixels, mask, source_mask=allowed if image.selected else None, opaque=True)
+    unpainted = BoxReader(layer.box, lambda box: allowed.read(box) & ~image.painted(box))
+    sampled = unpainted if image.selected or image.has_paint else None
+    result = _inpaint(image, pixels, mask, source_mask=sampled, opaque=True)
     for fill in result.regions:
         fill.values[..., -1] = opaque(pixels.dtype)
+    regions = filled_regions(result, pixels)
+    if new_layer:
+        for region in regions:
+            filled = mask.read(region.box)
+            region.values[..., -1] = image.coverage(region.box)
+            region.values[~filled] = 0
+        add_fill_layer(image, target, "healed", regions)
+    else:
+        edits.paint(image, layer, regions)
     _add_copy_map(image, result, pixels)
-    edits.paint(image, layer, filled_regions(result, pixels))
+    _show(image, result, pixels, regions, area)
+
+
+def _show(image: RemoteImage, result: WindowedResult, pixels: BoxReader, regions: list[Region], area: Box) -> None:
+    focus = main_extent([region.box for region in regions], _PREVIEW_PIXELS)
+    preview.look_at(image, overlap(focus, area) or focus)
+    preview.show_sources(image, result, pixels.extent)
 
 
 def _inpaint(image: RemoteImage, pixels: BoxReader, mask: BoxReader, **arguments: Any) -> WindowedResult:
@@ -155,6 +175,7 @@ def _sampling(image: RemoteImage, placement: HealPlacement, mask: BoxReader) -> 
                     "Paint it white where to copy from."
                 )
         elif image.source.id != placement.layer.id:  # itself, it would offer what is to disappear
+            checks.warn_of_unused_paint(image, image.source)
             nothing = BoxReader(extent, lambda box: np.zeros(box_shape(box), bool), nonzero=mask.nonzero)
             return [_layer_as_source(image, image.source, placement)], nothing
     elif side == "same-scene":
@@ -172,6 +193,8 @@ def _sampling(image: RemoteImage, placement: HealPlacement, mask: BoxReader) -> 
             )
         avoided = _marked(image, avoid)
         rules.append(lambda box: ~avoided(box))
+    if image.has_paint:
+        rules.append(lambda box: ~image.painted(box))
     if heals := placement.unseen_heals:
         rules.append(lambda box: ~np.logical_or.reduce([footprint(image, heal, box) for heal in heals]))
     if not rules:

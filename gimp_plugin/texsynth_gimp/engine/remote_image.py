@@ -11,6 +11,7 @@ import numpy as np
 from texsynth import Progress, TexsynthError
 from texsynth.host import Box, around, box_shape, opaque, overlap, require_memory, whole, within
 from texsynth.host.editor.compositing import CHANNEL_KINDS, with_channels
+from texsynth.host.editor.marks import painted
 from texsynth.host.editor.regions import BoxReader, CachedReads, strips, zero_padded
 from texsynth.host.editor.selection import SparseSelection
 from texsynth.host.region import Region
@@ -64,6 +65,8 @@ class RemoteImage:
             self.dtype,
         )
         self.values = values
+        self.previewed = "preview" in values
+        self._dabs = values["preview"]["avoid"] if self.previewed else []
         self.source = self.chosen("source")
         self.hidden = [layout.id] if (layout := self.chosen("layout")) and not layout.foreign else []
         self.has_heal_on_top = False
@@ -75,6 +78,14 @@ class RemoteImage:
     @property
     def selected(self) -> Box | None:
         return self.selection.bounds
+
+    @property
+    def has_paint(self) -> bool:
+        return bool(self._dabs)
+
+    def painted(self, box: Box) -> np.ndarray:
+        """True where the user has painted on the preview what must not be copied."""
+        return painted(self._dabs, box)
 
     def chosen(self, argument: str) -> Drawable | None:
         return Drawable.of(self.values[argument]) if self.values.get(argument) else None

@@ -7,9 +7,9 @@ from contextlib import suppress
 from typing import NoReturn
 
 from texsynth import Progress, TexsynthError, __version__
-from texsynth.host import compile_kernels, pending_download, precompile
+from texsynth.host import compile_kernels, precompile
 from texsynth_gimp.arguments import STALE
-from texsynth_gimp.engine import create, dust, heal, redraw
+from texsynth_gimp.engine import create, dust, heal, redraw, uncrop
 from texsynth_gimp.engine.remote_image import Connection, Message, RemoteImage, RunEnded
 from texsynth_gimp.plugin.wire import PROTOCOL
 from texsynth_gimp.procedures import PROCEDURES
@@ -18,7 +18,7 @@ _ACTIONS = {
     "texsynth-heal-selection": heal.heal_selection,
     "texsynth-heal-transparency": heal.heal_transparency,
     "texsynth-select-dust": dust.select_dust,
-    "texsynth-uncrop": redraw.uncrop,
+    "texsynth-uncrop": uncrop.uncrop,
     "texsynth-make-seamless": redraw.make_seamless,
     "texsynth-transfer-texture": redraw.transfer_texture,
     "texsynth-render-texture": create.render_texture,
@@ -62,8 +62,6 @@ def _run(request: Message, blocks: list[bytes], connection: Connection) -> None:
     image = RemoteImage(request, blocks, procedure.checked(request["values"]), connection)
     if len(image.drawables) > 1 and not procedure.several:
         raise TexsynthError(f"{procedure.label} works on one layer, but {len(image.drawables)} are selected.")
-    if request["only_check"] and procedure.job and (size := pending_download(image.values["method"])):
-        image.warn(f"This method needs a model. OK first downloads it, once: {size / 1e6:.0f} MB.")
     with _Notices(image.announce):
         for drawable in image.each(image.drawables):
             _ACTIONS[procedure.name](image, drawable)

@@ -50,6 +50,16 @@ def read_values(
     return values
 
 
+def write_values(config: Gimp.ProcedureConfig, described: Description, values: Description) -> None:
+    """Put some of the values that `read_values` gave back in a dialog."""
+    for argument in described["arguments"]:
+        if argument["name"] in values:
+            value = values[argument["name"]]
+            if argument["kind"] == "drawable" and value:
+                value = Gimp.Drawable.get_by_id(value["id"])
+            config.set_property(dialog_property(argument), value)
+
+
 def remember_drawables(config: Gimp.ProcedureConfig, described: Description) -> None:
     """GIMP's saved settings cannot hold a drawable, so its ID goes in a parasite, which ends with GIMP as IDs do."""
     for argument in described["arguments"]:

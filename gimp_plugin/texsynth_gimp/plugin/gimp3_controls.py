@@ -13,7 +13,7 @@ from .gimp3_arguments import dialog_property, offered_drawables
 Description = dict[str, Any]
 
 SPACING = 6
-_TALLEST = 380  # pixels; beyond it the controls scroll, so that the whole dialog stays under 600
+_TALLEST = 380  # pixels; beyond it the controls scroll, so that the whole dialog fits a small screen
 _NOTE_WIDTH = 30  # characters: less than a row, so that a note wraps and never widens the dialog
 _BOTH_WAYS = GObject.BindingFlags.BIDIRECTIONAL | GObject.BindingFlags.SYNC_CREATE
 
@@ -30,7 +30,8 @@ def controls(config: Gimp.ProcedureConfig, described: Description, image: Gimp.I
         (folded if argument["folded"] else main).add(row)
         rows.append((row, argument["when"]))
     scrolled = Gtk.ScrolledWindow(hscrollbar_policy=Gtk.PolicyType.NEVER, overlay_scrolling=False)
-    scrolled.set_properties(propagate_natural_height=True, max_content_height=_TALLEST, hexpand=True)
+    scrolled.set_properties(propagate_natural_height=True, max_content_height=_TALLEST)
+    scrolled.set_hexpand(not described["previewed"])  # a larger window is for the picture
     if folded.get_children():
         expander = Gtk.Expander(label="_More options", use_underline=True, child=folded)
         folded.set_margin_top(SPACING)

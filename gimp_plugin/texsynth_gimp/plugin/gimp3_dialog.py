@@ -1,8 +1,6 @@
 """A procedure's dialog. While it is open, the engine checks its values, or computes the preview."""
 
 import sys
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +12,11 @@ from gi.repository import Gdk, Gimp, GimpUi, GLib, Gtk, Pango  # noqa: E402
 
 from .child_process import Engine  # noqa: E402
 from .failures import explanation  # noqa: E402
-from .gimp3_arguments import forget_closed_drawables, read_values  # noqa: E402
+from .gimp3_arguments import forget_closed_drawables, read_values, write_values  # noqa: E402
 from .gimp3_controls import SPACING, controls  # noqa: E402
 from .gimp3_host import Gimp3Host  # noqa: E402
 from .gimp3_preview import PreviewPane  # noqa: E402
-from .gimp3_worker import LatestJobRunner, MainThreadProxy, on_main_thread  # noqa: E402
+from .gimp3_tries import Tries  # noqa: E402
 from .session import HELP_PAGE, Computation  # noqa: E402
 
 Description = dict[str, Any]
@@ -37,11 +35,10 @@ class FilterDialog:
         host: Gimp3Host,
         folder: str,
     ) -> None:
-        self.computation: Computation | None = None  # the last that ran to its end, or to the end of its checks
         self.warnings: list[str] = []  # those on show
-        self._config, self._described, self._engine, self._host, self._folder = config, described, engine, host, folder
-        self._values: Description = {}
-        self._runner, self._open = LatestJobRunner(), True
+        self._config, self._described, self._host, self._folder = config, described, host, folder
+        self._tries = Tries(described, engine, host, folder, self._show_try, self._show_progress)
+        self._open, self._changes = True, 0  # the second is the ID of a handler
 
         forget_closed_drawables(config, described)
         GimpUi.init("texsynth")
@@ -52,7 +49,10 @@ class FilterDialog:
         self._message.set_properties(wrap_mode=Pango.WrapMode.WORD_CHAR, ellipsize=Pango.EllipsizeMode.MIDDLE)
         self._message.set_lines(3 if described["previewed"] else 4)  # its tooltip has the rest
         self._dialog.fill(["message"])
-        self._preview = PreviewPane(self._redraw, self._another_try) if described["previewed"] else None
+        self._message.get_parent().child_set_property(self._message, "expand", False)
+        self._preview = None
+        if described["previewed"]:
+            self._preview = PreviewPane(described, host, self._tries, self._use_values, self._update)
         self._progress = Gtk.ProgressBar(show_text=True, text="", ellipsize=Pango.EllipsizeMode.END)
         body = Gtk.Box(spacing=3 * SPACING, margin_bottom=SPACING, visible=True)
         if self._preview:
@@ -61,115 +61,61 @@ class FilterDialog:
             body.add(self._preview)
         body.add(controls(config, described, host.image))
         self._dialog.get_content_area().pack_start(body, True, True, 0)
-        self._dialog.set_resizable(False)  # so that it shrinks again with its content
+        self._dialog.set_resizable(bool(self._preview))  # any other shrinks again with its content
         self._replace_help_button()
         self._dialog.connect("key-press-event", self._key_pressed)
+
+    @property
+    def computation(self) -> Computation | None:
+        """That of the try that is shown, if it is ready."""
+        return None if self._tries.chosen.error else self._tries.chosen.computation
 
     def confirm(self) -> bool:
         """Let the user edit the values; false if they cancel."""
         sys.excepthook = self._show_exception
-        changes = self._config.connect("notify", lambda *_: self._update())
+        self._changes = self._config.connect("notify", lambda *_: self._update())
         self._dialog.connect("focus-in-event", lambda *_: self._look_again())
         self._update()
         try:
             confirmed = self._dialog.run()
         finally:
             self._open = False
-            self._config.disconnect(changes)
+            self._config.disconnect(self._changes)
             self._dialog.hide()
+            if self._preview:
+                self._preview.close()
         if confirmed:
             Gimp.progress_init(self._described["label"])
-            self._runner.wait()  # a preview that is under way is the very result that is wanted
-            self._engine.restart_if_stopped()
-        else:
-            self._runner.cancel()
-            self._engine.kill()
-            self._runner.wait()
+        self._tries.close(confirmed)
         self._dialog.destroy()
         return confirmed
 
     def values(self) -> Description:
-        return read_values(self._config, self._described, self._host, from_dialog=True)
+        values = read_values(self._config, self._described, self._host, from_dialog=True)
+        return values | {"preview": {"avoid": self._preview.dabs}} if self._preview else values
 
     def _update(self) -> None:
-        values = self.values()
-        if values != self._values:
-            self._values, self.computation = values, None
-            self._dialog.set_response_sensitive(Gtk.ResponseType.OK, True)
-            self._show_progress(0, "Working")
-            self._submit(cancel_running=True, verify=True)
+        self._tries.choose(self.values())
+
+    def _use_values(self, values: Description) -> None:
+        with self._config.handler_block(self._changes):  # or each value would start a try of its own
+            write_values(self._config, self._described, values)
+        self._update()
 
     def _look_again(self) -> None:
-        """The user may have changed the selection or the layers, in GIMP's own window."""
         if self._open:
-            self._submit(cancel_running=False, verify=True)
+            self._tries.look_again()
+            self._update()
 
-    def _redraw(self) -> None:
-        self._submit(cancel_running=False, verify=False)
-
-    def _another_try(self) -> None:
-        seed = self._config.get_property("seed")
-        self._config.set_property("seed", seed + 1 if seed < GLib.MAXINT32 else 0)
-
-    def _submit(self, cancel_running: bool, verify: bool) -> None:
-        self._runner.submit(partial(self._work, self._values, verify), cancel_running)
-
-    def _work(self, values: Description, verify: bool, is_cancelled: Callable[[], bool]) -> None:
-        """On the worker's thread."""
-        host, computation = MainThreadProxy(self._host), self.computation
-        fresh = Computation(self._described["name"], values)
-        try:
-            if not computation or computation.values != values or (verify and not computation.is_current(host)):
-                self._engine.restart_if_stopped()
-                progress = partial(on_main_thread, self._show_progress)
-                fresh.run(self._engine, host, progress, not self._preview, is_cancelled)
-                if is_cancelled():
-                    return
-                on_main_thread(self._show_outcome, fresh, None, not computation)
-                computation = fresh
-        except Exception as error:
-            if is_cancelled():
-                return
-            on_main_thread(self._show_outcome, fresh, explanation(error, self._folder), True)
-            computation = fresh
-        try:
-            if self._preview and computation.image:
-                self._draw(self._preview, computation, lambda: is_cancelled() or not self._open)
-        except Exception as error:
-            on_main_thread(self._show_message, explanation(error, self._folder))
-
-    def _draw(self, preview: PreviewPane, computation: Computation, is_cancelled: Callable[[], bool]) -> None:
-        """On the worker's thread: first the picture that is on show, then the other one, to have it ready."""
-        image: Any = computation.image
-        focus = computation.previews[-1][0]["focus"] if computation.previews else None
-        focus = focus or image["selection"] or [0, 0, *image["size"]]
-        viewport = on_main_thread(preview.viewport, focus, image["size"])
-        first = on_main_thread(lambda: preview.shows_result)
-        for result in (first, not first):
-            if not preview.has_picture(viewport, result):
-                edits = computation.edits if result and computation.complete else []
-
-                def render(box: list[int], edits: Any = edits) -> bytes:
-                    return on_main_thread(self._host.render, image["drawables"][0]["id"], box, None, {}, edits)
-
-                if not (picture := viewport.picture(render, is_cancelled)):
-                    return
-                on_main_thread(preview.set_picture, viewport, result, picture)
-            on_main_thread(self._show_ready, computation)
-
-    def _show_outcome(self, computation: Computation, error: str | None, same_image: bool) -> None:
-        if computation.values != self._values:
-            return
-        self.computation = computation
-        if not self._open:
-            if error:
-                self.computation = None
-            return
-        self.warnings = [] if error else computation.warnings
-        self._show_message(error or " ".join(self.warnings))
-        self._dialog.set_response_sensitive(Gtk.ResponseType.OK, not error)
+    def _show_try(self) -> None:
+        chosen = self._tries.chosen
+        self.warnings = self.computation.warnings if self.computation else []
+        note = chosen.scene.note if chosen.scene else ""
+        self._show_message(chosen.error or " ".join([note, *self.warnings]).strip())
+        self._dialog.set_response_sensitive(Gtk.ResponseType.OK, not chosen.error)
+        self._show_progress(0, "Ready" if chosen.scene else "" if chosen.error else "Working")
         if self._preview:
-            self._preview.forget(*([True] if same_image and not error else [True, False]))
+            self._preview.refresh()
 
     def _show_message(self, text: str) -> None:
         if text:
@@ -183,10 +129,6 @@ class FilterDialog:
             self._progress.set_properties(fraction=fraction, text=stage)
         else:
             self._host.progress(fraction, stage)
-
-    def _show_ready(self, computation: Computation) -> None:
-        if computation is self.computation:
-            self._progress.set_properties(fraction=0, text="Ready" if computation.complete else "")
 
     def _show_exception(self, _: object, error: BaseException, traceback: object) -> None:
         """GTK would only print what a callback raises."""

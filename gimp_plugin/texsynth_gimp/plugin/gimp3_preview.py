@@ -1,139 +1,179 @@
-"""The preview: GIMP's own rendering of the image around the heal, before and after the edits that OK would make."""
+"""The preview: the picture with its buttons, and the strip of tries.
+
+After only ever shows the chosen try, which is what OK applies. Until that is ready, the picture is Before.
+"""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
-from gi.repository import Gdk, GdkPixbuf, GLib, Gtk
+from gi.repository import GdkPixbuf, GLib, Gtk
 
+from .gimp3_canvas import Canvas
 from .gimp3_controls import SPACING
+from .gimp3_host import Gimp3Host
+from .gimp3_overlays import Dab, draw_dabs
+from .gimp3_rendering import Renderer, Wanted
+from .gimp3_scene import Scene
+from .gimp3_strip import THUMBNAIL, Strip
+from .gimp3_tries import Tries, Try
+from .gimp3_viewport import Box, Viewport, around, overlap
 
-WIDTH, HEIGHT = 480, 330
-_MARGIN = 1.3  # how much more than the heal is shown, so that it can be judged against its surroundings
-_LARGEST_ZOOM = 3
-_STRIP_PIXELS = 2**20  # GIMP renders no more at once, since the dialog cannot answer meanwhile
-_CHECK_SIZE, _LIGHT_CHECK, _DARK_CHECK = 8, 0x999999, 0x666666  # as GIMP shows transparency
-_OPAQUE = 255
+Description = dict[str, Any]
 
-
-class Viewport(NamedTuple):
-    """A box of the canvas, and the scale at which it is shown."""
-
-    x: int
-    y: int
-    width: int
-    height: int
-    scale: float
-
-    @classmethod
-    def around(cls, centre: tuple[float, float], scale: float, canvas: list[int]) -> "Viewport":
-        sides = [min(max(round(side / scale), 1), whole) for side, whole in zip((WIDTH, HEIGHT), canvas, strict=True)]
-        x, y = (
-            min(max(round(middle - side / 2), 0), whole - side)
-            for middle, side, whole in zip(centre, sides, canvas, strict=True)
-        )
-        return cls(x, y, sides[0], sides[1], scale)
-
-    def picture(
-        self, render: Callable[[list[int]], bytes], is_cancelled: Callable[[], bool]
-    ) -> GdkPixbuf.Pixbuf | None:
-        """From a function that gives a box as 8-bit RGBA. None if it is cancelled."""
-        step, strips = max(_STRIP_PIXELS // self.width, 1), []
-        for top in range(0, self.height, step):
-            if is_cancelled():
-                return None
-            strips.append(render([self.x, self.y + top, self.width, min(step, self.height - top)]))
-        data, rgb = GLib.Bytes.new(b"".join(strips)), GdkPixbuf.Colorspace.RGB
-        full = GdkPixbuf.Pixbuf.new_from_bytes(data, rgb, True, 8, self.width, self.height, 4 * self.width)
-        size = (max(round(side * self.scale), 1) for side in (self.width, self.height))
-        resampling = GdkPixbuf.InterpType.NEAREST if self.scale >= 1 else GdkPixbuf.InterpType.BILINEAR
-        return full.composite_color_simple(*size, resampling, _OPAQUE, _CHECK_SIZE, _LIGHT_CHECK, _DARK_CHECK)
+_ACTUAL_HELP = "Show each pixel at its own size, to judge the grain."
+_SOURCES_HELP = "Tint blue the parts of this picture that the result was copied from."
+_BRUSH_HELP = (
+    "Paint over what must not be copied. Ctrl erases, zooming in makes the brush finer, and the middle or right "
+    "button moves the picture."
+)
+_AGAIN_HELP = "Another result from the same settings, with the next seed."
 
 
 class PreviewPane(Gtk.Box):
-    """The picture, with Before, After, 100% and Another try. Dragging moves the picture."""
-
-    def __init__(self, view_changed: Callable[[], None], another_try: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        described: Description,
+        host: Gimp3Host,
+        tries: Tries,
+        use_values: Callable[[Description], None],
+        painted: Callable[[], None],
+    ) -> None:
         super().__init__(orientation=Gtk.Orientation.VERTICAL, spacing=SPACING)
-        self._view_changed = view_changed
-        self._pictures: dict[bool, GdkPixbuf.Pixbuf] = {}  # by whether it shows the result
-        self._shown: Viewport | None = None
-        self._centre: tuple[float, float] | None = None  # where the user has dragged the view
-        self._grabbed = 0.0, 0.0, 0.0, 0.0
+        self._tries, self._use_values, self._painted = tries, use_values, painted
+        self._scene = Scene(host.describe_image(), tries.original)  # the last that was shown, so the view stays put
+        self._renderer = Renderer(host, self._wanted, self.refresh)
+        self._drawing, self._open = 0, True  # the first is the ID of an idle call
+        self._canvas = Canvas(self.refresh, painted)
+        self._strip = Strip(self._go_to)
+        self._has_tries = any(argument["name"] == "seed" for argument in described["arguments"])
 
-        self._image = Gtk.Image(width_request=WIDTH, height_request=HEIGHT)
-        area = Gtk.EventBox(child=self._image, tooltip_text="Drag to look around.")
-        area.connect("button-press-event", self._grab)
-        area.connect("motion-notify-event", self._drag)
-        area.add_events(Gdk.EventMask.BUTTON1_MOTION_MASK)
-        before = _button(Gtk.RadioButton, "_Before", "Show the picture as it is now.", draw_indicator=False)
-        self._after = _button(Gtk.RadioButton, "A_fter", "Show what OK will give.", draw_indicator=False, group=before)
+        self._before = _button(Gtk.RadioButton, "_Before", "Show the picture as it is now.", self.refresh)
+        self._after = _button(Gtk.RadioButton, "A_fter", "Show what OK will give.", self.refresh, group=self._before)
+        for button in (self._before, self._after):
+            button.set_mode(False)
         self._after.set_active(True)
-        self._after.connect("toggled", lambda _: self._switch())
-        self._actual = _button(Gtk.ToggleButton, "_100%", "Show each pixel at its own size, to judge the grain.")
-        self._actual.connect("toggled", lambda _: self._zoom())
-        again = _button(Gtk.Button, "Another _try", "Heal the selection from other places, with the next seed.")
-        again.connect("clicked", lambda _: another_try())
-        again.connect("clicked", lambda _: self._after.set_active(True))
+        actual = _button(Gtk.Button, "_100%", _ACTUAL_HELP, self._canvas.show_actual_size)
+        fit = _button(Gtk.Button, "Fit", "Show all that changes.", self._canvas.fit)
+        self._zoom = Gtk.Label(width_chars=5, tooltip_text="The wheel zooms, and dragging moves the picture.")
+        self._sources = _button(Gtk.ToggleButton, "Sho_w sources", _SOURCES_HELP, self._switch_marks)
+        self._brush = _button(Gtk.ToggleButton, "_Paint to avoid", _BRUSH_HELP, self._switch_marks)
+        self._clear = _button(Gtk.Button, "Clear", "Remove all that you have painted.", self._clear_paint)
 
-        pair, buttons = Gtk.Box(), Gtk.Box(spacing=SPACING)
-        pair.get_style_context().add_class("linked")
-        pair.add(before)
-        pair.add(self._after)
-        buttons.add(pair)
-        buttons.add(self._actual)
-        buttons.pack_end(again, False, False, 0)
-        self.add(Gtk.Frame(child=area, shadow_type=Gtk.ShadowType.IN))
+        self.pack_start(Gtk.Frame(child=self._canvas, shadow_type=Gtk.ShadowType.IN), True, True, 0)
+        buttons = _row(_linked(self._before, self._after), _linked(actual, fit), self._zoom)
         self.add(buttons)
+        if described["paintable"]:
+            buttons.pack_end(_linked(self._brush, self._clear), False, False, 0)
+        if self._has_tries:
+            buttons.pack_end(self._sources, False, False, 0)
+            again = _button(Gtk.Button, "Another _try", _AGAIN_HELP, self._another_try, valign=Gtk.Align.CENTER)
+            self.add(_row(self._strip, again))
 
     @property
-    def shows_result(self) -> bool:
-        return self._after.get_active()
+    def dabs(self) -> list[Dab]:
+        """What the user has painted, and must not be copied."""
+        return self._canvas.dabs
 
-    def viewport(self, focus: list[int], canvas: list[int]) -> Viewport:
-        x, y, width, height = focus
-        fitting = min(WIDTH / (width * _MARGIN), HEIGHT / (height * _MARGIN), _LARGEST_ZOOM)
-        scale = 1 if self._actual.get_active() else int(fitting) or fitting
-        return Viewport.around(self._centre or (x + width / 2, y + height / 2), scale, canvas)
+    def refresh(self) -> None:
+        """Once for all the events that are waiting."""
+        if self._open and not self._drawing:
+            self._drawing = GLib.idle_add(self._draw, priority=GLib.PRIORITY_HIGH_IDLE)
 
-    def has_picture(self, viewport: Viewport, result: bool) -> bool:
-        return viewport == self._shown and result in self._pictures
+    def close(self) -> None:
+        self._open = False
+        if self._drawing:
+            GLib.source_remove(self._drawing)
+        self._renderer.stop()
 
-    def set_picture(self, viewport: Viewport, result: bool, picture: GdkPixbuf.Pixbuf) -> None:
-        if viewport != self._shown:
-            self._shown, self._pictures = viewport, {}
-        self._pictures[result] = picture
-        if result == self.shows_result:
-            self._image.set_from_pixbuf(picture)
+    @property
+    def _shows_after(self) -> bool:
+        return self._after.get_active() and self._tries.chosen.scene is not None
 
-    def forget(self, *results: bool) -> None:
-        """What is on show stays until there is something newer."""
-        for result in results:
-            self._pictures.pop(result, None)
+    def _draw(self) -> None:
+        self._drawing, chosen = 0, self._tries.chosen
+        scene = self._scene = chosen.scene or self._scene
+        self._canvas.frame(*self._frame(scene, self._shows_after))
+        viewport = self._canvas.viewport
+        picture = scene.picture(viewport, self._shows_after)
+        takes_marks = not (scene.is_new_image and self._shows_after)  # they belong on the image that is open
+        self._canvas.use_brush(takes_marks and self._brush.get_active())
+        if takes_marks:
+            for mask in scene.sources if chosen.scene and self._sources.get_active() else ():
+                mask.draw(picture, viewport)
+            draw_dabs(picture, viewport, self.dabs)
+        self._canvas.image.set_from_pixbuf(picture)
+        self._zoom.set_text(f"{viewport.scale:.0%}")
+        self._clear.set_sensitive(bool(self.dabs))
+        self._sources.set_sensitive(bool(scene.sources) or not chosen.scene)
+        if self._has_tries:
+            for one in self._tries.seen:
+                if one.scene and not one.thumbnail and one.scene.is_rendered(self._viewport(one.scene, True)):
+                    one.thumbnail = _thumbnail(one.scene, self._viewport(one.scene, True))
+            self._strip.show_tries(self._tries.seen, chosen)
+        self._renderer.start()
 
-    def _switch(self) -> None:
-        if self.shows_result in self._pictures:
-            self._image.set_from_pixbuf(self._pictures[self.shows_result])
-        else:
-            self._view_changed()
+    def _frame(self, scene: Scene, after: bool) -> tuple[Box, Box]:
+        sources = [mask.box for mask in scene.sources] if self._sources.get_active() else []
+        if scene.is_new_image and after:
+            sources = []
+        return around(scene.focus, *sources), scene.extent_of(after)
 
-    def _zoom(self) -> None:
-        if not self._actual.get_active():
-            self._centre = None
-        self._view_changed()
+    def _viewport(self, scene: Scene, after: bool) -> Viewport:
+        return self._canvas.viewport_for(*self._frame(scene, after))
 
-    def _grab(self, _: object, event: Gdk.EventButton) -> None:
-        if shown := self._shown:
-            self._grabbed = event.x, event.y, shown.x + shown.width / 2, shown.y + shown.height / 2
+    def _wanted(self) -> list[Wanted]:
+        """What is on show; then what the user may switch to."""
+        tries, after = self._tries, self._shows_after
+        others = [tries.upcoming, *(one for one in tries.seen if self._has_tries and not one.thumbnail)]
+        views = [(self._scene, after), (self._scene, not after and self._scene is tries.chosen.scene)]
+        views += [(one.scene, True) for one in others if one and one.scene]
+        return [scene.wanted(self._viewport(scene, side), side) for scene, side in views]
 
-    def _drag(self, _: object, event: Gdk.EventMotion) -> None:
-        if self._shown and event.state & Gdk.ModifierType.BUTTON1_MASK:
-            pointer_x, pointer_y, x, y = self._grabbed
-            self._centre = x - (event.x - pointer_x) / self._shown.scale, y - (event.y - pointer_y) / self._shown.scale
-            self._view_changed()
+    def _another_try(self) -> None:
+        self._after.set_active(True)
+        self._use_values({"seed": self._tries.next_seed()})
+
+    def _go_to(self, one: Try) -> None:
+        self._after.set_active(True)
+        self._canvas.dabs = one.values["preview"]["avoid"]
+        self._use_values(one.values)
+        self.refresh()
+
+    def _switch_marks(self) -> None:
+        if self._scene.is_new_image and (self._brush.get_active() or self._sources.get_active()):
+            self._before.set_active(True)
+        self.refresh()
+
+    def _clear_paint(self) -> None:
+        self._canvas.dabs = []
+        self._painted()
+        self.refresh()
 
 
-def _button(kind: type, label: str, tooltip: str, **properties: Any) -> Gtk.Button:
+def _thumbnail(scene: Scene, viewport: Viewport) -> GdkPixbuf.Pixbuf:
+    """Of as much of the change as the viewport shows, since no more need have been rendered."""
+    shown = overlap(viewport.box, scene.extent_of(True)) or viewport.box
+    x, y, width, height = overlap(scene.focus, shown) or shown
+    scale = max(THUMBNAIL[0] / width, THUMBNAIL[1] / height)
+    return scene.picture(Viewport.centred((x + width / 2, y + height / 2), scale, THUMBNAIL, shown), after=True)
+
+
+def _button(kind: type, label: str, tooltip: str, act: Callable[[], None], **properties: Any) -> Gtk.Button:
     button = kind(label=label, use_underline=True, tooltip_text=tooltip, **properties)
+    button.connect("clicked", lambda _: act())
     # After its key, GTK would show the button pressed for a quarter of a second before it counts the click.
     button.connect("mnemonic-activate", lambda *_: button.clicked() or True)
     return button
+
+
+def _row(*widgets: Gtk.Widget, spacing: int = SPACING) -> Gtk.Box:
+    row = Gtk.Box(spacing=spacing)
+    for widget in widgets:
+        row.add(widget)
+    return row
+
+
+def _linked(*buttons: Gtk.Button) -> Gtk.Box:
+    row = _row(*buttons, spacing=0)
+    row.get_style_context().add_class("linked")
+    return row
