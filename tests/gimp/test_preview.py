@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import texsynth
-from gimp.dialogs import HEAL, find, grown, mouse, open_dialog, wait_for_preview, wait_until_idle
+from gimp.dialogs import HEAL, find, grown, key_of, mouse, open_dialog, wait_for_preview, wait_until_idle
 from gimp.hosts import engines, until
 from gimp.scenes import HOLE, SHAPE, photo, same, selected
 from pictures import ball
+from recovery.scenes import landscape, shot_of
 from texsynth_gimp.plugin.failures import LOG
 from texsynth_gimp.procedures import PROCEDURES
 
@@ -114,6 +115,20 @@ def test_sources_are_shown_and_what_is_painted_is_not_copied(desktop):
     assert not find(desktop, steered)
     confirm(desktop)
     assert same(image.pixels(), steered)
+
+
+def test_another_shot_of_the_scene_is_previewed(desktop):
+    scene, hole = landscape(), ball((240, 300), (120, 150), 20)
+    pixels, shot = scene * ~hole[..., None], shot_of(scene)
+    recovered = texsynth.inpaint(pixels, grown(hole), sources=texsynth.Source(shot, same_scene=True)).image
+    assert not same(recovered, texsynth.inpaint(pixels, grown(hole)).image)
+    image = desktop.gimp.open(pixels, selection=selected(hole))
+    desktop.gimp.open(shot)
+    open_dialog(desktop, image)
+    desktop.press(HEAL, "alt+1", "alt+w", key_of("texsynth-heal-selection", "sample-from"), "End", "Tab", "Down")
+    wait_for_preview(desktop, recovered)  # with no tint, since nothing comes from this picture
+    confirm(desktop)
+    assert same(image.pixels(), recovered)
 
 
 def test_tries_of_a_selection_that_has_changed_are_dropped(desktop):
