@@ -4,19 +4,17 @@ Usage: python docs/make_gimp_screenshot.py    (after .ci/gimp-setup 3.2)
 """
 
 import sys
-import time
 from pathlib import Path
 
-import numpy as np
 from make_pictures import DOCS, inputs
 from PIL import Image
 
 sys.path.insert(0, str(DOCS.parent / "tests"))
 
 from gimp import hosts
+from gimp.dialogs import HEAL, mouse, open_dialog, wait_until_idle
 
-DIALOG = "^Heal Selection$"
-PREVIEW = np.s_[100:300, 100:400]
+STROKE = [(334, 150), (334, 230), (334, 310)]  # down the rocket, in the dialog
 
 
 def main() -> None:
@@ -25,10 +23,16 @@ def main() -> None:
     tower[:, :320] = 0
     with hosts.desktop("3.2") as desktop:
         image = desktop.gimp.open(pictures["rocket.png"], selection=tower)
-        desktop.gimp.send("run", **image.request("heal-selection"), mode="INTERACTIVE")
-        hosts.until(lambda: np.ptp(desktop.screenshot(DIALOG)[PREVIEW], axis=-1).mean() > 10)  # no longer grey
-        time.sleep(1)
-        Image.fromarray(desktop.screenshot(DIALOG)).save(Path(DOCS, "images", "gimp-heal-selection.png"), optimize=True)
+        open_dialog(desktop, image)
+        for key in ("alt+w", "alt+t", "alt+p"):
+            desktop.press(HEAL, key)
+            wait_until_idle(desktop)
+        mouse(desktop, *STROKE[0], "mousedown", 1)
+        for point in STROKE[1:]:
+            mouse(desktop, *point)
+        desktop.xdotool("mouseup", 1)
+        wait_until_idle(desktop)
+        Image.fromarray(desktop.screenshot(HEAL)).save(Path(DOCS, "images", "gimp-heal-selection.png"), optimize=True)
         desktop.close_dialogs()
 
 

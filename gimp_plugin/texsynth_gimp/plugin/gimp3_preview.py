@@ -154,7 +154,9 @@ def _thumbnail(scene: Scene, viewport: Viewport) -> GdkPixbuf.Pixbuf:
     """Of as much of the change as the viewport shows, since no more need have been rendered."""
     shown = overlap(viewport.box, scene.extent_of(True)) or viewport.box
     x, y, width, height = overlap(scene.focus, shown) or shown
-    scale = max(THUMBNAIL[0] / width, THUMBNAIL[1] / height)
+    whole_change = min(THUMBNAIL[0] / width, THUMBNAIL[1] / height)
+    no_gaps = max(THUMBNAIL[0] / shown[2], THUMBNAIL[1] / shown[3])
+    scale = max(whole_change, no_gaps)
     return scene.picture(Viewport.centred((x + width / 2, y + height / 2), scale, THUMBNAIL, shown), after=True)
 
 
