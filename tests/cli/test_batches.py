@@ -34,7 +34,7 @@ def test_a_folder_of_masks_is_matched_by_name(texsynth):
     Path("masks").mkdir()
     Image.fromarray(HOLE).save("masks/A.tif")
     Image.fromarray(HOLE[::-1]).save("masks/b_mask.png")
-    error, summary = texsynth("inpaint shots/*.[pTb]* --mask masks -o clean --format png", status=1)
+    error, summary = texsynth("inpaint shots/[abc].* --mask masks -o clean --format png", status=1)
     assert "no mask named c" in error
     assert summary == "texsynth: 2 done, 0 skipped, 1 failed: c.bmp"
     assert np.array_equal(opened("clean/a.png"), engine.inpaint(SHOTS["a.png"], HOLE).image)

@@ -1,6 +1,7 @@
 """Errors, the safety of inputs, Ctrl-C and the terminal."""
 
 import contextlib
+import ctypes
 import os
 import re
 import shutil
@@ -18,6 +19,7 @@ from cli.scene import HOLE, PHOTO, opened
 from files.samples import ct_slice, ome_zarr, texture
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and a pseudo-terminal")
+NOT_FOUND = ctypes.FormatError(2).rstrip(".") if os.name == "nt" else "No such file"  # the system's own words
 INPAINT = "inpaint photo.png --mask mask.png"
 
 
@@ -39,7 +41,7 @@ def test_help_needs_no_numpy():
         ("inpaint photo.png -o out.png", 2, "--mask"),
         (f"{INPAINT} -o out.png --seed -1", 2, "--seed"),
         ("synthesize photo.png --size big -o out.png", 2, "1024x768"),
-        ("inpaint gone.png --mask mask.png -o out.png", 1, "Cannot read gone.png: No such file"),
+        ("inpaint gone.png --mask mask.png -o out.png", 1, f"Cannot read gone.png: {NOT_FOUND}"),
         ("inpaint photo.png --mask photo.png -o out.png", 1, "looks like a picture"),
         (f"{INPAINT} -o out.xyz", 1, "must end in .png"),
         (f"{INPAINT} -o gone/out.png", 1, "there is no folder gone"),
@@ -72,6 +74,23 @@ def test_an_input_is_replaced_only_when_asked(texsynth):
     assert "also an input" in texsynth(f"{INPAINT} -o twin.png", status=1)[0]
     texsynth(f"{INPAINT} -o photo.png --overwrite")
     assert opened("photo.png").max() < 200
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [(name, "") for name in ("a.tif", "a.npy", "a.nii.gz", "a.fits", "a.zarr")]
+    + [(name, "--chunked") for name in ("a.tif", "a.zarr")],
+)
+def test_an_input_is_closed_before_it_is_replaced(texsynth, name, flags):
+    """Windows replaces no file that is open."""
+    Image.fromarray(PHOTO[..., 0]).save("grey.png")
+    Image.fromarray(HOLE & False).save("nothing.png")
+    texsynth(f"inpaint grey.png --mask nothing.png -o {name}")
+    texsynth(f"inpaint {name} --mask mask.png -o expected.npy")
+    texsynth(f"inpaint {name} --mask mask.png -o {name} --overwrite {flags}")
+    texsynth(f"inpaint {name} --mask nothing.png -o found.npy")
+    assert np.array_equal(np.load("found.npy"), np.load("expected.npy"))
+    assert not list(Path().glob(".*"))
 
 
 def test_a_store_that_holds_an_input_is_never_replaced(texsynth):

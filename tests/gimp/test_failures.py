@@ -60,7 +60,7 @@ def test_an_unexpected_exception_names_its_log(gimp):
         code.write_text(sound)
     assert "ZeroDivisionError" in message
     assert message.endswith(str(folder / LOG))
-    assert "session.py" in (folder / LOG).read_text()
+    assert "session.py" in (folder / LOG).read_text(encoding="utf-8")
 
 
 def test_locked_pixels_are_named_as_the_user_wrote_them(gimp):
