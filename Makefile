@@ -80,6 +80,18 @@ wheels: .venv/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --upgrade pip
 	$(BIN)/python .ci/check_wheels.py
 
+# The archives for GIMP users who have no Python.
+SYSTEMS ?= linux windows
+.PHONY: bundle bundle-locks test-bundle
+bundle: .venv/with-bundle
+	$(BIN)/python -m bundle_builder $(SYSTEMS)
+
+bundle-locks: .venv/with-bundle
+	$(BIN)/python -m bundle_builder --update-locks linux windows macos
+
+test-bundle: bundle .venv/with-tests
+	TEXSYNTH_BUNDLES="$(SYSTEMS)" $(BIN)/pytest --quiet tests/gimp/test_archives.py
+
 pictures: .venv/with-tests system-packages
 	$(BIN)/python docs/make_pictures.py
 
@@ -104,6 +116,10 @@ EXTRAS_quick := [quick]
 EXTRAS_docs := [docs]
 .venv/with-engine .venv/with-napari .venv/with-docs .venv/with-quick .venv/with-tests: .venv/with-%: pyproject.toml | .venv/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --editable ".$(EXTRAS_$*)"
+	@touch $@
+
+.venv/with-bundle: .venv/with-engine
+	$(BIN)/python -m pip install --quiet uv
 	@touch $@
 
 .venv/with-peers: benchmarks/requirements.txt .venv/with-engine

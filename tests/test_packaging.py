@@ -14,7 +14,7 @@ from packaging.utils import canonicalize_name
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 EXTRAS = PROJECT["optional-dependencies"]
-OWN = {"texsynth", "napari_texsynth", "texsynth_gimp"}
+OWN = {"texsynth", "napari_texsynth", "texsynth_gimp", "texsynth_plugin", "bundle_builder"}
 FROM_GIMP = {"gi", "gimp", "gimpfu", "gimpenums", "gimpcolor"}
 # Each of these is released in step with a declared package, which decides its version.
 COMPANIONS = {"llvmlite": "numba", "distributed": "dask", "vispy": "napari", "npe2": "napari"}
