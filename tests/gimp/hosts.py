@@ -29,6 +29,7 @@ HERE = Path(__file__).resolve().parent
 PROJECT = HERE.parents[1]
 VERSIONS = ("3.0", "3.2")
 SCREEN = (900, 1280)
+HEAL_KEY = "F9"  # for Heal Selection Now
 PATIENCE = 600  # seconds; a first run compiles kernels
 
 
@@ -56,6 +57,7 @@ class Host:
         self._connection, self._replies = connection, connection.makefile("rb")
         self.process, self.profile, self.log = process, profile, log
         self.unanswered = 0
+        self.residents = psutil.Process(process.pid).children()  # the plug-ins that started with it
 
     def send(self, do, **request):
         self.unanswered += 1
@@ -72,6 +74,10 @@ class Host:
     def ask(self, do, **request):
         self.send(do, **request)
         return self.reply()
+
+    def quit(self):
+        self._connection.shutdown(socket.SHUT_WR)
+        return self.process.wait(PATIENCE)
 
     def open(self, *layers, size=None, **settings):
         """A bare array is a layer called "photo"."""
@@ -125,6 +131,9 @@ def gimp3(version=VERSIONS[0], display=None, install=installation.write, alone=F
             enter = ["unshare", "-mn", "sh", "-ec", 'mount --bind -o ro "$0" "$0"; exec "$@"', profile.plug_ins, *enter]
         (profile.plug_ins.parent / "gimprc").write_text(
             f'(config-version "{version}.99")\n(show-welcome-dialog no)\n(check-updates no)\n'
+        )
+        (profile.plug_ins.parent / "shortcutsrc").write_text(
+            f'(file-version 1)\n(action "texsynth-heal-selection-now" "{HEAL_KEY}")\n'
         )
         settings = {"HOME": home, "GIMP3_DIRECTORY": profile.plug_ins.parent, "NO_AT_BRIDGE": 1, "DISPLAY": display}
         settings["NUMBA_CACHE_DIR"] = None if alone else _compiled_code()
@@ -281,10 +290,10 @@ class Desktop:
         return np.array(self.screen[y : y + height, x : x + width], order="C")
 
     def close_dialogs(self):
-        """Those that a failed test left open, by ending their plug-ins."""
+        """Those that a failed test left open, by ending their plug-ins. An engine that is kept warm ends alone."""
         for engine in engines(self.gimp):
             with suppress(psutil.Error):
-                engine.parent().kill()
+                (engine if engine.parent() in self.gimp.residents else engine.parent()).kill()
         while self.gimp.unanswered:
             self.gimp.reply()
 

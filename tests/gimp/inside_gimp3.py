@@ -125,6 +125,33 @@ def do_select(image, boxes):
         image.select_ellipse(Gimp.ChannelOps.ADD, *box)
 
 
+def do_paste(image, pixels, at):
+    layer, (height, width, _) = find(Gimp.Image.get_by_id(image), "photo"), pixels["shape"]
+    buffer = layer.get_buffer()
+    buffer.set(Gegl.Rectangle.new(*at, width, height), "R'G'B' u8", base64.b64decode(pixels["data"]))
+    buffer.flush()
+    layer.update(*at, width, height)
+    Gimp.displays_flush()
+
+
+def do_confirm(values):
+    """As if Heal Selection's dialog had been confirmed with these."""
+    Gimp.attach_parasite(Gimp.Parasite.new("texsynth-heal-selection-values", 0, json.dumps(values).encode()))
+
+
+def do_is_selected(image):
+    return not Gimp.Selection.is_empty(Gimp.Image.get_by_id(image))
+
+
+def do_activate(image, name):
+    image = Gimp.Image.get_by_id(image)
+    image.set_selected_layers([find(image, name)])
+
+
+def do_queued():
+    return sum(name.startswith("texsynth-queued-") for name in Gimp.get_parasite_list())
+
+
 def do_canvas_size(image, size):
     Gimp.Image.get_by_id(image).resize(*size, 0, 0)
 
@@ -177,6 +204,14 @@ def do_run(image, procedure, on, values, mode="NONINTERACTIVE"):
         return {"error": Gimp.get_pdb().get_last_error() if returned.length() > 1 else status.value_nick}
     created = returned.index(1) if returned.length() > 1 else None
     return {"created": created and created.get_id(), "seconds": seconds}
+
+
+def do_scheme(script):
+    procedure = Gimp.get_pdb().lookup_procedure("plug-in-script-fu-eval")
+    config = procedure.create_config()
+    config.set_property("run-mode", Gimp.RunMode.NONINTERACTIVE)
+    config.set_property("script", script)
+    return procedure.run(config).index(0).value_nick
 
 
 def do_state(image):

@@ -10,6 +10,7 @@ from texsynth.host.editor.compositing import carries_alpha, from_8_bits, mixed, 
 from texsynth.host.editor.regions import border_boxes, by_cell, coloured_copy_map, strips
 from texsynth.host.region import Region
 from texsynth_gimp.engine.drawable import Drawable
+from texsynth_gimp.engine.placement import takes_heal
 from texsynth_gimp.engine.rectangles import to_rectangle
 from texsynth_gimp.engine.remote_image import STRIP_PIXELS, Message, RemoteImage
 
@@ -19,7 +20,7 @@ def paint(image: RemoteImage, drawable: Drawable, regions: Sequence[Region]) -> 
     if drawable.stored:
         _resize_layer(image, drawable, drawable.stored, drawable.box, add_alpha=True)
     inside = [part for region in regions if (part := region.cropped(drawable.box))]
-    # The plug-in records undo steps by selecting each patch, and nothing off the canvas can be selected.
+    # GIMP 2.10's plug-in records undo steps by selecting each patch, and nothing off the canvas can be selected.
     everywhere = not image.selected and any(overlap(part.box, image.canvas) != part.box for part in inside)
     painted = []
     for group in [inside] if everywhere else by_cell(inside):
@@ -36,6 +37,9 @@ def paint(image: RemoteImage, drawable: Drawable, regions: Sequence[Region]) -> 
 
 def add_heal_layer(image: RemoteImage, name: str, above: Drawable | None, regions: Sequence[Region]) -> None:
     """With the selection as its mask. Above nothing, it goes on top, and is taken to be made from all layers."""
+    if image.shares_layer:
+        _add_to_shared_layer(image, name, above, regions)
+        return
     box = _add_layer(image, name, regions, above=above and above.id, heal="layer" if above else "visible")
     _send(image, {"type": "add_mask"}, box, [Region(part.box, image.coverage(part.box)) for part in regions])
 
@@ -87,9 +91,27 @@ def drawn_map(image: RemoteImage, box: Box, result: Result) -> list[Region]:
     return [Region(box, coloured_copy_map(result.copy_map, result.synthetic))]
 
 
-def _add_layer(image: RemoteImage, name: str, regions: Sequence[Region], **settings: object) -> Box:
-    """A layer just large enough for the regions."""
-    box = around(*(part.box for part in regions))
+def _add_to_shared_layer(image: RemoteImage, name: str, above: Drawable | None, regions: Sequence[Region]) -> None:
+    """A run of heals shares a layer. It starts as large as the picture, since growing it would be slow."""
+    stack, mark = image.stack(image.drawables[0]), "layer" if above else "visible"
+    picture = (above and overlap(stack.original(above).box, image.canvas)) or image.canvas
+    extent = around(picture, *(part.box for part in regions))
+    beneath = above or stack.top()
+    if beneath.heal == mark and overlap(beneath.box, extent) == extent and takes_heal(image, beneath):
+        paint(image, beneath, regions)
+        return
+    cut_out = [
+        Region(part.box, mixed(np.zeros_like(part.values), part.values, image.coverage(part.box)))
+        for part in _with_alpha(image, regions)
+    ]
+    _add_layer(image, name, cut_out, extent, above=above and above.id, heal=mark)
+
+
+def _add_layer(
+    image: RemoteImage, name: str, regions: Sequence[Region], box: Box | None = None, **settings: object
+) -> Box:
+    """Without a box, a layer just large enough for the regions."""
+    box = box or around(*(part.box for part in regions))
     edit = {"type": "add_layer", "name": name, "box": to_rectangle(box), "above": None, "visible": True, "heal": None}
     _send(image, edit | settings, box, _with_alpha(image, regions))
     return box

@@ -12,6 +12,10 @@ class LayerStack:
         self._layers = layers
         self._places = {layer.id: place for place, layer in enumerate(layers)}
 
+    def top(self) -> Drawable:
+        """The highest layer that is shown, or that holds a heal: a hidden copy map does not count."""
+        return next((one for one in self._layers if one.parent is None and (one.visible or one.heal)), self._layers[0])
+
     def ancestors(self, layer: Drawable) -> list[Drawable]:
         """The groups around a layer, from the innermost."""
         if layer.parent is None:

@@ -106,6 +106,12 @@ def covers_selection(image: RemoteImage, layer: Drawable) -> bool:
     return any((footprint(image, layer, part.box) & part.values).any() for part in image.selection.parts(layer.box))
 
 
+def takes_heal(image: RemoteImage, layer: Drawable) -> bool:
+    """Whether a heal can be painted on this layer, and would show just as on a new one."""
+    altered = layer.blended or layer.filtered or layer.locked or layer.alpha_locked or not layer.alpha
+    return layer.visible and not altered and not _is_masked_in_selection(image, layer)
+
+
 def _is_masked_in_selection(image: RemoteImage, layer: Drawable) -> bool:
     mask = layer.mask_drawable
     return mask is not None and any(

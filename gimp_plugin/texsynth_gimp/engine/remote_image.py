@@ -59,6 +59,7 @@ class RemoteImage:
         self.dtype = np.dtype(self.drawables[0].dtype)
         self.colours = 1 if described["model"] == "gray" else 3
         self.quick_mask: bool = described["quick_mask"]
+        self.shares_layer: bool = described.get("shares_layer", False)  # with the heals before, if on a new layer
         tiles = zip(map(from_rectangle, request["selection"]), blocks, strict=True)
         self.selection = SparseSelection(
             (Region(box, self._pixels(data, box, self.dtype, "the selection")[..., 0]) for box, data in tiles),

@@ -12,10 +12,13 @@ from .session import HEAL_PARASITE
 Message = dict[str, Any]
 Patches = list[tuple[list[int], bytes]]
 
+_DAB_REACH = 4  # pixels around its path that a pencil of size 1 may touch
+
 
 class Gimp3Editor:
-    def __init__(self, image: Gimp.Image) -> None:
-        self.image = image
+    def __init__(self, image: Gimp.Image, grouped: bool = True) -> None:
+        """Edits that are one undo step in any case need not be `grouped`."""
+        self.image, self._grouped = image, grouped
         self.created: Gimp.Image | None = None
         self._added: Gimp.Layer = None
 
@@ -24,11 +27,17 @@ class Gimp3Editor:
 
     def begin(self) -> None:
         Gimp.context_push()
+        Gimp.context_set_defaults()
         Gimp.context_set_feather(False)
-        self.image.undo_group_start()
+        Gimp.context_enable_dynamics(False)
+        Gimp.context_set_brush_size(1)
+        Gimp.context_set_opacity(0)
+        if self._grouped:
+            self.image.undo_group_start()
 
     def end(self) -> None:
-        self.image.undo_group_end()
+        if self._grouped:
+            self.image.undo_group_end()
         Gimp.context_pop()
         if self.created:
             self.created.undo_enable()
@@ -36,21 +45,9 @@ class Gimp3Editor:
 
     def paint(self, edit: Message, patches: Patches) -> None:
         drawable = self.drawable(edit["drawable"])
-        _, left, top = drawable.get_offsets()
         _rasterize(drawable)
-        with self._selection_set_aside():
-            if edit["whole"]:
-                Gimp.Selection.none(self.image)
-            for group in [patches] if edit["whole"] else [[patch] for patch in patches]:
-                # Merging the shadow records the undo step, but it covers the selection's whole extent and passes
-                # through linear floats, which changes bits. So merge just this box, then write it again exactly.
-                if not edit["whole"]:
-                    x, y, width, height = group[0][0]
-                    self.image.select_rectangle(Gimp.ChannelOps.REPLACE, left + x, top + y, width, height)
-                _put(drawable, group, drawable.get_shadow_buffer())
-                drawable.merge_shadow(True)
-                _put(drawable, group)
-        drawable.free_shadow()
+        for box, pixels in patches:
+            _put(drawable, [_record_undo(drawable, box), (box, pixels)])
 
     def add_layer(self, edit: Message, patches: Patches) -> None:
         image = self.created or self.image
@@ -63,7 +60,7 @@ class Gimp3Editor:
         below = self.drawable(edit["above"]) if edit["above"] else None
         with self._same_drawables_selected():
             image.insert_layer(layer, below and below.get_parent(), image.get_item_position(below) if below else 0)
-            _put(layer, patches)
+        _put(layer, patches)
         if self.created:
             image.set_selected_layers(image.get_layers()[-1:])
 
@@ -114,21 +111,6 @@ class Gimp3Editor:
         _put(layer, patches)
 
     @contextmanager
-    def _selection_set_aside(self) -> Iterator[None]:
-        with self._same_drawables_selected():
-            with self._unrecorded():
-                saved = None if Gimp.Selection.is_empty(self.image) else Gimp.Selection.save(self.image)
-            try:
-                yield
-            finally:
-                if saved:
-                    self.image.select_item(Gimp.ChannelOps.REPLACE, saved)
-                    with self._unrecorded():
-                        self.image.remove_channel(saved)
-                else:
-                    Gimp.Selection.none(self.image)
-
-    @contextmanager
     def _unrecorded(self) -> Iterator[None]:
         """For a scratch channel. In GIMP 3.2, undoing its coming and going would leave no layer selected."""
         self.image.undo_freeze()
@@ -171,10 +153,32 @@ def existing(number: int) -> Gimp.Drawable:
     return drawable
 
 
+def read_box(buffer: Gegl.Buffer, box: list[int], format_name: str | None) -> bytes:
+    return buffer.get(Gegl.Rectangle.new(*box), 1.0, format_name, Gegl.AbyssPolicy.NONE)
+
+
 def _rasterize(drawable: Gimp.Drawable) -> None:
     """GIMP 3.2 would otherwise draw a text, vector or link layer afresh, and lose the new pixels."""
     if hasattr(drawable, "is_rasterized") and not drawable.is_rasterized():
         drawable.rasterize()
+
+
+def _record_undo(drawable: Gimp.Drawable, box: list[int]) -> tuple[list[int], bytes]:
+    """Have GIMP save a box for undoing, by a stroke across it at no opacity.
+
+    Merging a shadow buffer saves only what is selected, and changing the selection would end a drag that the user has
+    begun. The stroke passes through linear floats, which changes bits, so this returns the patch that restores them.
+    """
+    x, y, width, height = box
+    left, top = max(x - _DAB_REACH, 0), max(y - _DAB_REACH, 0)
+    right = min(x + width + _DAB_REACH, drawable.get_width())
+    bottom = min(y + height + _DAB_REACH, drawable.get_height())
+    touched = [left, top, right - left, bottom - top]
+    pixels = read_box(drawable.get_buffer(), touched, None)
+    _, offset_x, offset_y = drawable.get_offsets()  # a stroke's points lie on the canvas
+    x, y = x + offset_x, y + offset_y
+    Gimp.pencil(drawable, [x, y, x + width, y + height])
+    return touched, pixels
 
 
 def _new_layer(image: Gimp.Image, name: str, width: int, height: int, alpha: bool) -> Gimp.Layer:
@@ -183,8 +187,8 @@ def _new_layer(image: Gimp.Image, name: str, width: int, height: int, alpha: boo
     return Gimp.Layer.new(image, name, width, height, kind, 100.0, Gimp.LayerMode.NORMAL)
 
 
-def _put(drawable: Gimp.Drawable, patches: Patches, buffer: Gegl.Buffer | None = None) -> None:
-    buffer, format_name = buffer or drawable.get_buffer(), Babl.get_name(drawable.get_format())
+def _put(drawable: Gimp.Drawable, patches: Patches) -> None:
+    buffer, format_name = drawable.get_buffer(), Babl.get_name(drawable.get_format())
     for box, pixels in patches:
         buffer.set(Gegl.Rectangle.new(*box), format_name, pixels)
     buffer.flush()

@@ -3,17 +3,17 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from gi.repository import Babl, Gegl, Gimp
+from gi.repository import Babl, Gimp
 
 from .failures import Failure
-from .gimp3_editor import Gimp3Draft, Gimp3Editor, Patches, existing
+from .gimp3_editor import Gimp3Draft, Gimp3Editor, Patches, existing, read_box
 from .session import HEAL_PARASITE, apply_edits, unmarked_heal
 
 Message = dict[str, Any]
 
 _DTYPES = {"u8": "uint8", "u16": "uint16", "u32": "uint32", "half": "float16", "float": "float32", "double": "float64"}
 _MODES = {"normal": "normal", "normal-legacy": "normal", "pass-through": "pass-through"}
-_QUICK_MASK = "Qmask"  # the name of its channel, in every language
+QUICK_MASK = "Qmask"  # the name of its channel, in every language
 _SRGB = "R'G'B'A u8"
 
 
@@ -22,6 +22,7 @@ class Gimp3Host:
 
     def __init__(self, image: Gimp.Image, drawables: list[Gimp.Drawable]) -> None:
         self.image, self.drawables = image, drawables
+        self.selected_in = image  # the image whose selection counts
         self._stage = ""
 
     def editor(self) -> Gimp3Editor:
@@ -30,17 +31,20 @@ class Gimp3Host:
     def describe_image(self) -> Message:
         if not all(item.is_valid() for item in (self.image, *self.drawables)):
             raise Failure("The image or layer was closed while the filter ran.")
-        _, selected, left, top, right, bottom = Gimp.Selection.bounds(self.image)
         pattern = Gimp.context_get_pattern()
         return {
             "size": [self.image.get_width(), self.image.get_height()],
             "model": self.image.get_base_type().value_nick,
             "floating": self.image.get_floating_sel() is not None,
-            "quick_mask": self.image.get_channel_by_name(_QUICK_MASK) is not None,
-            "selection": [left, top, right - left, bottom - top] if selected else None,
+            "quick_mask": self.image.get_channel_by_name(QUICK_MASK) is not None,
+            "selection": self.selection_bounds(),
             "pattern": list(pattern.get_info()[1:3]) if pattern else None,
             "drawables": [self.describe(drawable) for drawable in self.drawables],
         }
+
+    def selection_bounds(self) -> list[int] | None:
+        _, selected, left, top, right, bottom = Gimp.Selection.bounds(self.selected_in)
+        return [left, top, right - left, bottom - top] if selected else None
 
     def describe_layers(self, drawable: int) -> list[Message]:
         """All those of the image that holds this drawable."""
@@ -76,15 +80,15 @@ class Gimp3Host:
         return bytes(Gimp.get_parasite(name).get_data()).decode() if name in Gimp.get_parasite_list() else None
 
     def read_selection(self, box: list[int]) -> bytes:
-        return _get(self.image.get_selection().get_buffer(), box, None)
+        return read_box(self.selected_in.get_selection().get_buffer(), box, None)
 
     def read(self, number: int, box: list[int], like: int | None) -> bytes:
         """Pixels in the precision and colour space of the drawable `like`, or else in their own. 0 is the pattern."""
         if not number:
             buffer = Gimp.context_get_pattern().get_buffer(0, 0, Babl.format(_SRGB))
-            return _get(buffer, box, _format_like(like, alpha=True))
+            return read_box(buffer, box, _format_like(like, alpha=True))
         drawable = existing(number)
-        return _get(drawable.get_buffer(), box, _format_like(like, alpha=drawable.has_alpha()))
+        return read_box(drawable.get_buffer(), box, _format_like(like, alpha=drawable.has_alpha()))
 
     def render(
         self, number: int, box: list[int], like: int | None, view: Message, edits: Sequence[tuple[Message, Patches]]
@@ -102,7 +106,7 @@ class Gimp3Host:
             copy.resize(box[2], box[3], -box[0], -box[1])
             layer = Gimp.Layer.new_from_visible(copy, copy, "visible")
             copy.insert_layer(layer, None, 0)
-            return _get(layer.get_buffer(), [0, 0, *box[2:]], _format_like(like, alpha=True) or _SRGB)
+            return read_box(layer.get_buffer(), [0, 0, *box[2:]], _format_like(like, alpha=True) or _SRGB)
         finally:
             copy.delete()
 
@@ -187,7 +191,3 @@ def _format_like(like: int | None, alpha: bool) -> str | None:
     model, kind = Babl.format_get_encoding(own).split()
     model = model.removesuffix("A") + ("A" if alpha else "")
     return Babl.get_name(Babl.format_with_space(f"{model} {kind}", own))
-
-
-def _get(buffer: Gegl.Buffer, box: list[int], format_name: str | None) -> bytes:
-    return buffer.get(Gegl.Rectangle.new(*box), 1.0, format_name, Gegl.AbyssPolicy.NONE)

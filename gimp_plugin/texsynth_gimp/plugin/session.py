@@ -33,7 +33,7 @@ class Computation(object):
     def run(self, engine, host, progress, only_check=False, is_cancelled=lambda: False):
         """Answer the engine until it is done."""
         self.image = host.describe_image()
-        boxes, tiles = _selection(host, self.image["selection"])
+        boxes, tiles = selected_tiles(host, self.image["selection"])
         self._selection = _checksum(boxes, tiles)
         request = {"type": "run", "procedure": self.procedure, "values": self.values, "image": self.image}
         engine.send(dict(request, selection=boxes, only_check=only_check), tiles)
@@ -62,7 +62,7 @@ class Computation(object):
         """Whether the engine would see all the same again. GIMP's windows stay usable while a dialog is open."""
         return (
             host.describe_image() == self.image
-            and _checksum(*_selection(host, self.image["selection"])) == self._selection
+            and _checksum(*selected_tiles(host, self.image["selection"])) == self._selection
             and all(_checksum(*_reply(host, *request)) == checksum for request, checksum in self._replies)
         )
 
@@ -130,7 +130,7 @@ def _reply(host, request, blocks):
     return {"type": "pixels"}, [pixels]
 
 
-def _selection(host, bounds):
+def selected_tiles(host, bounds):
     """The squares in which something is selected, and their pixels."""
     left, top, width, height = bounds or (0, 0, 0, 0)
     boxes, tiles = [], []
