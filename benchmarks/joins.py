@@ -22,6 +22,7 @@ from ground import pebbles, straight_share, straightest_step
 def generated():
     yield "gravel, 760×600", cv2.resize(data.gravel()[:300, :380], None, fx=2, fy=2)
     yield "12-pixel stones, 96×96", pebbles((96, 96), 12)
+    yield "5-pixel stones, 400×300", pebbles((300, 400), 5)
     yield "60-pixel stones, 800×620, uneven", pebbles((620, 800), 60, lighter=0.5, coarser=0.6)
     yield "150-pixel stones, 2000×1500", pebbles((1500, 2000), 150)
 

@@ -7,9 +7,13 @@ import numpy as np
 def pebbles(shape, size, lighter=0.0, coarser=0.0, seed=0):
     """Shaded stones about `size` pixels long. Light rises by the share `lighter` to the right, and size downwards."""
     rng, ground = np.random.default_rng(seed), np.full((*shape, 3), 35, np.float32)
-    for _ in range(int(5 * (shape[0] + 2 * size) * (shape[1] + 2 * size) / size**2)):
+    finest = 1 - coarser / 2
+    for _ in range(int(5 * (shape[0] + 2 * size) * (shape[1] + 2 * size) / (finest * size) ** 2)):
         y, x = rng.uniform(-size, np.add(shape, size))
-        long = size / 2 * rng.uniform(0.6, 1.3) * (1 + coarser * (y / shape[0] - 0.5))
+        scale = 1 + coarser * (np.clip(y / shape[0], 0, 1) - 0.5)
+        if coarser and rng.random() > (finest / scale) ** 2:  # so that the stones cover the ground evenly
+            continue
+        long = size / 2 * rng.uniform(0.6, 1.3) * scale
         short, turn = long * rng.uniform(0.6, 0.9), np.exp(1j * rng.uniform(0, np.pi))
         colour = rng.uniform(90, 190) * rng.normal(1, 0.04, 3)
         box = tuple(
@@ -39,4 +43,5 @@ def straight_share(result, sample, length=24):
 def straightest_step(image, length=80):
     """The highest mean step along so many pixels of a row or a column."""
     grey = np.atleast_3d(image).mean(axis=2)
-    return max(cv2.blur(np.abs(np.diff(one, axis=0)), (length, 1)).max() for one in (grey, grey.T))
+    steps = [cv2.blur(np.abs(np.diff(one, axis=0)), (length, 1)) for one in (grey, grey.T)]
+    return max(one[:, length // 2 : -length // 2].max() for one in steps)  # near the ends, a run would count twice

@@ -18,12 +18,13 @@ from texsynth.core.sources import Exemplar
 from texsynth.core.values import usable
 from texsynth.inpainting.job import inpaint
 from texsynth.inpainting.rim_width import rim_width
-from texsynth.synthesis.lighting import evenly_lit, is_unevenly_lit
+from texsynth.synthesis.lighting import evenly_lit, unevenness
 
 log = logging.getLogger("texsynth")
 
 RIM = Option("rim", int, None, "How many pixels to redraw at each edge.", low=1, automatic=True)
-STRONG_SLOPE = 0.085  # the light's deviation at 30% from side to side; for less, keeping the middle matters more
+BANDING = 0.02  # the light's deviation at 7% from side to side, from which a repeated tile shows bands
+LIGHT_DEGREE = 4  # follows a soft shadow too, which a quadratic would leave as bands
 
 
 def extend(
@@ -78,10 +79,10 @@ def _relit(axes: Axes, image: np.ndarray, wraps: tuple[bool, ...], run: Run) -> 
         return None
     pixels, along = axes.pixels(image), axes.triple(wraps, False)
     picture = Exemplar(name="The image", axes=axes, pixels=pixels, allowed=usable(pixels, axes.channels), guide=None)
-    if not is_unevenly_lit(picture, along, STRONG_SLOPE):
+    if unevenness(picture, along) < BANDING:
         return None
     log.warning("The image is unevenly lit, so its light is evened out all over. To keep the middle, give rim (--rim).")
-    even = evenly_lit(picture, run, along).pixels
+    even = evenly_lit(picture, run, along, LIGHT_DEGREE).pixels
     return np.ascontiguousarray(axes.image(np.where(picture.allowed[..., None], even, pixels)), image.dtype)
 
 

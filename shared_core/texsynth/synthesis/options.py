@@ -26,7 +26,7 @@ class Patchwork(Method):
         False, "Repeat a mark that the sample holds only once as often as all else, instead of thinning it out."
     )
     keep_lighting: bool = option(
-        False, "Copy a photograph as it is, instead of evening out light that is plainly uneven."
+        False, "Copy all of a photograph as it is, even if it plainly gets lighter or coarser to one side."
     )
 
 

@@ -13,10 +13,12 @@ import numpy as np
 
 from texsynth.core.axes import triple
 from texsynth.core.run import Run
+from texsynth.core.sources import Exemplar
 from texsynth.core.values import sample_values
 from texsynth.matching.features import ROUGHNESS_WEIGHT, FeatureTransform
 from texsynth.synthesis.atlas import SampleAtlas, index_type, whole_windows
-from texsynth.synthesis.lighting import evenly_lit, is_unevenly_lit
+from texsynth.synthesis.coarseness import evenly_coarse
+from texsynth.synthesis.lighting import evenly_lit, unevenness
 from texsynth.synthesis.options import Patchwork
 from texsynth.synthesis.patchwork.canvas import PatchworkCanvas
 from texsynth.synthesis.patchwork.guides import Guide, lattice_guide, layout_guide, row_guide
@@ -27,10 +29,14 @@ from texsynth.synthesis.patchwork.placer import PatchworkPlacer
 from texsynth.synthesis.patchwork.rare_marks import find_rare_marks
 from texsynth.synthesis.patchwork.structure import TextureStructure
 from texsynth.synthesis.task import SynthesisTask, Texture
+from texsynth.synthesis.trends import is_photograph
 
 log = logging.getLogger("texsynth")
 
 ROUGHNESS = 4.5  # its weight: thin lines such as mortar vanish from colours at low resolution, but not from this
+# The light's deviation, as a share of its mean, from which it is evened out:
+FAINT_SLOPE = 0.035  # less leaves no patches
+STRONG_SLOPE = 0.085  # in a small sample, where a few things of another shade can pass for light
 
 
 class PatchworkEffort(NamedTuple):
@@ -48,10 +54,10 @@ EFFORT = {
 
 def grow(task: SynthesisTask, options: Patchwork, run: Run) -> Texture:
     relit = [options.even_lighting] * len(task.samples)
-    if not (options.even_lighting or options.keep_lighting or task.layout):  # a layout may ask for light and shade
-        relit = [is_large(sample) and is_unevenly_lit(sample) for sample in task.samples]
-        if any(relit):
-            log.warning("The sample is unevenly lit, so its light is evened out. To keep it, set keep_lighting.")
+    if not (options.keep_lighting or task.layout):  # a layout may ask for light and shade, or for near and far
+        relit = relit if options.even_lighting else _unevenly_lit(task.samples)
+        if options.patch_size is None:  # or what is left might not hold a patch
+            task = replace(task, samples=_evenly_coarse(task.samples))
     if not any(relit):
         return _grow_any(task, options, run)
     samples = [evenly_lit(sample, run) if even else sample for sample, even in zip(task.samples, relit, strict=True)]
@@ -59,6 +65,20 @@ def grow(task: SynthesisTask, options: Patchwork, run: Run) -> Texture:
     texture = _grow_any(task, options, run)
     pixels = np.concatenate([sample.pixels.reshape(-1, sample.pixels.shape[-1]) for sample in task.samples])
     return replace(texture, values=pixels[texture.origins])
+
+
+def _unevenly_lit(samples: list[Exemplar]) -> list[bool]:
+    uneven = [unevenness(sample) > (FAINT_SLOPE if is_large(sample) else STRONG_SLOPE) for sample in samples]
+    if any(uneven):
+        log.warning("The sample is unevenly lit, so its light is evened out. To keep it, set keep_lighting.")
+    return uneven
+
+
+def _evenly_coarse(samples: list[Exemplar]) -> list[Exemplar]:
+    narrowed = [evenly_coarse(sample) if is_large(sample) else sample for sample in samples]
+    if any(new is not old for new, old in zip(narrowed, samples, strict=True)):
+        log.warning("The sample gets coarser to one side, so only its middle is copied. For all, set keep_lighting.")
+    return narrowed
 
 
 def _grow_any(task: SynthesisTask, options: Patchwork, run: Run) -> Texture:
@@ -84,11 +104,14 @@ def _grow_alike(options: Patchwork, task: SynthesisTask, needed: np.ndarray | No
     placer = _placer(task, options, needed, effort.candidates, run)
     atlas, canvas = placer.finder.atlas, placer.canvas
     task.show(lambda: atlas.origins_of(canvas.index))
-    refinements = effort.large_refinements if is_large(task.samples[0]) else effort.refinements
+    large = is_large(task.samples[0])
+    refinements = effort.large_refinements if large else effort.refinements
     shares = np.cumsum([0, 1, *refinements]) / (1 + sum(refinements))
     count = placer.fill(run.part(0, shares[1]))
     if task.layout is None and not options.keep_rare_marks:  # a layout may ask for them
-        marks = find_rare_marks(atlas, placer.finder.coarse, placer.geometry.core)
+        # In a large photograph, even a striking stone has others of its colour. In other data, things get counted.
+        unique = not (large and is_photograph(task.samples[0]))
+        marks = find_rare_marks(atlas, placer.finder.coarse, placer.geometry.core, unique=unique)
         placer.thin_out(marks, run.part(shares[1], shares[1]))
     for number, share in enumerate(refinements, start=1):
         placer.refine_seams(round(share * count), run.part(shares[number], shares[number + 1]))

@@ -13,6 +13,7 @@ from texsynth.synthesis.atlas import whole_windows
 from texsynth.synthesis.options import Patchwork
 from texsynth.synthesis.patchwork.structure import TextureStructure
 from texsynth.synthesis.task import SynthesisTask
+from texsynth.synthesis.trends import is_photograph
 
 SMALLEST = 4  # pixels: an overlap on each side, and something between
 PERIODS = 3.0  # a patch holds this many periods, so that an overlap holds about one
@@ -24,7 +25,7 @@ LARGEST = 1536  # pixels: one cut stays quick enough to cancel
 AMPLE = 96  # pixels: in a small sample, fine grain is no reason to cut more often than this
 LAYOUT_CELLS = 7  # a layout is followed to about this fraction of the result's shorter side
 LAYOUT_LEAST = 16  # pixels: smaller patches are mostly seam
-LARGE_SIDE = 200  # pixels: from here on, a sample has room for cuts that follow outlines
+LARGE_SIDE = 200  # pixels: from here on, a sample has room to spare
 REACHABLE = 0.6  # of a masked sample must lie in some patch
 
 
@@ -34,6 +35,7 @@ LEAST_OVERLAP = 0.15  # what a patch must overlap
 ROOMY_OVERLAP = 0.22  # the same in a large, irregular sample, where the cut must find a way round things
 OVERLAP = 0.24  # what is compared around the blank
 CUT_WIDTH = 0.35  # how far from the blank a cut may run
+MEND_WIDTH = 0.18  # the same from a poor seam or a mark in a large sample, where more only takes longer
 REACH = 1.4  # how far a patch may go on from the blank's corner
 FIXED_REACH = 0.75  # the same where the patch size is given, or a layout must be followed
 OUTPUT_SHARE = 0.23  # of the output's side: copies that reach further are noticed as repeats
@@ -46,10 +48,11 @@ class PatchGeometry(NamedTuple):
     least_overlap: np.ndarray
     overlap: np.ndarray
     cut_width: np.ndarray
+    mend_width: np.ndarray
     reach: np.ndarray
     rim: np.ndarray  # 1, or 0 along an axis of one pixel
     staggered: np.ndarray  # whether patches could line up along each axis
-    feature_size: float | None  # of a large sample: the distance over which pixels are alike
+    feature_size: float | None  # where cuts are to follow outlines: the distance over which pixels are alike
 
 
 def is_large(sample: Exemplar) -> bool:
@@ -60,6 +63,7 @@ def patch_geometry(task: SynthesisTask, options: Patchwork, structure: TextureSt
     extent, wraps = np.array(task.extent), np.array(task.wraps)
     size = np.array(_nominal_shape(task, options, structure, run))
     large = is_large(task.samples[0])
+    scattered = is_photograph(task.samples[0]) and not structure.period.any()
     fixed = options.patch_size is not None or task.layout is not None
     core = np.minimum(np.ceil(size * np.where(fixed | (structure.period > 0), 1, CORE)).astype(np.int64), extent)
 
@@ -72,6 +76,7 @@ def patch_geometry(task: SynthesisTask, options: Patchwork, structure: TextureSt
     free = np.clip(OUTPUT_SHARE * extent / size, FIXED_REACH, REACH)
     reach = share(FIXED_REACH if fixed else free, -(-5 * extent // 8))
     reach = np.where(wraps | (extent > size), reach, extent)
+    cut_width = share(OVERLAP if task.layout is not None else CUT_WIDTH, widest) * (extent > 1)
     return PatchGeometry(
         core=core,
         least_overlap=np.minimum(
@@ -79,11 +84,12 @@ def patch_geometry(task: SynthesisTask, options: Patchwork, structure: TextureSt
             core - 1,
         ),
         overlap=share(OVERLAP, widest) * (extent > 1),
-        cut_width=share(OVERLAP if task.layout is not None else CUT_WIDTH, widest) * (extent > 1),
+        cut_width=cut_width,
+        mend_width=share(MEND_WIDTH, widest) * (extent > 1) if large else cut_width,
         reach=reach,
         rim=(extent > 1).astype(np.int64),
         staggered=(extent > 2 * reach) & (not fixed),
-        feature_size=float(structure.feature[1:].min()) if large else None,
+        feature_size=float(structure.feature[1:].min()) if large or scattered else None,
     )
 
 

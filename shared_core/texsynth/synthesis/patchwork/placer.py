@@ -1,6 +1,5 @@
 """Putting patches on the canvas: over the blank, over poor seams and over unwanted pixels."""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -20,8 +19,11 @@ from texsynth.synthesis.patchwork.rare_marks import RareMark
 from texsynth.synthesis.patchwork.site import Site
 
 SEAM_PATCH = 0.4  # of a core's side: what a patch over a poor seam is meant to cover
-KEPT_MARKS = 0.25  # of the copies of a rare mark
+KEPT_MARKS = 0.25  # of the copies that a pixel has on average; the middle of a sample gets over twice as many
 SHORTEST_AT_EDGE = 0.3  # of a patch's reach
+# A cut is first sought between blocks. Those of the search would average thin outlines away, so it takes smaller ones:
+FINER_CUT = 4  # times
+FINEST_CUT = 4  # pixels
 
 
 class _CutPatch(NamedTuple):
@@ -45,6 +47,9 @@ class PatchworkPlacer:
         self.canvas, self.finder, self.geometry, self.guide = canvas, finder, geometry, guide
         self._rng, self._seed = rng, int(rng.integers(2**62))
         self._inner = tuple(slice(1, -1) if rim else slice(None) for rim in self.geometry.rim)
+        self._cut_block = finder.block
+        if geometry.feature_size is not None:
+            self._cut_block = np.minimum(finder.block, np.maximum(finder.block // FINER_CUT, FINEST_CUT))
         self._tried = 0  # patches so far, which keys their random numbers
 
     def fill(self, run: Run) -> int:
@@ -79,6 +84,8 @@ class PatchworkPlacer:
         for mark in marks:
             marked[mark.box] |= mark.mask
         finder.reuse.avoid(marked)
+        usual = np.count_nonzero(canvas.index != BLANK) / np.count_nonzero(finder.atlas.allowed)
+        kept = max(round(KEPT_MARKS * usual), 1)
         for number, mark in enumerate(marks):
             shape = np.minimum(mark.mask.shape, self.geometry.core)
 
@@ -87,7 +94,7 @@ class PatchworkPlacer:
                 return self._cut(site, site.blank & marked.take(site.old) & (site.old != BLANK), seed)
 
             copies = np.argwhere(canvas.index == mark.peak @ finder.strides)
-            covered = self._rng.permutation(copies)[math.ceil(KEPT_MARKS * len(copies)) :]
+            covered = self._rng.permutation(copies)[kept:]
             firsts = self._on_canvas(covered - mark.peak + corner(mark.box), shape)
             part = run.part(number / len(marks), (number + 1) / len(marks))
             self._place_all(over_mark, firsts, shape, "Thinning out rare marks", part)
@@ -106,7 +113,7 @@ class PatchworkPlacer:
         run: Run,
     ) -> None:
         """Boxes of one shape in turn, and together while they do not touch."""
-        clearance = shape + 2 * self.geometry.cut_width + 1
+        clearance = shape + 2 * self.geometry.mend_width + 1
         batch: list[np.ndarray] = []
         for number, first in enumerate(firsts):
             if len(batch) >= LARGEST_BATCH or not self.canvas.clear_of(batch, first, clearance):
@@ -145,7 +152,7 @@ class PatchworkPlacer:
     def _site_around(self, hole_first: np.ndarray, shape: np.ndarray) -> Site:
         """For covering a box that is already filled."""
         geometry = self.geometry
-        width = np.minimum(geometry.cut_width, (self.canvas.extent - shape) // (1 + self.canvas.wraps))
+        width = np.minimum(geometry.mend_width, (self.canvas.extent - shape) // (1 + self.canvas.wraps))
         first, old = self._read_with_rim(hole_first - width, hole_first + shape + width)
         at, blank = hole_first - first, np.zeros(old.shape, bool)
         blank[between(at, at + shape)] = True
@@ -171,7 +178,7 @@ class PatchworkPlacer:
             covered,
             finder.seam_cost,
             width=self.geometry.cut_width,
-            block=finder.block,
+            block=self._cut_block,
             forced=forced,
         )
         return _CutPatch(site.first + covered[0], old, new, choice)

@@ -11,8 +11,9 @@ from texsynth.synthesis.patchwork.coarse_search import CoarseAtlas
 
 SALIENT = 3.0  # standard deviations from the mean colour
 UNIQUE = 0.35  # of that distance: nothing else in the sample comes nearer to a rare mark's colour
+STRIKING = 3.6  # standard deviations: more than the plain stones of a large sample reach by chance
 RIM = 0.3  # of that distance: where a mark ends
-LARGEST = 0.6  # of a core's side; anything larger is a part of the texture
+LARGEST = 0.9  # of a core's side; anything larger is a part of the texture
 MOST_MARKS = 3  # on each page
 
 
@@ -22,11 +23,12 @@ class RareMark(NamedTuple):
     mask: np.ndarray  # over the box
 
 
-def find_rare_marks(atlas: SampleAtlas, coarse: CoarseAtlas, core: np.ndarray) -> list[RareMark]:
+def find_rare_marks(atlas: SampleAtlas, coarse: CoarseAtlas, core: np.ndarray, *, unique: bool) -> list[RareMark]:
+    """The most striking few. Unless they must be `unique`, other things in the sample may share their colour."""
     marks = []
     for first, beyond in atlas.pages:
         page = between(-(-first // coarse.block), -(-beyond // coarse.block))
-        for peak, cells in _unique_blobs(coarse.planes[:-1, *page], coarse.allowed[page] > 0):
+        for peak, cells in _striking_blobs(coarse.planes[:-1, *page], coarse.allowed[page] > 0, unique):
             (box,) = ndimage.find_objects(cells.view(np.uint8))
             mask = np.kron(cells[box], np.ones(coarse.block, bool))
             start = corner(shifted(box, corner(page))) * coarse.block - coarse.block // 2
@@ -37,12 +39,12 @@ def find_rare_marks(atlas: SampleAtlas, coarse: CoarseAtlas, core: np.ndarray) -
     return marks
 
 
-def _unique_blobs(colours: np.ndarray, allowed: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+def _striking_blobs(colours: np.ndarray, allowed: np.ndarray, unique: bool) -> list[tuple[np.ndarray, np.ndarray]]:
     """The peak and the mask of each, in `(F, Z, Y, X)` colours."""
     if not allowed.any():
         return []
     centred = (colours - colours[:, allowed].mean(axis=1)[:, None, None, None]) * allowed
-    centred = ndimage.gaussian_filter(centred, (0, len(allowed) > 1, 1, 1))
+    centred = ndimage.gaussian_filter(centred, (0, len(allowed) > 1, 1, 1), mode="constant")
     spread = np.sqrt(np.square(centred[:, allowed]).sum(axis=0).mean())
     salience, blobs = np.linalg.norm(centred, axis=0), []
     for _ in range(MOST_MARKS):
@@ -55,6 +57,7 @@ def _unique_blobs(colours: np.ndarray, allowed: np.ndarray) -> list[tuple[np.nda
         blob = ndimage.maximum_filter(labels == labels[peak], 3)
         salience[blob] = 0
         elsewhere = np.linalg.norm(centred[:, allowed & ~blob].T - colour, axis=1)
-        if elsewhere.min(initial=np.inf) > UNIQUE * height:
+        is_unique = elsewhere.min(initial=np.inf) > UNIQUE * height
+        if is_unique or (not unique and height > STRIKING * spread):
             blobs.append((np.array(peak), blob))
     return blobs

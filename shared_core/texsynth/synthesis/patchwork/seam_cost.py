@@ -10,12 +10,12 @@ from texsynth.core.kernels import inlined, kernel
 from texsynth.core.vectors import NARROW, load_narrow, narrow, total
 
 MASKING = 2.0  # how much usual roughness hides a step; from 1 to 4 scores alike, and 0 worse
-# In a large sample, a step hardly shows on the outline of something, in either patch. It takes a high power
+# Among stones and the like, a step hardly shows on the outline of something, in either patch. It takes a high power
 # of the edge's strength for a cut to go the long way round a stone.
 OUTLINE_POWER, PLAIN_MASKING = 3, 0.5
 STRONGEST_OUTLINE = 4.0  # times the mean
 OUTLINE_SCALE = 0.05  # of the feature size: finer edges are grain
-STRAIGHT_WEIGHT = 4.0  # how much more a seam shows where it is ruler-straight
+STRAIGHT_WEIGHT = 12.0  # how much more a seam shows where it is ruler-straight; at 4, some seeds keep such a seam
 STRAIGHT_REACH = 20  # pixels to each side, over which that is judged
 
 
