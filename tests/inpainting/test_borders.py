@@ -29,7 +29,7 @@ def test_extending_continues_a_pattern():
 @pytest.mark.parametrize("axes", [None, 1])
 @pytest.mark.parametrize("picture", [data.gravel, data.brick])
 def test_a_tileable_picture_keeps_its_middle_and_hides_its_edge(picture, axes):
-    image = (picture()[:203, :250] * np.linspace(0.8, 1, 250)).astype(np.uint8)
+    image = (picture()[:203, :250] * np.linspace(0.8, 1, 250)).astype(np.uint16)  # a photograph would be relit
     tiled = texsynth.make_tileable(image, axes=axes).image
     kept = np.s_[:, 31:-31] if axes else np.s_[25:-25, 31:-31]
     np.testing.assert_array_equal(tiled[kept], image[kept])
