@@ -24,6 +24,7 @@ def unlimited_machine(tmp_path, monkeypatch):
         monkeypatch.delenv(name)
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows has none, and its code page may not spell the folder.")
 @pytest.mark.parametrize(
     ("mounts", "root", "groups", "files", "expected"),
     [
