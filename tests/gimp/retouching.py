@@ -1,5 +1,7 @@
 """Green spots on a red picture, which can be found on the screen, and a hand that heals them."""
 
+from itertools import groupby
+
 import numpy as np
 from scipy import ndimage
 
@@ -10,6 +12,7 @@ MAIN = "GIMP$"
 SPOT, SPACING, ACROSS = 10, 64, 5  # pixels, pixels, and spots in a row
 CORNER = SCREEN[1] - 1, SCREEN[0] - 1  # outside GIMP's window
 GREEN = 0, 255, 0
+PAUSE = "sleep", 0.05  # between the five steps of a drag
 
 
 def reddish(shape):
@@ -39,7 +42,7 @@ def spots_in(pixels):
 class Retoucher:
     def __init__(self, desktop, image, count):
         """Waits for that many spots to show at 100%, and takes the rectangle tool."""
-        self.desktop = desktop
+        self.desktop, self.image = desktop, image
 
         def shown():
             self.take("1")
@@ -50,7 +53,7 @@ class Retoucher:
             """GIMP 3.2 knows no mouse until a window with an image has gained the focus."""
             desktop.xdotool("mousemove", *CORNER, "search", "--maxdepth", 0, "--name", "", "windowfocus", "sleep", 0.5)
             self.take("r")
-            self.do(self.select(count - 1), ("sleep", 0.5))
+            self.do_patiently(self.select(count - 1))
             return image.do("is_selected")
 
         self.spots = until(shown)
@@ -79,12 +82,21 @@ class Retoucher:
         return self._drag(x - 2, y, x + 2, y)
 
     def do(self, *gestures):
+        """At a hand's pace, whether or not GIMP keeps up."""
         self.desktop.xdotool(*(word for gesture in gestures for word in gesture))
+
+    def do_patiently(self, *gestures):
+        """GIMP drops a drag that begins and ends while it is stalled, so here it must answer after every step."""
+        words = [word for gesture in gestures for word in gesture]
+        for is_pause, step in groupby(words, lambda word: word in PAUSE):
+            if not is_pause:
+                self.do(step, PAUSE)
+                self.image.do("is_selected")
 
     key = "key", HEAL_KEY
 
     @staticmethod
     def _drag(left, top, right, bottom):
-        start = "mousemove", left, top, "sleep", 0.02, "mousedown", 1, "sleep", 0.02
-        middle = "mousemove", (left + right) // 2, (top + bottom) // 2, "sleep", 0.02
-        return *start, *middle, "mousemove", right, bottom, "sleep", 0.02, "mouseup", 1
+        start = "mousemove", left, top, *PAUSE, "mousedown", 1, *PAUSE
+        middle = "mousemove", (left + right) // 2, (top + bottom) // 2, *PAUSE
+        return *start, *middle, "mousemove", right, bottom, *PAUSE, "mouseup", 1

@@ -10,7 +10,7 @@ from scipy import ndimage
 import texsynth
 from gimp import hosts
 from gimp.hosts import HEAL_KEY, Refused, engines, until
-from gimp.retouching import MAIN, SPACING, SPOT, Retoucher, spots_in, spotted
+from gimp.retouching import MAIN, PAUSE, SPACING, SPOT, Retoucher, spots_in, spotted
 from gimp.scenes import HOLE, SHAPE, photo, same, selected
 from texsynth_gimp import installation
 
@@ -35,7 +35,7 @@ def wait_for_heals(image, left):
 @contextmanager
 def engine_held_up(desktop, image, hand, mark=None):
     """Heals the first spot, and then stops the engine, so that keys must queue however quick the machine is."""
-    hand.do((mark or hand.select)(0), hand.key)
+    hand.do_patiently((mark or hand.select)(0), hand.key)
     wait_for_heals(image, left=len(hand.spots) - 1)
     (engine,) = engines(desktop.gimp)
     engine.suspend()
@@ -48,7 +48,7 @@ def engine_held_up(desktop, image, hand, mark=None):
 
 def queue(desktop, hand, gestures):
     for count, gesture in enumerate(gestures, 1):
-        hand.do(gesture, hand.key)
+        hand.do_patiently(gesture, hand.key)
         until(lambda count=count: desktop.gimp.ask("queued") == count)
 
 
@@ -96,10 +96,10 @@ def test_a_heal_that_lands_during_a_drag_leaves_the_drag_alone(desktop, new_laye
         before, bare = image.state()["layers"], corner.copy()
         desktop.gimp.ask("confirm", values={"new-layer": new_layer})
         queue(desktop, hand, [hand.select(1)])
-        hand.do(("mousemove", x - SPOT, y - SPOT, "mousedown", 1, "sleep", 0.3, "mousemove", x + 5, y + 5))
+        hand.do_patiently(("mousemove", x - SPOT, y - SPOT, "mousedown", 1, *PAUSE, "mousemove", x + 5, y + 5))
         until(lambda: (corner != bare).any())  # so GIMP has begun the drag
     wait_for_heals(image, left=1)
-    hand.do(("mousemove", x + SPOT, y + SPOT, "sleep", 0.1, "mouseup", 1))
+    hand.do_patiently(("mousemove", x + SPOT, y + SPOT, *PAUSE, "mouseup", 1))
     until(lambda: np.array_equal(image.state()["selection"][..., 0] > 0, dragged(pixels, 2)))
     hand.take("ctrl+z", "ctrl+z")  # the selection, and the heal
     until(lambda: same(image.state()["layers"], before))
@@ -156,7 +156,7 @@ def test_a_stalled_gimp_says_that_it_may_have_missed_a_spot(desktop):
         dismiss_message(desktop)
     hand.take("ctrl+shift+a")
     for index in range(3):
-        hand.do(hand.select(index), hand.key)
+        hand.do_patiently(hand.select(index), hand.key)
         until(lambda index=index: hand.is_healed(index) and not desktop.gimp.ask("queued"))
     assert desktop.gimp.ask("images") == [image.number]
 
@@ -178,9 +178,9 @@ def test_cancel_drops_the_queue_and_the_key_still_works(desktop):
         pixels = spotted(3)
         image = own.gimp.open(pixels, show=True)
         hand = Retoucher(own, image, 3)
-        hand.do(hand.select(0), hand.key)
+        hand.do_patiently(hand.select(0), hand.key)
         until(lambda: engines(own.gimp))[0].suspend()
-        hand.do(hand.select(1), hand.key)
+        hand.do_patiently(hand.select(1), hand.key)
         until(lambda: own.gimp.ask("queued") == 2)
         width, height = own.size(MAIN)
 

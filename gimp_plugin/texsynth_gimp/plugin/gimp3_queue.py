@@ -18,8 +18,8 @@ QUEUE = "texsynth-heal-queue"
 NOT_FOR_SCRIPTS = "A part of Heal Selection Now. It is not for scripts."
 IDLE_SECONDS = 300  # after which the engine is let go
 _PARASITE = "texsynth-queued-"
-# Short enough for the status bar. It is the only sign that a key was passed on after the next spot had been selected.
-_SAME_AGAIN = "The same selection twice. If you meant two spots, GIMP missed the first."
+# Short enough for the status bar. It is the only sign that GIMP, being busy, dropped a drag or passed a key on late.
+_SAME_AGAIN = "The same selection twice. If you meant two spots, GIMP missed one."
 
 
 def add(number: int, snapshot: Snapshot) -> None:
