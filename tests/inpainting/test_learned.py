@@ -123,6 +123,16 @@ def test_the_real_network_closes_an_outline_and_works_offline(real_network, monk
     assert pending_download(texsynth.Learned) == 0
 
 
+def test_a_flat_guess_does_not_flatten_rippled_water(stripe):
+    shape = (300, 300)
+    water = 0.4 + 0.1 * clouds(shape, (0.9, 5)) + 0.3 * np.exp(-np.square((np.indices(shape)[0] - 40) / 15))
+    mask = ball(shape, (150, 150), 50)
+    made = texsynth.inpaint(water, mask, method=UPRIGHT).image
+    ripples = [ndimage.uniform_filter(np.abs(np.gradient(one, axis=0)), 20)[mask] for one in (made, water)]
+    assert stripe.calls
+    assert ripples[0].min() > 0.5 * ripples[1].min()
+
+
 @pytest.mark.parametrize(
     ("dtype", "gain", "channels"), [("u1", 255, 1), ("u2", 3000, 3), ("f4", -1e-4, 2), ("f8", 7, 9)]
 )

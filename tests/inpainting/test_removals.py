@@ -88,6 +88,14 @@ def test_a_brown_sea_takes_no_tint_from_the_sun():
     assert made.max() < true.max() + 2
 
 
+@pytest.mark.parametrize("exposure", [0.7, 1.2])
+def test_a_source_of_another_exposure_is_levelled(exposure):
+    picture = data.gravel()[:240, :240].astype(np.float32)
+    mask, middle = (ball(picture.shape, (120, 120), radius) for radius in (40, 25))
+    made = fill(picture, mask, sources=[picture * exposure])
+    assert made[middle].mean() == pytest.approx(picture[middle].mean(), rel=0.03)
+
+
 def test_a_wire_nearly_along_a_facades_lines_leaves_little_trail():
     """No whole patch of those lines lies near, and a search that stays near leaves 15% wrong."""
     y, x = np.indices((220, 450))

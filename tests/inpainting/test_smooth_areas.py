@@ -40,6 +40,17 @@ def test_a_horizon_stays_sharp_and_does_not_bleed():
     assert np.abs(off[mask]).max() < 0.06 * (light[159, 200] - 20)
 
 
+@pytest.mark.parametrize("quality", ["fast", "balanced"])
+def test_the_top_of_a_glow_keeps_its_height_and_its_grain(quality):
+    radius = np.hypot(*np.indices((240, 240)) - 120)
+    image = (60 + 160 * np.exp(-((radius / 100) ** 2)) + np.random.default_rng(0).normal(size=radius.shape)).astype(
+        "u1"
+    )
+    filled, top = texsynth.inpaint(image, radius < 40, quality=quality).image, radius < 10
+    assert filled[top].mean() == pytest.approx(image[top].mean(), abs=4)
+    assert filled[top].std() > 0.7 * image[top].std()
+
+
 def test_an_extended_sky_has_no_crease():
     image = sky((260, 300))[1]
     wider = texsynth.extend(image[:, :250], ((0, 0), (0, 50))).image

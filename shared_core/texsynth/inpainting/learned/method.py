@@ -9,12 +9,14 @@ from texsynth.core.run import Run
 from texsynth.inpainting.learned import weights
 from texsynth.inpainting.learned.guess import Guess, guess
 from texsynth.inpainting.options import Learned
+from texsynth.inpainting.patchmatch.effort import LARGE
 from texsynth.inpainting.patchmatch.levels import HoleLevel
 from texsynth.inpainting.patchmatch.method import Completion, LayoutFeatures
 from texsynth.inpainting.patchmatch.preferences import THICK
 from texsynth.inpainting.task import Fill, InpaintTask
 
 SHARPENING = 0.8  # the network predicts a mean, so it draws faintly what it is not sure of
+LARGE_SHARPENING = 0.3  # in a large hole, where the halos that it leaves are wide enough to show
 DETAIL = 0.25  # of the hole's thickness: the blur that tells a guess's shapes from its shading
 LEAST_STRUCTURE = 0.25  # a guess with less contrast than this share of its surroundings' says nothing new
 GRAIN = 0.8  # the share of its expected roughness that a place must have, or the guess would make it flat
@@ -67,7 +69,8 @@ def _as_layout(proposed: Guess, hole: np.ndarray, painted: LayoutFeatures | None
     """The guess at full size, under whatever the user has painted."""
     level, features = proposed.level, proposed.features
     shading = weighted_blur(features, level.hole[0], gaussian(DETAIL * level.thickness))
-    features = features + np.float32(SHARPENING) * (features - shading) * level.hole[0, ..., None]
+    sharpening = LARGE_SHARPENING if level.thickness * level.spacing[2] >= LARGE else SHARPENING
+    features = features + np.float32(sharpening) * (features - shading) * level.hole[0, ..., None]
     features[level.hole[0], -1] = GRAIN * _expected_roughness(level, features)
     large = cv2.resize(features, None, None, level.spacing[2], level.spacing[1], cv2.INTER_LINEAR)
     values = large[: hole.shape[0], : hole.shape[1]][hole]

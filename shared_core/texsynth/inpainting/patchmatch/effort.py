@@ -41,6 +41,8 @@ class InpaintEffort:
     offset_thickness: float  # offsets are learnt at the level where the hole is at most this thick
     roughening: float = 0  # a vote is smoother than its patches, so the hole's roughness is matched this share higher
     spread: float = 0.45  # in the last vote a picture's patch counts less towards its rim, which blurs less
+    screening: float = 4.5  # in texture a misfit fades within the hole's thickness over the root of this
+    own_colour: float = 0.7  # in texture, the share of its bias that a copy gives back
     rim_steps: int = STEPS  # of the solve that levels a thin hole with its rim
     left_out: frozenset[Stage] = frozenset()
 
@@ -58,7 +60,7 @@ EFFORTS = {
         offset_thickness=6,
         spread=0.25,  # a narrower vote stands in for restoring the grain
         rim_steps=2,
-        left_out=frozenset({"quiet offsets", "warps", "restarts", "reuse", "grain", "creases", "spline"}),
+        left_out=frozenset({"quiet offsets", "warps", "restarts", "reuse", "grain", "creases"}),
     ),
     "balanced": InpaintEffort(
         patches=(Patches(radius=3, dense_thickness=0), Patches(radius=3, dense_thickness=14)),
@@ -86,14 +88,18 @@ LARGE_RESTARTS = 12  # they pay only in a large hole, where they also cost littl
 LARGE_ROUGHENING = 0.04  # such a hole goes through so many votes that it would lose its grain
 
 
-def effort_for(quality: str, finest: HoleLevel) -> InpaintEffort:
+def effort_for(quality: str, finest: HoleLevel, *, is_smooth: bool) -> InpaintEffort:
     """A quality's effort, suited to one hole."""
     effort = EFFORTS[quality]
     if finest.dims == 3 or finest.partial_patches:  # these have too few patches to do with less blending
         full = EFFORTS["balanced"]
-        left_out = effort.left_out - ({"grain", "creases", "spline"} - full.left_out)
+        left_out = effort.left_out - ({"grain", "creases"} - full.left_out)
         spread = full.spread if finest.dims == 2 else 0
         effort = replace(effort, left_out=left_out, spread=spread, rim_steps=full.rim_steps)
+    if is_smooth:  # the top of a glow is brighter than any source
+        effort = replace(effort, left_out=effort.left_out | {"bias limit"})
+    if len(finest.pages) > 1:  # another image may have another exposure, which must be levelled in full
+        effort = replace(effort, left_out=effort.left_out | {"bias limit", "screening"})
     if finest.thickness >= LARGE:
         restarts, roughening = max(effort.restarts, LARGE_RESTARTS), max(effort.roughening, LARGE_ROUGHENING)
         effort = replace(effort, restarts=restarts, roughening=roughening)

@@ -30,6 +30,7 @@ from texsynth.inpainting.patchmatch.optimiser import LevelOptimiser
 from texsynth.inpainting.patchmatch.preferences import THICK, Preferences
 from texsynth.inpainting.patchmatch.reconstruction import preview_values, reconstruct
 from texsynth.inpainting.patchmatch.self_similarity import find_similarities
+from texsynth.inpainting.patchmatch.spline import Spline
 from texsynth.inpainting.patchmatch.warps import Warp, first_boxes, similarity_warp, turns, used_boxes, warped_page
 from texsynth.inpainting.task import Fill, InpaintTask
 from texsynth.matching.features import FeatureTransform
@@ -41,6 +42,7 @@ GUIDED_START = 10  # pixels; a full layout starts at the first level where the h
 GUIDED_COMPENSATION = 0.3  # at a level that a layout holds, whose colours have a meaning
 PRUNING_THICKNESS = 8  # pixels; from the level where the hole is this thick, unused warps are dropped
 GUIDED_RESTARTS = 4  # at most, as a layout leaves them less to choose
+GUESSED_SCREENING = 12  # a guess brings unlike things together, which must not tint each other
 MERGE_SWEEPS = 2
 WORTH_THREADS = 100_000  # pixels in the window
 LONGEST_WARPED = 30_000  # pixels; OpenCV warps no more
@@ -68,13 +70,16 @@ class Completion:
         self._transform = _feature_transform(task)
         run.report(0, "Filling")
         levels = pyramid(task, self._transform, fine, coarse, run)
-        self._effort = effort = effort_for(run.quality, levels[0])
+        has_spline = EFFORTS[run.quality].has("spline") and task.blend and task.layout is None
+        self._spline = Spline.around(levels) if has_spline else None
+        is_smooth = self._spline is not None and self._spline.is_smooth
+        self._effort = effort = effort_for(run.quality, levels[0], is_smooth=is_smooth)
         is_plain = _is_plain_picture(levels)
         if effort.has("intruders") and is_plain and task.layout is None and not task.is_steered:
             levels = without_intruders(levels)
         self.levels = levels
         if task.blend and _lies_in_noise(levels[0]):
-            self._task = replace(task, blend=False)
+            self._task, self._spline = replace(task, blend=False), None
         self._may_warp = options.transforms and is_plain
         self._similar: list[Warp] = []
         self.least_misfit = 1.0  # of the warp that explains the most
@@ -139,7 +144,10 @@ class Completion:
             energy.append(optimiser.optimise(field, optimiser.sweeps, rng, run.part(*span), drawn=number == 0))
         task.show(partial(preview_values, task, self._transform, field, levels[0]))
         weights = optimiser.vote_weights(field)
-        made = reconstruct(task, self._transform, field, levels, warps, guides[0], weights, self._effort, run)
+        effort = self._effort
+        if layout and not self._painted:
+            effort = replace(effort, screening=GUESSED_SCREENING, own_colour=1)
+        made = reconstruct(task, self._transform, field, levels, warps, guides[0], self._spline, weights, effort, run)
         return replace(made, energy=tuple(energy))
 
     def _coarse_levels(self, layout: LayoutFeatures | None) -> range:

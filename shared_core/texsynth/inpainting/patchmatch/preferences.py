@@ -126,8 +126,8 @@ def _at_level(values: tuple[int, ...], number: int) -> int:
 
 def _shortness(costs: np.ndarray, thickness: float, *, is_large: bool) -> np.ndarray:
     """Factors on the offsets' misfits, against short ones, which set a thing beside its own copy again and again."""
-    steps = [along - along.size // 2 for along in np.indices(costs.shape, sparse=True)]
-    lengths = np.hypot(steps[1], steps[2]) / (SHORT_REACH * thickness)
+    down, across = (np.arange(side) - side // 2 for side in costs.shape[1:])
+    lengths = np.hypot(down[None, :, None], across) / (SHORT_REACH * thickness)
     short, long = costs[(lengths > 0.25) & (lengths <= 1)], costs[lengths > 1]
     strength = SHORT
     if is_large and short.size and long.size:  # focus and light change across it, so only near copies may suit

@@ -8,7 +8,7 @@ import numpy as np
 from texsynth.core.boxes import bounds, widened
 from texsynth.core.morphology import dilate
 from texsynth.core.run import Run
-from texsynth.core.values import to_dtype
+from texsynth.core.values import sample_values, to_dtype
 from texsynth.inpainting.patchmatch.creases import smooth_creases
 from texsynth.inpainting.patchmatch.effort import InpaintEffort
 from texsynth.inpainting.patchmatch.guide import LevelGuide
@@ -28,11 +28,11 @@ CALM = 2.0  # times the roughness of the hole's smoother parts: there the conduc
 UNSEEN = 0.02  # of that roughness: a change so small is lost in the grain, and ends the solve
 LEAST_CONDUCTANCE = 0.003
 KEPT_STEP = 0.05  # in features per pixel: a step between patches that is this steep is half taken for an outline
-SCREENING = 4.5  # in texture a misfit fades within the hole's thickness over the root of this, so that it stains little
 TEXTURED = 0.005  # the contrast of detail about eight pixels wide, in features, at which screening is half on
 LEAST_SMOOTH = 0.1  # the share of a hole that must be smooth for creases to show
-OWN_COLOUR = 0.7  # in texture, the share of its bias that a copy gives back
 OVERSHOOT = 0.15  # of the range of the copies and the rim: how far beyond it blending may go
+PEAK = 0.25  # the same in smooth surroundings, of their whole range
+_SAMPLES = 2000
 _PIECE = 1 << 15
 
 
@@ -43,6 +43,7 @@ def reconstruct(
     levels: list[HoleLevel],
     warps: list[Warp],
     guide: LevelGuide | None,
+    spline: Spline | None,
     weights: np.ndarray,
     effort: InpaintEffort,
     run: Run,
@@ -51,13 +52,12 @@ def reconstruct(
 
     So values keep the precision and range of the original.
     """
-    spline = Spline.around(levels) if effort.has("spline") and task.blend and not task.layout else None
     rim = _rim(levels[0], 2 if spline and len(spline.levels) == 1 else 1)
     asked = np.flatnonzero(field.canvas.hole | rim)
     screens = effort.has("screening") and _keeps_outlines(levels[0])
     screening = _textured(levels[0].tone(field.features[0])) if screens else None
     if screening is not None:  # in texture the copies keep more of their own colours
-        field.matches.bias[:] *= 1 - np.float32(OWN_COLOUR) * field.canvas.at_cells(screening)[:, None]
+        field.matches.bias[:] *= 1 - np.float32(effort.own_colour) * field.canvas.at_cells(screening)[:, None]
     votes = field.votes_at(asked, weights, effort.spread, run)
     inside = np.flatnonzero(field.canvas.hole.ravel()[asked])
     strongest = votes.source[inside]
@@ -84,19 +84,22 @@ def reconstruct(
         blended = _blended(field, levels, votes, asked, inside, rim, spline, guide, screening, effort, run)
         if effort.has("creases") and _keeps_outlines(levels[0]) and _has_smooth_part(screening, field):
             smooth_creases(blended, np.where(sources == 0, positions, -1), levels)
-        low, high = _plausible_range(task, values)
+        low, high = _plausible_range(task, values, is_smooth=spline is not None and spline.is_smooth)
         run.map(shift, pieces)
     return Fill(sources, positions, np.sqrt(field.matches.cost[votes.cell[inside]]), values)
 
 
-def _plausible_range(task: InpaintTask, copies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _plausible_range(task: InpaintTask, copies: np.ndarray, *, is_smooth: bool) -> tuple[np.ndarray, np.ndarray]:
     """For each channel, a little more than the range of the copies and the rim. Steps that add up can go far beyond."""
-    box = widened(bounds(task.hole), (1, 1, 1), task.hole.shape)
-    rim = task.pixels[box][dilate(task.hole[box], (1, 1, 1)) & task.known[box]]
-    seen = np.concatenate([copies.T, rim.T], axis=1)
+    if is_smooth:  # the hole may hide a peak, whose height only the wider surroundings tell
+        around, overshoot = sample_values(task.pixels, task.known, _SAMPLES), PEAK
+    else:
+        box = widened(bounds(task.hole), (1, 1, 1), task.hole.shape)
+        around, overshoot = task.pixels[box][dilate(task.hole[box], (1, 1, 1)) & task.known[box]], OVERSHOOT
+    seen = np.concatenate([copies.T, around.T], axis=1)
     low, high = seen.min(axis=1).astype(np.float64), seen.max(axis=1).astype(np.float64)
     with np.errstate(over="ignore"):
-        margin = OVERSHOOT * high - OVERSHOOT * low
+        margin = overshoot * high - overshoot * low
         return low - margin, high + margin
 
 
@@ -168,7 +171,9 @@ def _blended(
             level.wraps,
             run,
             max(TOLERANCE, UNSEEN * calm),
-            0 if screening is None else screening.take(canvas.pixels) * np.float32(SCREENING / level.thickness**2),
+            0
+            if screening is None
+            else screening.take(canvas.pixels) * np.float32(effort.screening / level.thickness**2),
         )
     else:
         missed = target.base[canvas.inner] - voted[canvas.inner]

@@ -38,6 +38,7 @@ class Spline:
     box: Box  # the hole and its surroundings at that level
     share: float
     stiffness: float
+    is_smooth: bool  # else it only makes up for too few patches
 
     @classmethod
     def around(cls, levels: list[HoleLevel]) -> Self | None:
@@ -51,9 +52,10 @@ class Spline:
         known, step = level.share[box] > 0.999, max(round(level.thickness / 4), 1)
         curving, sloping = _signs(level.features[box][..., 0], known, dilate(level.hole[box], (4, 4, 4)), step)
         share = MOST_SHARE * float(max(np.interp(curving, CURVING, (0, 1)), np.interp(sloping, SLOPING, (0, 1))))
+        is_smooth = share > 0
         if levels[0].dims == 3 or levels[0].partial_patches:
             share = max(share, LEAST_SHARE)
-        return cls(levels[: number + 1], box, share, curving**3) if share and known.any() else None
+        return cls(levels[: number + 1], box, share, curving**3, is_smooth) if share and known.any() else None
 
     def interpolate(self, values: np.ndarray, known: np.ndarray, free: np.ndarray) -> None:
         """Fill in values at the spline's level."""
