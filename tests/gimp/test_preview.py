@@ -153,7 +153,8 @@ def test_the_other_filters_show_the_try_that_ok_applies(desktop, procedure):
     if procedure == "heal-transparency":
         pixels[HOLE] = 0
     values = {"width": 300, "height": 120} if procedure == "render-texture" else {}
-    image, twin = desktop.gimp.open(pixels), desktop.gimp.open(pixels)
+    # GIMP's own window, which lies under the dialog, must not come to the front.
+    image, twin = desktop.gimp.open(pixels, show=True), desktop.gimp.open(pixels)
     expected = (twin.run(procedure, seed=1, **values) or twin).shown()[..., :3]
     open_dialog(desktop, image, procedure)
     if values:

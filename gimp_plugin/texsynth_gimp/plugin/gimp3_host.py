@@ -24,6 +24,8 @@ class Gimp3Host:
         self.image, self.drawables = image, drawables
         self.selected_in = image  # the image whose selection counts
         self._stage = ""
+        self._draft: Gimp.Image = None
+        self._drafted: object = None  # the edits that it holds
 
     def editor(self) -> Gimp3Editor:
         return Gimp3Editor(self.image)
@@ -97,18 +99,35 @@ class Gimp3Host:
 
         Without `like` it comes as 8-bit sRGB. A duplicate shares the image's tiles, and only its canvas gets rendered.
         """
+        self.drop_draft()
         copy, twins = duplicated(existing(number).get_image())
         try:
             apply_edits(Gimp3Draft(copy, twins), edits)
             _show(view, twins)
-            for channel in copy.get_channels():  # one that is visible would tint the picture
-                copy.remove_channel(channel)
-            copy.resize(box[2], box[3], -box[0], -box[1])
-            layer = Gimp.Layer.new_from_visible(copy, copy, "visible")
-            copy.insert_layer(layer, None, 0)
-            return read_box(layer.get_buffer(), [0, 0, *box[2:]], _format_like(like, alpha=True) or _SRGB)
+            return _visible_pixels(copy, box, _format_like(like, alpha=True) or _SRGB)
         finally:
             copy.delete()
+
+    def render_draft(self, edits: Sequence[tuple[Message, Patches]], box: list[int]) -> bytes:
+        """A box of the image, or of the new one, after some edits. They are made once for many boxes."""
+        if not edits:
+            return self.render(self.drawables[0].get_id(), box, None, {}, [])
+        if edits is not self._drafted:
+            self.drop_draft()
+            is_new = edits[0][0]["type"] == "new_image"
+            editor = Gimp3Draft(self.image, {}) if is_new else Gimp3Draft(*duplicated(self.image))
+            try:
+                apply_edits(editor, edits)
+            finally:
+                self._draft = editor.created if is_new else editor.image
+            self._drafted = edits
+        return _visible_pixels(self._draft, box, _SRGB)
+
+    def drop_draft(self) -> None:
+        """Before any other scratch image is made: after two at once, GIMP raises its own window over the dialog."""
+        if self._draft:
+            self._draft.delete()
+        self._draft = self._drafted = None
 
 
 def duplicated(image: Gimp.Image) -> tuple[Gimp.Image, dict[int, Gimp.Drawable]]:
@@ -117,6 +136,20 @@ def duplicated(image: Gimp.Image) -> tuple[Gimp.Image, dict[int, Gimp.Drawable]]
     copy.undo_disable()
     Gimp.Selection.none(copy)
     return copy, {own.get_id(): twin for own, twin in zip(_drawables(image), _drawables(copy), strict=True)}
+
+
+def _visible_pixels(scratch: Gimp.Image, box: list[int], format_name: str) -> bytes:
+    """A box of a scratch image, as GIMP shows it. The image loses its channels, and is otherwise left as it was."""
+    for channel in scratch.get_channels():  # one that is visible would tint the picture
+        scratch.remove_channel(channel)
+    size = scratch.get_width(), scratch.get_height()
+    scratch.resize(box[2], box[3], -box[0], -box[1])
+    layer = Gimp.Layer.new_from_visible(scratch, scratch, "visible")
+    scratch.insert_layer(layer, None, 0)
+    pixels = read_box(layer.get_buffer(), [0, 0, *box[2:]], format_name)
+    scratch.remove_layer(layer)
+    scratch.resize(*size, box[0], box[1])
+    return pixels
 
 
 def all_layers(layers: list[Gimp.Layer]) -> Iterator[Gimp.Layer]:

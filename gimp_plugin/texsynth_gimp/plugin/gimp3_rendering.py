@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from gi.repository import GdkPixbuf, Gimp, GLib
+from gi.repository import GdkPixbuf, GLib
 
-from .gimp3_editor import Gimp3Draft, Patches
-from .gimp3_host import Gimp3Host, duplicated
+from .gimp3_editor import Patches
+from .gimp3_host import Gimp3Host
 from .gimp3_viewport import Arrangement, Box, Viewport, around, moved, overlap
-from .session import apply_edits
 
 Cell = tuple[int, int]  # a column and a row
 Edits = Sequence[tuple[dict[str, Any], Patches]]
@@ -114,9 +113,6 @@ class Renderer:
     def __init__(self, host: Gimp3Host, wanted: Callable[[], list[Wanted]], rendered: Callable[[], None]) -> None:
         self._host, self._wanted, self._rendered = host, wanted, rendered
         self._step = 0  # the ID of its idle call
-        self._drafted: Rendering | None = None
-        self._draft: Gimp.Image = None
-        self._in_draft = 0  # any drawable's ID
 
     def start(self) -> None:
         self._step = self._step or GLib.idle_add(self._render_next, priority=GLib.PRIORITY_LOW)
@@ -125,40 +121,18 @@ class Renderer:
         if self._step:
             GLib.source_remove(self._step)
         self._step = 0
-        self._drop_draft()
+        self._host.drop_draft()
 
     def _render_next(self) -> None:
         self._step = 0
         for rendering, viewport, arrangement in self._wanted():
             if box := rendering.missing(viewport, arrangement):
-                pixels = self._host.render(self._drawable_in(rendering), list(box), None, {}, [])
+                pixels = self._host.render_draft(rendering.edits, list(box))
                 rendering.store(box, picture_of(pixels, box[2], box[3]), viewport)
                 self._rendered()
                 self.start()
                 return
-        self._drop_draft()
-
-    def _drawable_in(self, rendering: Rendering) -> int:
-        """Of an image that looks like the rendering. Its edits are made once, for all the cells that it needs now."""
-        own = self._host.drawables[0].get_id()
-        if not rendering.edits:
-            return own
-        if rendering is not self._drafted:
-            self._drop_draft()
-            self._draft, twins = duplicated(self._host.image)
-            editor = Gimp3Draft(self._draft, twins)
-            apply_edits(editor, rendering.edits)
-            drawable = twins[own]
-            if editor.created:
-                self._draft.delete()
-                self._draft, drawable = editor.created, editor.created.get_layers()[0]
-            self._drafted, self._in_draft = rendering, drawable.get_id()
-        return self._in_draft
-
-    def _drop_draft(self) -> None:
-        if self._draft:
-            self._draft.delete()
-        self._draft = self._drafted = None
+        self._host.drop_draft()
 
 
 def _cell_side(viewport: Viewport) -> int:
