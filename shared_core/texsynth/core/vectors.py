@@ -101,6 +101,17 @@ def total(_: Any, vector: Any) -> Any:
     return types.float32(vector), build
 
 
+@intrinsic
+def any_below(_: Any, vector: Any, limit: Any) -> Any:
+    """Whether any lane is less than the same lane of the limit."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", *arguments), ir.IntType(vector.lanes))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(vector, limit), build
+
+
 def _define(operators: tuple[Any, ...], instruction: str) -> None:
     @intrinsic
     def combine(_: Any, left: Any, right: Any) -> Any:

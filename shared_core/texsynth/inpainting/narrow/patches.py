@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from texsynth.core.kernels import argmin, inlined, kernel, scramble
-from texsynth.core.vectors import NARROW, WIDE, load_narrow, load_wide, narrow, store, total, wide
+from texsynth.core.vectors import NARROW, WIDE, any_below, load_narrow, load_wide, narrow, store, total, wide
 from texsynth.inpainting.narrow.flat_arrays import ALLOWED, BORDER, DEEPEST, HOLE, OTHER, FlatWindow
 
 RIM_DEPTH = 3.5  # pixels by which a patch reaches past the nearest rim; also the radius of a refining patch
@@ -169,8 +169,11 @@ def _search(
                 weighted, next_weighted = weight * off, weight * next_off
                 linear, squares = linear + weighted, squares + weighted * off
                 next_linear, next_squares = next_linear + next_weighted, next_squares + next_weighted * next_off
-            store(row, 0, squares - free * linear * linear)
-            store(row, WIDE, next_squares - free * next_linear * next_linear)
+            misfits, next_misfits = squares - free * linear * linear, next_squares - free * next_linear * next_linear
+            if not (any_below(misfits, wide(worst)) or any_below(next_misfits, wide(worst))):
+                continue
+            store(row, 0, misfits)
+            store(row, WIDE, next_misfits)
             for lane in range(min(2 * WIDE, reach[3] + 1 - dx)):
                 if row[lane] < worst and _is_whole(state, voters, counts[1], start + lane):
                     place, count = min(count, CANDIDATES - 1), min(count + 1, CANDIDATES)
