@@ -1,5 +1,6 @@
 """Downloading a model, from a server of the test's own."""
 
+import errno
 import os
 import subprocess
 import sys
@@ -55,9 +56,9 @@ def test_a_download_that_fails_keeps_nothing(hub, tmp_path, monkeypatch, name, f
     assert not files_in(tmp_path)
 
 
-def test_cancelling_stops_it_and_keeps_nothing(hub, tmp_path):
-    def cancel(_):
-        if hub.half_sent.is_set():
+def test_cancelling_stops_it_and_the_next_try_goes_on_from_there(hub, tmp_path):
+    def cancel(now):
+        if now.fraction:
             raise KeyboardInterrupt
 
     hub.go_on.clear()
@@ -68,6 +69,24 @@ def test_cancelling_stops_it_and_keeps_nothing(hub, tmp_path):
     thread.join()
     assert not files_in(tmp_path)
     assert len(hub.fetched) == 1
+    assert download(NAME, FILE, Run()).read_bytes() == CONTENT
+    assert hub.fetched[1][1] > 0
+
+
+def test_a_draft_that_a_killed_process_left_is_removed(hub, tmp_path):
+    path = download(NAME, FILE, Run(), commit=local_hub.COMMIT)
+    path.rename(path.with_name(".04132a017317.safetensors"))
+    assert download(NAME, FILE, Run(), commit=local_hub.COMMIT) == path
+    assert files_in(tmp_path) == [path]
+
+
+def test_a_full_disk_is_named(hub, monkeypatch):
+    def copy(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("shutil.copyfileobj", copy)
+    with pytest.raises(DownloadFailed, match="No space left"):
+        download(NAME, FILE, Run())
 
 
 def test_a_process_that_is_killed_leaves_nothing(hub, tmp_path):

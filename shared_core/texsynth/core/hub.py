@@ -5,21 +5,27 @@ ended, as GIMP's Cancel does. So this one writes to a file with no name, which t
 """
 
 import hashlib
+import os
 import re
 import shutil
 import tempfile
 import threading
 import time
 from concurrent.futures import Future, wait
+from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
 from texsynth.core.atomic import replacing
+from texsynth.core.errors import TexsynthError
 from texsynth.core.run import HEARTBEAT, Run
 
 _RETRIES = 3  # in a row, of a connection that breaks
 _PATIENCE = 30  # seconds without a byte
 _PARTIAL_CONTENT = 206
+_ONE_AT_A_TIME = threading.Lock()
+# By address and tag. A preview is cancelled whenever a value changes, and its next try must not start from nothing.
+_cancelled_parts: dict[tuple[str, str], IO[bytes]] = {}
 
 
 def download(name: str, file: str, run: Run, *, commit: str | None = None, size: int = 0) -> Path:
@@ -31,7 +37,8 @@ def download(name: str, file: str, run: Run, *, commit: str | None = None, size:
 
     def fetch() -> None:
         try:
-            outcome.set_result(transfer.fetch())
+            with _ONE_AT_A_TIME:
+                outcome.set_result(transfer.fetch())
         except Exception as error:  # the hub's client raises its own errors, the system's, and its HTTP library's
             outcome.set_exception(error)
 
@@ -47,13 +54,19 @@ def download(name: str, file: str, run: Run, *, commit: str | None = None, size:
     finally:
         transfer.abandoned = True
     if error := outcome.exception():
-        raise DownloadFailed(type(error).__name__) from error
+        raise DownloadFailed(_cause(error)) from error
     report()
     return outcome.result()
 
 
+def _cause(error: BaseException) -> str:
+    if isinstance(error, TexsynthError):
+        return str(error).rstrip(".")
+    return getattr(error, "strerror", None) or type(error).__name__
+
+
 class DownloadFailed(Exception):
-    """Its text is the kind of error that caused it."""
+    """Its text is the cause, in a few words."""
 
 
 class DamagedDownload(Exception):
@@ -69,6 +82,8 @@ class _Transfer:
     def fetch(self) -> Path:
         from huggingface_hub import constants, get_hf_file_metadata, hf_hub_url
 
+        if self.abandoned:
+            raise InterruptedError
         url = hf_hub_url(self._name, self._file, revision=self._commit)
         described = get_hf_file_metadata(url)
         commit, self.size = self._commit or described.commit_hash or "", described.size or 0
@@ -76,19 +91,28 @@ class _Transfer:
             raise DamagedDownload
         model = Path(constants.HF_HUB_CACHE, "--".join(["models", *self._name.split("/")]))
         model.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=model) as part:
-            self._receive_all(url, part)
-            self._check(part, described.etag or "")
-            path = model / "snapshots" / commit / self._file
-            path.parent.mkdir(parents=True, exist_ok=True)
-            part.seek(0)
-            with replacing(path) as draft, draft.open("wb") as whole:
-                shutil.copyfileobj(part, whole)
+        path, tag = model / "snapshots" / commit / self._file, described.etag or ""
+        with self._received(url, tag, model) as part:
+            self._check(part, tag)
+            _store(part, path)
         if not self._commit:
             (model / "refs").mkdir(exist_ok=True)
             with replacing(model / "refs/main") as draft:
                 draft.write_text(commit, "ascii")
         return path
+
+    def _received(self, url: str, tag: str, folder: Path) -> IO[bytes]:
+        part = _cancelled_parts.pop((url, tag), None) or tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+        self.done = part.seek(0, os.SEEK_END)
+        try:
+            self._receive_all(url, part)
+        except Exception:
+            if self.abandoned:
+                _cancelled_parts[url, tag] = part
+            else:
+                part.close()
+            raise
+        return part
 
     def _receive_all(self, url: str, part: IO[bytes]) -> None:
         failures = furthest = 0
@@ -127,3 +151,17 @@ class _Transfer:
             raise DamagedDownload
         if re.fullmatch("[0-9a-f]{64}", tag) and hashlib.file_digest(part, "sha256").hexdigest() != tag:  # type: ignore[call-overload]
             raise DamagedDownload
+
+
+def _store(part: IO[bytes], path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    part.seek(0)
+    try:
+        with replacing(path) as draft, draft.open("wb") as whole:
+            shutil.copyfileobj(part, whole)
+    except TexsynthError:
+        if not path.exists():  # else another process was quicker, and has removed this draft
+            raise
+    for stale in path.parent.glob(f".*{path.suffix}"):  # of a process that was killed while it copied
+        with suppress(OSError):
+            stale.unlink()
