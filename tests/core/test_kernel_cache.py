@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import numba
 import pytest
@@ -210,3 +211,11 @@ def test_a_fill_from_the_cache_loads_neither_the_compiler_nor_scipys_algebra():
     for _ in range(2):  # the first may compile
         loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"numba.np.linalg", "scipy.linalg", "scipy.ndimage", "scipy.sparse"} & set(loaded)
+
+
+def test_a_kernel_suits_every_release_of_macos():
+    def entry(system):
+        codegen = SimpleNamespace(magic_tuple=lambda: (system, "apple-m1", "+neon"))
+        return kernel_cache.KernelCache(kernels.scramble.py_func, {}, None)._entry((numba.int64,), codegen)
+
+    assert entry("arm64-apple-darwin23.6.0") == entry("arm64-apple-darwin25.1.0") != entry("x86_64-apple-darwin25.1.0")

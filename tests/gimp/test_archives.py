@@ -153,7 +153,10 @@ def cases():
 
 
 def is_healed(pixels):
-    return np.abs(pixels.reshape(-1, 3).astype(int) - BLOT).sum(axis=1).min() > 60
+    """None of the blot is left, and the colours spread like the photograph's."""
+    pixels, truth = pixels.reshape(-1, 3).astype(float), photo()
+    is_clean = np.abs(pixels - BLOT).sum(axis=1).min() > 60
+    return is_clean and abs(pixels.mean() - truth.mean()) < truth.std() and 0.5 < pixels.std() / truth.std() < 1.5
 
 
 def test_it_is_small_enough_and_has_its_checksum(system):

@@ -13,7 +13,7 @@ from .failures import Failure, text, unexpected
 
 RECORD = "installation.json"
 FLATPAK_PERMISSION = "flatpak override --user --talk-name=org.freedesktop.Flatpak org.gimp.GIMP"
-BUNDLED_PYTHON = "texsynth-python"  # the folder in which an archive brings the engine's Python
+BUNDLED_PYTHON = "ts-runtime"  # an archive's folder for the engine's Python; short, as Windows limits a path's length
 UNPACK_AGAIN = "Close GIMP, delete the plug-in's folder, and unpack the download again."
 _GIMPS_OWN = ("PYTHONHOME", "PYTHONPATH", "LD_LIBRARY_PATH", "LD_PRELOAD", "DYLD_")
 _NO_CONSOLE = 0x08000000  # Windows' CREATE_NO_WINDOW

@@ -9,6 +9,7 @@ from typing import Any
 
 from gi.repository import Gegl, Gimp, GObject
 
+from . import gimp3_about
 from .child_process import Engine
 from .failures import explanation
 from .gimp3_now import Heal, Snapshot
@@ -89,6 +90,8 @@ class Healer:
                 failures.append(f"A spot was not healed. {explanation(error, self._folder)}\n")
             last = waiting[0]
             _remove(last)
+        if not self._last_used:
+            gimp3_about.tell_of_copies_once()
         self._last_used = time.monotonic()
         if procedure.get_proc_type() != Gimp.PDBProcType.TEMPORARY:
             self._let_engine_go()

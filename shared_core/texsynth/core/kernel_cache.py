@@ -8,6 +8,7 @@ import hashlib
 import logging
 import os
 import pickle
+import re
 import sys
 import time
 from collections.abc import Iterator
@@ -103,7 +104,9 @@ class KernelCache:
         versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
         settings = [repr(getattr(numba.config, name, None)) for name in _COMPILER_SETTINGS]
         types = sigutils.normalize_signature(signature)
-        key = fingerprint(self._function, (types, self._options, versions, settings, codegen.magic_tuple()))
+        system, *processor = codegen.magic_tuple()
+        system = re.sub(r"(?<=darwin)[\d.]+", "", system)  # or shipped kernels would suit one release of macOS only
+        key = fingerprint(self._function, (types, self._options, versions, settings, (system, *processor)))
         return f"{self._function.__name__}-{key[:32]}{_SUFFIX}"
 
 

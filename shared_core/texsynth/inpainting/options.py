@@ -45,7 +45,7 @@ class Correspondence(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class Learned(PatchMatch):
-    """A network proposes the layout; needs the learned extra and a 448 MB model, whose licence may forbid paid work."""
+    """A network proposes the layout; needs a 448 MB model, whose licence may forbid paid work."""
 
     name: ClassVar[str] = "learned"
     max_dims: ClassVar[int] = 2

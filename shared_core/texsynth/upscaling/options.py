@@ -76,7 +76,7 @@ class GraphCut(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class Deep(Method):
-    """Sun and Hays' texture statistics from a neural network; needs the deep extra."""
+    """Sun and Hays' texture statistics from a neural network; needs PyTorch."""
 
     name: ClassVar[str] = "deep"
 
