@@ -51,6 +51,13 @@ def test_the_top_of_a_glow_keeps_its_height_and_its_grain(quality):
     assert filled[top].std() > 0.7 * image[top].std()
 
 
+def test_the_bottom_of_a_shadow_gets_no_negative_light():
+    radius = np.hypot(*np.indices((240, 240)) - 120)
+    shadow = 1 / (1 + np.exp((55 - radius) / 8)) + 0.01
+    image = (shadow * np.random.default_rng(0).normal(1, 0.01, radius.shape)).astype(np.float32)
+    assert texsynth.inpaint(image, radius < 40).image.min() >= 0
+
+
 def test_an_extended_sky_has_no_crease():
     image = sky((260, 300))[1]
     wider = texsynth.extend(image[:, :250], ((0, 0), (0, 50))).image

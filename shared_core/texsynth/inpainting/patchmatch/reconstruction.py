@@ -100,7 +100,8 @@ def _plausible_range(task: InpaintTask, copies: np.ndarray, *, is_smooth: bool) 
     low, high = seen.min(axis=1).astype(np.float64), seen.max(axis=1).astype(np.float64)
     with np.errstate(over="ignore"):
         margin = overshoot * high - overshoot * low
-        return low - margin, high + margin
+        floor = np.where(low >= 0, 0, -np.inf)  # there is no negative light
+        return np.maximum(low - margin, floor), high + margin
 
 
 def preview_values(
