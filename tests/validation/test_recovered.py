@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import texsynth
 from pictures import ball, clouds, rms
@@ -60,6 +61,14 @@ def test_an_empty_channel_does_not_stop_the_others_from_being_checked(per_channe
     true_error = rms(validation.result.image[MASK, 0], bands[MASK, 0])
     assert true_error / 2 < validation.rms_error[0] < 2 * true_error
     assert np.isfinite(validation.interval()[0][..., :2]).all()
+
+
+def test_a_channel_that_is_empty_around_the_mask_is_noted():
+    bands = noisy(np.dstack([SCENE, 300 - SCENE]))
+    arguments = {"channel_axis": -1, "trials": 3, "quality": "fast"}
+    assert "stays empty" not in str(texsynth.validate(bands, MASK, **arguments))
+    bands[ndimage.binary_dilation(MASK, np.ones((3, 3)), 38), 1] = np.nan
+    assert "stays empty" in str(texsynth.validate(bands, MASK, **arguments))
 
 
 def test_a_channel_may_be_empty_in_one_plane_only():

@@ -25,6 +25,7 @@ _MODEL_SAMPLES = 20_000  # of all the trials' pixels
 _AT_ONCE = 20_000  # pixels whose error is foretold
 _EXAMPLES = 4
 _LAYING, _FORETELLING = 0.04, 0.96  # where the trials begin and end, in the progress
+_NOT_FILLED = "A channel has no values around some of the mask, and stays empty there. Its figures are from elsewhere."
 
 Measure = Callable[[Any], Any]
 
@@ -66,6 +67,7 @@ def check(
         if label is None
         else figures.label_figures(record.tallies, independent, label)
     )
+    is_partly_empty = any(not np.isfinite(one.values).all() for one in fills)
     return Findings(
         axes=axes,
         method=params.method.name,
@@ -75,7 +77,7 @@ def check(
         trial_pixels=sum(trial.mask.size for trial in laid),
         estimates=estimates | (measurement.estimates(independent) if measurement else {}),
         label=label,
-        notes=filler.notes,
+        notes=[*filler.notes, _NOT_FILLED] if is_partly_empty else filler.notes,
         models=models,
         scales=scales,
         examples=record.examples,
