@@ -79,7 +79,7 @@ def _relit(axes: Axes, image: np.ndarray, wraps: tuple[bool, ...], run: Run) -> 
         return None
     pixels, along = axes.pixels(image), axes.triple(wraps, False)
     picture = Exemplar(name="The image", axes=axes, pixels=pixels, allowed=usable(pixels, axes.channels), guide=None)
-    if unevenness(picture, along) < BANDING:
+    if max(unevenness(picture, along), unevenness(picture, along, LIGHT_DEGREE)) < BANDING:
         return None
     log.warning("The image is unevenly lit, so its light is evened out all over. To keep the middle, give rim (--rim).")
     even = evenly_lit(picture, run, along, LIGHT_DEGREE).pixels

@@ -12,11 +12,12 @@ from texsynth.synthesis.trends import brightness_of, cell_means, is_photograph, 
 
 MOST_GAIN = 4.0  # deeper shade holds more noise than texture
 _FIT_SAMPLES = 50_000
+_UNDERSHOOT = 0.05  # of the mean: noise and resampling leave such negative values in a photograph
 
 ALL_AXES = (True, True, True)
 
 
-def unevenness(sample: Exemplar, along: Sequence[bool] = ALL_AXES) -> float:
+def unevenness(sample: Exemplar, along: Sequence[bool] = ALL_AXES, degree: int = 2) -> float:
     """The standard deviation of a photograph's light along these of Z, Y and X, as a share of its mean.
 
     It is zero if the texture could account for it, and for all but photographs.
@@ -24,7 +25,7 @@ def unevenness(sample: Exemplar, along: Sequence[bool] = ALL_AXES) -> float:
     if not is_photograph(sample):
         return 0.0
     means = cell_means(brightness_of(sample), sample.allowed[0])
-    light = None if (means <= 0).any() else significant_trend(means, along, degree=2)
+    light = None if (means <= 0).any() else significant_trend(means, along, degree)
     return 0.0 if light is None else float(light.std() / light.mean())
 
 
@@ -32,7 +33,7 @@ def evenly_lit(sample: Exemplar, run: Run, along: Sequence[bool] = ALL_AXES, deg
     """The sample without its slopes and vignette, at the same mean.
 
     The light is a polynomial in each channel, which is too stiff to follow the texture itself. Light
-    multiplies, so it is divided out; data with negative values is no amount of light, and has it subtracted.
+    multiplies, so it is divided out; data with many negative values is no amount of light, and has it subtracted.
     """
     pixels, shape = sample.pixels.copy(), sample.allowed.shape
     terms = surface_terms(shape, along, degree)
@@ -51,7 +52,7 @@ def evenly_lit(sample: Exemplar, run: Run, along: Sequence[bool] = ALL_AXES, deg
         for coefficient, term in zip(solver @ np.einsum("ni,n->i", design, known), terms, strict=True):
             light += coefficient * term
         mean = known.mean()
-        if known.min() >= 0 and mean > 0:
+        if mean > 0 and np.quantile(known, 0.01) >= -_UNDERSHOOT * mean:
             gain, lift = 1 / np.clip(light / mean, 1 / MOST_GAIN, MOST_GAIN), 0
         else:
             gain, lift = 1, (mean - light) * unit

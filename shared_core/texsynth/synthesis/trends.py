@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from texsynth.core.sources import Exemplar
+from texsynth.core.values import has_alpha
 from texsynth.labels.recognition import looks_like_labels
 from texsynth.seams.graph_cut import block_sums
 
@@ -22,13 +23,15 @@ def is_photograph(sample: Exemplar) -> bool:
         return False
     if sample.axes.channels in ("rgb", "rgba"):
         return True
-    return pixels.dtype == np.uint8 and pixels.shape[-1] == 1 and not looks_like_labels(pixels[..., 0])
+    is_grey = pixels.shape[-1] - has_alpha(sample.axes.channels) == 1
+    return is_grey and pixels.dtype == np.uint8 and not looks_like_labels(pixels[..., 0])
 
 
 def brightness_of(photograph: Exemplar) -> np.ndarray:
     """(Y, X), and zero where not allowed."""
+    colours = photograph.pixels[0, ..., : 3 if photograph.axes.channels in ("rgb", "rgba") else 1]
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.where(photograph.allowed[0], photograph.pixels[0, ..., :3].sum(axis=-1, dtype=np.float32), 0)
+        return np.where(photograph.allowed[0], colours.sum(axis=-1, dtype=np.float32), 0)
 
 
 def cell_means(values: np.ndarray, allowed: np.ndarray) -> np.ndarray:

@@ -90,6 +90,25 @@ def test_milder_or_less_regular_light_leaves_no_bands_either(light):
     assert bands(make_tileable(picture, quality="fast").image) < 0.04
 
 
+def test_a_shadow_off_the_middle_is_evened_out():
+    light = 1 - 0.3 * np.exp(-(((ACROSS - 0.22) / 0.15) ** 2))
+    picture = (pebbles((256, 256), 6) * light[:, None]).astype(np.uint8)
+    assert bands(make_tileable(picture, quality="fast").image) < bands(picture) / 2
+
+
+def test_grey_with_alpha_is_evened_out_too():
+    picture = np.dstack([sloping(), np.full((200, 200), 255, np.uint8)])
+    tile = make_tileable(picture, channel_axis=-1, channels="gray-alpha", quality="fast")
+    assert bands(tile.image[..., 0]) < bands(sloping()) / 5
+
+
+def test_one_negative_value_does_not_change_how_light_is_evened_out():
+    picture = (pebbles((256, 256), 8) / 255 * np.linspace(0.3, 1.2, 256)[:, None]).astype(np.float32)
+    picture[100, 100, 2] = -1e-4
+    blue = make_tileable(picture, quality="fast").image[..., 2]
+    assert blue[:, 20:60].std() == pytest.approx(blue[:, -60:-20].std(), rel=0.2)
+
+
 @pytest.mark.parametrize("arguments", [{"rim": 10}, {"axes": 0}], ids=["given rim", "slope does not wrap"])
 def test_otherwise_a_tiles_middle_is_kept(arguments):
     tile = make_tileable(sloping(), quality="fast", **arguments)
