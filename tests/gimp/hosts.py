@@ -138,6 +138,8 @@ def gimp3(version=VERSIONS[0], display=None, install=installation.write, alone=F
         settings = {"HOME": home, "GIMP3_DIRECTORY": profile.plug_ins.parent, "NO_AT_BRIDGE": 1, "DISPLAY": display}
         settings["NUMBA_CACHE_DIR"] = None if alone else _compiled_code()
         settings["HF_HUB_OFFLINE"] = 1
+        # These choose the arithmetic, which must be this process's if pixels are to be compared.
+        settings |= {name: value for name, value in os.environ.items() if name.startswith("OPENBLAS_")}
         code = f"import runpy; runpy.run_path({str(HERE / 'inside_gimp3.py')!r})['serve']({address!r})"
         command = [*enter, *(f"{name}={value}" for name, value in settings.items() if value), program]
         command += ["--no-splash", "--new-instance"] if display else []
