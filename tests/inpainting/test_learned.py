@@ -117,9 +117,9 @@ def test_the_forward_pass_is_that_of_transformers_with_the_real_weights(real_net
 def test_the_real_network_closes_an_outline_and_works_offline(real_network, monkeypatch):
     monkeypatch.setattr(socket.socket, "connect", lambda *_: pytest.fail("went to the network"))
     cup = data.coffee()[::2, ::2]
-    mask = ball(cup.shape[:2], (150, 95), 26)  # on the saucer's edge
+    mask = ball(cup.shape[:2], (40, 100), 26)  # on the cup's rim
     learned, default = (texsynth.inpaint(cup, mask, method=method).image for method in ("learned", None))
-    assert rms(learned[mask], cup[mask]) < rms(default[mask], cup[mask])
+    assert rms(learned[mask], cup[mask]) < rms(default[mask], cup[mask]) / 2
     assert pending_download(texsynth.Learned) == 0
 
 
