@@ -88,8 +88,9 @@ def main(version: str, pace: float, cases: list[str]) -> None:
         small = desktop.gimp.open(spotted(2), show=True)
         small.do("select_rectangle", box=[54, 54, 20, 20])
         small.run("heal-selection-now")  # compiles, if need be, in an engine of its own
+        window = hosts.until(lambda: desktop.windows(MAIN))[-1]
         desktop.gimp.ask("close_all")
-        desktop.xdotool("windowsize", desktop.windows(MAIN)[-1], hosts.SCREEN[1] - 20, hosts.SCREEN[0] - 20)
+        desktop.xdotool("windowsize", window, hosts.SCREEN[1] - 20, hosts.SCREEN[0] - 20)
         for case in cases:
             engine = "warm" if hosts.engines(desktop.gimp) else "cold"
             print(f"GIMP {version}, {case}, {engine} engine: {retouch(desktop, case, pace)}", flush=True)
