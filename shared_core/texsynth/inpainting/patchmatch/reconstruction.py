@@ -96,8 +96,9 @@ def _plausible_range(task: InpaintTask, copies: np.ndarray, *, is_smooth: bool) 
     else:
         box = widened(bounds(task.hole), (1, 1, 1), task.hole.shape)
         around, overshoot = task.pixels[box][dilate(task.hole[box], (1, 1, 1)) & task.known[box]], OVERSHOOT
-    seen = np.concatenate([copies.T, around.T], axis=1)
-    low, high = seen.min(axis=1).astype(np.float64), seen.max(axis=1).astype(np.float64)
+    channels = np.concatenate([copies, around]).T  # one by one, as NumPy is slow along the long axis of all
+    low = np.array([channel.min() for channel in channels], np.float64)
+    high = np.array([channel.max() for channel in channels], np.float64)
     with np.errstate(over="ignore"):
         margin = overshoot * high - overshoot * low
         floor = np.where(low >= 0, 0, -np.inf)  # there is no negative light
