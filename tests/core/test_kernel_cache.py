@@ -1,5 +1,6 @@
 """Compiled code is reused exactly when its sources are the same."""
 
+import gc
 import importlib
 import logging
 import os
@@ -9,6 +10,7 @@ import time
 from types import SimpleNamespace
 
 import numba
+import numpy as np
 import pytest
 from numba.experimental import jitclass
 
@@ -219,3 +221,13 @@ def test_a_kernel_suits_every_release_of_macos():
         return kernel_cache.KernelCache(kernels.scramble.py_func, {}, None)._entry((numba.int64,), codegen)
 
     assert entry("arm64-apple-darwin23.6.0") == entry("arm64-apple-darwin25.1.0") != entry("x86_64-apple-darwin25.1.0")
+
+
+@pytest.mark.parametrize("collects", [True, False])
+def test_compiling_leaves_the_garbage_collector_as_it_was(collects):
+    (gc.enable if collects else gc.disable)()
+    try:
+        numba.njit(kernels.argmin.py_func)(np.ones(2))
+        assert gc.isenabled() == collects
+    finally:
+        gc.enable()

@@ -1,5 +1,6 @@
 """How inner loops are compiled: lazily, once for each user, and without holding the GIL."""
 
+import gc
 import logging
 from collections.abc import Callable
 from contextlib import suppress
@@ -97,21 +98,30 @@ class _SharedCache(KernelCache):
 
 
 class _CompilingNotice(event.Listener):
-    """Explains the first run's pause. Numba fires this only when its cache has no answer."""
+    """Explains the first run's pause, and shortens it. Numba fires this only when its cache has no answer."""
 
     told = False
+    paused_collector = False  # which would take a tenth of the time, going through the compiler's objects
     depth = 0  # a kernel's compiling includes that of what it calls
 
     def on_start(self, fired: event.Event) -> None:
         self.depth += 1
         # This hears everyone's functions, and a generated one has no module.
         function = getattr((fired.data or {}).get("dispatcher"), "py_func", None)
-        if not self.told and str(getattr(function, "__module__", None)).startswith("texsynth."):
+        if not str(getattr(function, "__module__", None)).startswith("texsynth."):
+            return
+        if gc.isenabled():
+            self.paused_collector = True
+            gc.disable()
+        if not self.told:
             self.told = True
             logging.getLogger("texsynth").info("Compiling for this processor. This happens once, and takes a while.")
 
     def on_end(self, fired: event.Event) -> None:
         self.depth -= 1
+        if not self.depth and self.paused_collector:
+            self.paused_collector = False
+            gc.enable()
 
 
 _NOTICE = _CompilingNotice()
