@@ -59,10 +59,9 @@ newest: .venv/pyvenv.cfg system-packages
 		--editable ".[formats,quick,science]" openslide-bin openslide-python rasterio SimpleITK
 	$(NEWEST)/bin/pytest --quiet --numprocesses 2 --dist loadfile tests/files $(ENGINE_TESTS)
 
-# What can differ on Windows: paths, open files, code pages, child processes and the loading of compiled code.
-WINDOWS_TESTS ?= tests/files \
+# The engine, and all else that can differ on Windows: paths, open files, code pages and child processes.
+WINDOWS_TESTS ?= tests/files $(ENGINE_TESTS) \
 	$(patsubst %,tests/cli/test_%.py,batches commands provenance safety scale) \
-	$(patsubst %,tests/core/test_%.py,atomic hub kernel_cache memory parallel_compiling run) \
 	$(patsubst %,tests/gimp/test_%.py,about child_process failures install)
 .PHONY: windows
 windows: .venv/pyvenv.cfg

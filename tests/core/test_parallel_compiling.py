@@ -87,6 +87,11 @@ def test_a_child_compiles_what_comes_later_and_passes_over_what_is_stale(first_r
     assert stages[0] == "Compiling for this processor, once: 1 of 5"
 
 
+def test_a_terminal_shows_a_bar_if_nothing_else_watches(first_run, tmp_path):
+    first_run("progress = None; sys.stderr = open('bar', 'w', encoding='utf-8'); sys.stderr.isatty = lambda: True")
+    assert "texsynth compiles, once:" in (tmp_path / "bar").read_text(encoding="utf-8")
+
+
 def test_a_child_that_dies_leaves_the_work_to_the_job(first_run):
     outcome = first_run("after_the_first = lambda: [child.kill() for child in children]")
     assert outcome["children"] == 1
