@@ -25,7 +25,7 @@ quick: .venv/with-quick
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
-	$(BIN)/pytest --quiet --numprocesses auto --dist loadfile $(ENGINE_TESTS) \
+	$(BIN)/pytest --quiet -p no:napari -p no:pytest-qt --numprocesses auto --dist loadfile $(ENGINE_TESTS) \
 		--ignore tests/upscaling/test_volumes.py
 
 test: lint system-packages
