@@ -2,7 +2,6 @@
 """What each stage of the default fill is worth: its scores with one stage left out, as a Markdown table."""
 
 import argparse
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -33,22 +32,18 @@ def main() -> None:
     halved = ((name, picture[::2, ::2].copy()) for name, picture in cases.pictures("smooth", None))
     skies = list(cases.smooth(halved))
     large = list(cases.camera(cases.pictures("camera", args.pictures)))
-    list(filled(objects + skies))  # compiling is not timed
     whole = EFFORTS["balanced"]
-    print("| left out | perceptual | smudge | grain | PSNR | large holes | crease | CPU seconds |")
-    print("| --- | --- | --- | --- | --- | --- | --- | --- |")
+    print("| left out | perceptual | smudge | grain | PSNR | large holes | crease |")
+    print("| --- | --- | --- | --- | --- | --- | --- |")
     for stage in [None, *(args.stages or get_args(Stage))]:
         EFFORTS["balanced"] = replace(whole, left_out=frozenset([stage] if stage else []))
-        start = time.process_time()
-        fills = list(filled(objects))
-        seconds = time.process_time() - start
-        scores = [metrics.inpaint(case, fill) for case, fill in fills]
+        scores = [metrics.inpaint(case, fill) for case, fill in filled(objects)]
         means = [np.mean([score[key] for score in scores]) for key in ("perceptual", "smudge", "grain", "psnr")]
         in_large = np.mean([metrics.inpaint(case, fill)["perceptual"] for case, fill in filled(large)])
         crease = np.mean([metrics.smooth(case, fill)["crease"] for case, fill in filled(skies)])
         print(
-            "| {} | {:.1f} | {:.2f} | {:.2f} | {:.1f} | {:.1f} | {:.2f} | {:.1f} |".format(
-                stage or "nothing", *means, in_large, crease, seconds
+            "| {} | {:.1f} | {:.2f} | {:.2f} | {:.1f} | {:.1f} | {:.2f} |".format(
+                stage or "nothing", *means, in_large, crease
             ),
             flush=True,
         )
