@@ -74,6 +74,11 @@ def test_cancelling_stops_it_and_the_next_try_goes_on_from_there(hub, tmp_path):
     assert hub.fetched[1][1] > 0
 
 
+def test_what_an_earlier_try_has_stored_is_not_fetched_again(hub):
+    assert download(NAME, FILE, Run()) == download(NAME, FILE, Run())
+    assert len(hub.fetched) == 1
+
+
 def test_a_draft_that_a_killed_process_left_is_removed(hub, tmp_path):
     path = download(NAME, FILE, Run(), commit=local_hub.COMMIT)
     path.rename(path.with_name(".04132a017317.safetensors"))

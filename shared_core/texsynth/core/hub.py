@@ -92,9 +92,11 @@ class _Transfer:
         model = Path(constants.HF_HUB_CACHE, "--".join(["models", *self._name.split("/")]))
         model.mkdir(parents=True, exist_ok=True)
         path, tag = model / "snapshots" / commit / self._file, described.etag or ""
-        with self._received(url, tag, model) as part:
-            self._check(part, tag)
-            _store(part, path)
+        if not path.exists():  # a try that was cancelled at its very end has gone on to store it
+            with self._received(url, tag, model) as part:
+                self._check(part, tag)
+                _store(part, path)
+        self.done = self.size
         if not self._commit:
             (model / "refs").mkdir(exist_ok=True)
             with replacing(model / "refs/main") as draft:
