@@ -61,6 +61,7 @@ def test_an_empty_channel_does_not_stop_the_others_from_being_checked(per_channe
     true_error = rms(validation.result.image[MASK, 0], bands[MASK, 0])
     assert true_error / 2 < validation.rms_error[0] < 2 * true_error
     assert np.isfinite(validation.interval()[0][..., :2]).all()
+    assert "stays empty" not in str(validation)
 
 
 def test_a_channel_that_is_empty_around_the_mask_is_noted():

@@ -28,6 +28,12 @@ class Filled:
         """True for those pixels, over the hole's box."""
         return painted(self.window.hole.own, self.window.hole.box)
 
+    @property
+    def left_empty(self) -> np.ndarray:
+        """(N, C): true where a value was to be filled, and there was none to copy."""
+        empty = ~np.isfinite(self.values)
+        return empty if self.marked is None else empty & self.marked
+
 
 def read(image: BoxReadable, axes: Axes, plane: Plane, box: Box) -> np.ndarray:
     return as_pixels(image[pixel_region(axes, plane, box)], axes)

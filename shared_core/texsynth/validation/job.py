@@ -67,7 +67,8 @@ def check(
         if label is None
         else figures.label_figures(record.tallies, independent, label)
     )
-    is_partly_empty = any(not np.isfinite(one.values).all() for one in fills)
+    has_figures = np.array([model is not None for model in models])
+    is_partly_empty = any((one.left_empty & has_figures).any() for one in fills)
     return Findings(
         axes=axes,
         method=params.method.name,
