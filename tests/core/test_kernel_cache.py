@@ -12,6 +12,7 @@ from types import SimpleNamespace
 import numba
 import numpy as np
 import pytest
+from numba.core import event
 from numba.experimental import jitclass
 
 from texsynth.core import errors, kernel_cache, kernels
@@ -224,10 +225,20 @@ def test_a_kernel_suits_every_release_of_macos():
 
 
 @pytest.mark.parametrize("collects", [True, False])
-def test_compiling_leaves_the_garbage_collector_as_it_was(collects):
+def test_compiling_pauses_the_garbage_collector_and_leaves_it_as_it_was(collects):
+    meanwhile = set()
+
+    class Watcher(event.Listener):
+        def on_start(self, _):
+            meanwhile.add(gc.isenabled())
+
+        on_end = on_start
+
     (gc.enable if collects else gc.disable)()
     try:
-        numba.njit(kernels.argmin.py_func)(np.ones(2))
+        with event.install_listener("numba:run_pass", Watcher()):
+            numba.njit(kernels.argmin.py_func)(np.ones(2))
+        assert meanwhile == {False}
         assert gc.isenabled() == collects
     finally:
         gc.enable()

@@ -118,7 +118,7 @@ class _CompilingNotice(event.Listener):
             logging.getLogger("texsynth").info("Compiling for this processor. This happens once, and takes a while.")
 
     def on_end(self, fired: event.Event) -> None:
-        self.depth -= 1
+        self.depth = max(self.depth - 1, 0)  # another thread's compiling may have begun before this listened
         if not self.depth and self.paused_collector:
             self.paused_collector = False
             gc.enable()
