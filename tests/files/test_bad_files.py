@@ -8,9 +8,12 @@ import threading
 import zlib
 from pathlib import Path
 
+import numcodecs
 import numpy as np
 import pytest
 import tifffile
+import zarr
+from packaging.version import Version
 from PIL import Image
 from zarr.storage import LocalStore
 
@@ -148,3 +151,18 @@ def test_a_write_that_outlasts_a_failed_one_does_not_bring_the_draft_back(failin
     assert all(done.wait(30) for done in late)
     assert set(Path().iterdir()) == before
     assert caplog.text.count("This version of zarr") == zarr_changed
+
+
+@pytest.mark.parametrize("codec", ["Blosc", "LZ4", "Zlib", "Zstd"])
+@pytest.mark.parametrize("damage", ["short", "half", "garbage"])
+def test_a_bad_chunk_is_called_damaged_whatever_compressed_it(codec, damage):
+    if (codec, damage) == ("Blosc", "half") and Version(numcodecs.__version__) < Version("0.18"):
+        pytest.skip("This numcodecs reads past the end of such a chunk.")
+    layout = {"shape": (64, 64), "chunks": (64, 64), "dtype": "u1", "zarr_format": 2}
+    array = zarr.create_array("a.zarr", **layout, compressors=getattr(numcodecs, codec)())
+    array[:] = np.random.default_rng(0).integers(0, 4, (64, 64))
+    chunk = Path("a.zarr/0.0")
+    sound = chunk.read_bytes()
+    chunk.write_bytes({"short": b"wrong", "half": sound[: len(sound) // 2], "garbage": b"wrong" * 60}[damage])
+    with pytest.raises(TexsynthError, match="it is damaged or cut short"):
+        formats.read(Path("a.zarr"))

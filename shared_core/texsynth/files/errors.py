@@ -30,7 +30,8 @@ _DAMAGE_NAMES = (
     "BytesLengthException",
 )
 _SAYS_DAMAGED = re.compile(
-    r"truncated|corrupt|broken|premature|less than expected|could the file be damaged|blosc decompression"
+    r"truncated|corrupt|broken|premature|less than expected|could the file be damaged"
+    r"|(blosc|lz4|zstd) decompression|not valid blosc|blosc header declares|the metadata of the array allows"
     r"|\bEOF\b|but only got|unpack requires a buffer|parsing failed"
     r"|cannot load this image|not identified by this driver",
     re.I,
