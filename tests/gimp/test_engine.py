@@ -44,7 +44,7 @@ def request_for(procedure, size, selection=None, layer=(), protocol=wire.PROTOCO
     }
 
 
-def converse(procedure, read, size, selection=None, is_cancelled=bool, **settings):
+def converse(procedure, read, size, selection=None, is_cancelled=bool, above=(), **settings):
     """All that the engine sends, given a function that answers its reads."""
     sent, replies, request = [], [], request_for(procedure, size, selection, **settings)
 
@@ -53,7 +53,7 @@ def converse(procedure, read, size, selection=None, is_cancelled=bool, **setting
         if message["type"] == "read":
             replies.append(({"type": "pixels"}, [read(message["drawable"], from_rectangle(message["box"])).tobytes()]))
         elif message["type"] == "layers":
-            replies.append(({"type": "layers", "layers": request["image"]["drawables"]}, []))
+            replies.append(({"type": "layers", "layers": [*above, *request["image"]["drawables"]]}, []))
 
     tiles = [read("selection", from_rectangle(box)).tobytes() for box in request["selection"]]
     answer(request, tiles, remote_image.Connection(replies.pop, send, is_cancelled))
@@ -82,6 +82,41 @@ def test_a_speck_on_a_200_megapixel_scan_reads_a_speck():
     fractions = [message["fraction"] for message, _ in sent if message["type"] == "progress"]
     assert fractions
     assert fractions == sorted(fractions)
+
+
+def test_a_spot_across_the_grid_is_one_patch():
+    selection = np.full((600, 600), 255, np.uint8)
+    sent = converse("heal-selection", reader(photo(shape=(600, 600)), selection), [600, 600], [506, 506, 12, 12])
+    assert sent[-2][0]["patches"] == [(506, 506, 12, 12)]
+
+
+def beneath_heals(pixels, heals, spot, **values):
+    """All that the engine sends for a spot, when earlier heals share a layer."""
+    size = list(pixels.shape[1::-1])
+    shared = {"id": 2, "name": "healed", "kind": "layer", "box": [0, 0, *size], "dtype": "uint8", "alpha": True}
+    planes = {"selection": np.full(pixels.shape[:2], 255, np.uint8), 1: pixels, 2: heals}
+    above = [shared | {"heal": "layer"}]
+    return converse("heal-selection", lambda name, box: planes[name][box], size, spot, above=above, **values)
+
+
+def test_only_the_near_heals_of_a_shared_layer_are_filled_again_and_those_whole():
+    pixels, heals = photo(shape=(900, 900)), np.zeros((900, 900, 4), np.uint8)
+    heals[100:112, 120:300] = heals[800:812, 800:812] = 255
+    paint, _ = beneath_heals(pixels, heals, [100, 100, 12, 12])[-2]
+    assert paint["patches"] == [(100, 100, 200, 12)]
+
+
+def test_solid_heals_are_seen_without_a_rendering():
+    healed, heals = photo(), np.zeros((72, 88, 4), np.uint8)
+    heals[HOLE] = photo(count=4)[HOLE]
+    healed[HOLE] = heals[HOLE, :3]
+    flawed = np.where(HOLE[..., None], np.uint8(255), healed)
+    sent = beneath_heals(flawed, heals, [50, 28, 12, 12], new_layer=True)
+    assert "render" not in [message["type"] for message, _ in sent]
+    (pixels,) = next(blocks for message, blocks in sent if message["type"] == "add_layer")
+    hole = np.pad(np.ones((12, 12)), ((28, 32), (50, 26)))
+    expected = texsynth.inpaint(healed, hole).image[28:40, 50:62]
+    assert same(np.frombuffer(pixels, np.uint8).reshape(12, 12, 4)[..., :3], expected)
 
 
 def test_large_pictures_cross_in_strips(monkeypatch):

@@ -15,6 +15,7 @@ class View:
     shown: list[int] = field(default_factory=list)
     unblended: list[int] = field(default_factory=list)  # in Normal mode, at full opacity and without a mask
     unfiltered: list[int] = field(default_factory=list)
+    stacked: list[int] = field(default_factory=list)  # from the lowest, if it is just these layers' own pixels
 
 
 @dataclass(frozen=True)

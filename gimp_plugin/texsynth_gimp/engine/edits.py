@@ -1,11 +1,12 @@
 """The changes that the plug-in is to make. Pixels go in the format of the drawable that takes them."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from texsynth import Result
-from texsynth.host import Box, around, opaque, overlap, whole, within
+from texsynth.host import Box, around, box_shape, opaque, overlap, whole, within
 from texsynth.host.editor.compositing import carries_alpha, from_8_bits, mixed, with_channels
 from texsynth.host.editor.regions import border_boxes, by_cell, coloured_copy_map, strips
 from texsynth.host.region import Region
@@ -23,7 +24,7 @@ def paint(image: RemoteImage, drawable: Drawable, regions: Sequence[Region]) -> 
     # GIMP 2.10's plug-in records undo steps by selecting each patch, and nothing off the canvas can be selected.
     everywhere = not image.selected and any(overlap(part.box, image.canvas) != part.box for part in inside)
     painted = []
-    for group in [inside] if everywhere else by_cell(inside):
+    for group in [inside] if everywhere or _fit_one_patch(inside) else by_cell(inside):
         frame = drawable.box if everywhere else around(*(part.box for part in group))
         pixels = image.read(drawable, frame)
         for strip in _in_strips(group):
@@ -133,6 +134,11 @@ def _resize_layer(
         ],
     }
     _send(image, edit, new, borders)
+
+
+def _fit_one_patch(regions: Sequence[Region]) -> bool:
+    """Several patches need an undo group, and opening one ends a drag that the user has begun."""
+    return bool(regions) and math.prod(box_shape(around(*(part.box for part in regions)))) <= STRIP_PIXELS
 
 
 def _with_alpha(image: RemoteImage, regions: Sequence[Region]) -> list[Region]:

@@ -12,7 +12,6 @@ from texsynth.host import (
     Box,
     NoSourceError,
     WindowedResult,
-    around,
     box_shape,
     inpaint_by_windows,
     opaque,
@@ -22,6 +21,7 @@ from texsynth.host import (
 from texsynth.host.editor.compositing import is_opaque, is_shown, opaque_source
 from texsynth.host.editor.regions import (
     BoxReader,
+    border_boxes,
     copy_map_regions,
     filled_regions,
     main_extent,
@@ -148,15 +148,27 @@ def _inpaint(image: RemoteImage, pixels: BoxReader, mask: BoxReader, **arguments
 
 def _holes(image: RemoteImage, placement: HealPlacement) -> BoxReader:
     """The selection; and earlier heals near it that cannot be seen, whose flaws would otherwise grow back into it."""
-    area = image.area(placement.seen)
+    area, extent = image.area(placement.seen), placement.seen.box
     near = padded_box(area, _NEARBY, _NEARBY)
     heals = [heal for heal in placement.unseen_heals if overlap(heal.box, near)]
+    if not heals:
+        return BoxReader(extent, lambda box: image.coverage(box) > 0, nonzero=area)
 
     def read(box: Box) -> np.ndarray:
         return np.logical_or.reduce([image.coverage(box) > 0, *(footprint(image, heal, box) for heal in heals)])
 
-    extent = placement.seen.box
-    return BoxReader(extent, read, nonzero=overlap(around(area, *(heal.box for heal in heals)), extent))
+    near = _grown_past_holes(read, overlap(near, extent) or area, extent)  # a shared layer has heals far away too
+    return BoxReader(extent, lambda box: zero_padded(read, near, box, bool), nonzero=near)
+
+
+def _grown_past_holes(holes: MaskRead, box: Box, extent: Box) -> Box:
+    """The box, grown until no hole crosses its edge."""
+    while True:
+        rimmed = overlap(padded_box(box, (1, 1), (1, 1)), extent) or box
+        if not any(holes(side).any() for side in border_boxes(box, rimmed) if all(box_shape(side))):
+            return box
+        margin = [side // 2 + 1 for side in box_shape(box)]
+        box = overlap(padded_box(box, margin, margin), extent) or box
 
 
 def _sampling(image: RemoteImage, placement: HealPlacement, mask: BoxReader) -> tuple[list[Source], BoxReader | None]:

@@ -12,6 +12,9 @@ class LayerStack:
         self._layers = layers
         self._places = {layer.id: place for place, layer in enumerate(layers)}
 
+    def __getitem__(self, number: int) -> Drawable:
+        return self._layers[self._places[number]]
+
     def top(self) -> Drawable:
         """The highest layer that is shown, or that holds a heal: a hidden copy map does not count."""
         return next((one for one in self._layers if one.parent is None and (one.visible or one.heal)), self._layers[0])
@@ -20,7 +23,7 @@ class LayerStack:
         """The groups around a layer, from the innermost."""
         if layer.parent is None:
             return []
-        parent = self._layers[self._places[layer.parent]]
+        parent = self[layer.parent]
         return [parent, *self.ancestors(parent)]
 
     def is_shown(self, layer: Drawable) -> bool:
@@ -43,7 +46,10 @@ class LayerStack:
         """The layer with its filters and these layers on it, and with nothing else."""
         groups = _ids(self.ancestors(layer))
         kept = {layer.id, *groups, *_ids(self._inside(layer)), *_ids(list(heals))}
-        return View(self._all_but(kept), [layer.id, *groups], [layer.id, *groups], groups)
+        is_altered = layer.kind == "group" or layer.filtered
+        is_altered |= any(heal.blended or heal.filtered or heal.mask for heal in heals)
+        stacked = [] if is_altered else _ids([layer, *heals])
+        return View(self._all_but(kept), [layer.id, *groups], [layer.id, *groups], groups, stacked)
 
     def up_to(self, layer: Drawable) -> View:
         """All that lies beneath a layer, and its own pixels before its filters."""

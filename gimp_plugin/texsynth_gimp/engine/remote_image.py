@@ -10,7 +10,7 @@ import numpy as np
 
 from texsynth import Progress, TexsynthError
 from texsynth.host import Box, around, box_shape, opaque, overlap, require_memory, whole, within
-from texsynth.host.editor.compositing import CHANNEL_KINDS, with_channels
+from texsynth.host.editor.compositing import CHANNEL_KINDS, is_opaque, is_shown, with_channels
 from texsynth.host.editor.marks import painted
 from texsynth.host.editor.regions import BoxReader, CachedReads, strips, zero_padded
 from texsynth.host.editor.selection import SparseSelection
@@ -167,7 +167,7 @@ class RemoteImage:
         require_memory(math.prod(box_shape(box)) * dtype.itemsize * 4, f"Reading '{drawable.name}'", "Select less.")
         for strip in strips(box, STRIP_PIXELS):
             if drawable.view:
-                part = self.render(drawable, strip, like or drawable)
+                part = self._viewed(drawable, drawable.view, strip, like or drawable)
                 part = with_channels(part, part.shape[-1] - (not drawable.alpha))
             else:
                 request = {"type": "read", "drawable": drawable.id, "box": to_rectangle(within(strip, drawable.box))}
@@ -216,6 +216,20 @@ class RemoteImage:
         names = {"method": "method", "quality": "quality", "rng": "seed"}
         chosen = {keyword: self.values[name] for keyword, name in names.items() if name in self.values}
         return chosen | {"channel_axis": -1, "channels": CHANNEL_KINDS[pixels.shape[-1]], "progress": self._report}
+
+    def _viewed(self, layer: Drawable, view: View, box: Box, like: Drawable) -> np.ndarray:
+        """A rendering duplicates the image, so it is spared where each pixel is simply that of one layer."""
+        if not view.stacked:
+            return self.render(layer, box, like)
+        stack = self.stack(layer)
+        pixels = self.read_padded(stack[view.stacked[0]], box, like)
+        for number in view.stacked[1:]:
+            upper = self.read_padded(stack[number], box, like)
+            shown = is_shown(upper)
+            if not is_opaque(upper)[shown].all():
+                return self.render(layer, box, like)
+            pixels[shown] = upper[shown]
+        return pixels
 
     def _report(self, progress: Progress) -> None:
         if self._connection.is_cancelled():
