@@ -148,6 +148,10 @@ def do_activate(image, name):
     image.set_selected_layers([find(image, name)])
 
 
+def do_move(image, name, to):
+    find(Gimp.Image.get_by_id(image), name).set_offsets(*to)
+
+
 def do_queued():
     return sum(name.startswith("texsynth-queued-") for name in Gimp.get_parasite_list())
 

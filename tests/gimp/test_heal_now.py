@@ -174,6 +174,18 @@ def test_a_heal_that_fails_says_so_and_the_next_is_done(desktop):
     assert spots_in(image.shown()) == [(2 * SPACING, SPACING)]
 
 
+def test_waiting_heals_do_not_land_on_a_layer_that_was_moved(desktop):
+    image = desktop.gimp.open(spotted(4), show=True)
+    hand = Retoucher(desktop, image, 4)
+    with engine_held_up(desktop, image, hand):
+        before = image.pixels()
+        queue(desktop, hand, map(hand.select, (1, 2, 3)))
+        image.do("move", name="photo", to=[3, 0])
+    until(lambda: not desktop.gimp.ask("queued"))
+    dismiss_message(desktop)
+    assert same(image.pixels(), before)
+
+
 def test_cancel_drops_the_queue_and_the_key_still_works(desktop):
     """In a GIMP of its own, since Cancel ends the process that keeps the engine."""
     with hosts.desktop(version_of(desktop.gimp)) as own:
@@ -239,6 +251,18 @@ def test_strokes_of_either_colour_are_healed_and_cleared(gimp3, dtype, on_white)
     with pytest.raises(Refused, match="Nothing is painted"):
         image.run("heal-selection-now", on=["Qmask"])
     assert gimp3.ask("images") == [image.number]
+
+
+def test_a_soft_heal_on_the_shared_layer_is_seen_as_gimp_shows_it(gimp3):
+    soft = ndimage.gaussian_filter(HOLE.astype(float), 2)
+    image = gimp3.open(np.where(HOLE[..., None], np.uint8(255), photo()), selection=selected(soft))
+    gimp3.ask("confirm", values={"new-layer": True})
+    image.run("heal-selection-now")
+    flattened = gimp3.open(image.shown()[..., :3])
+    for one in image, flattened:
+        one.do("select_rectangle", box=[50, 28, 12, 12])
+        one.run("heal-selection-now")
+    assert same(image.shown(), flattened.shown())
 
 
 @pytest.mark.parametrize("merged", [False, True])

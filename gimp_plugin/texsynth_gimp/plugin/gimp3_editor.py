@@ -177,7 +177,8 @@ def _record_undo(drawable: Gimp.Drawable, box: list[int]) -> tuple[list[int], by
     pixels = read_box(drawable.get_buffer(), touched, None)
     _, offset_x, offset_y = drawable.get_offsets()  # a stroke's points lie on the canvas
     x, y = x + offset_x, y + offset_y
-    Gimp.pencil(drawable, [x, y, x + width, y + height])
+    if not Gimp.pencil(drawable, [x, y, x + width, y + height]):
+        raise Failure(f"GIMP refuses to paint on '{drawable.get_name()}', so the change could not be undone.")
     return touched, pixels
 
 

@@ -53,6 +53,8 @@ class Heal(Gimp3Host):
         if image.get_precision() != duplicate.get_precision():
             raise Failure("The image's precision has been changed since.")
         super().__init__(image, [existing(number) for number in snapshot.drawables])
+        if any(_has_moved(drawable, duplicate) for drawable in self.drawables):
+            raise Failure("The layer has been moved since.")
         self.selected_in = duplicate
         self._started, self._shows_progress = time.monotonic(), False
         self._is_one_step = False
@@ -62,7 +64,8 @@ class Heal(Gimp3Host):
         )
         self.strokes = Strokes(image, duplicate) if painted else None
         self.selection = list(zip(*session.selected_tiles(self, self.selection_bounds()), strict=True))
-        self.fingerprint = snapshot.image, snapshot.drawables, [(box, zlib.crc32(tile)) for box, tile in self.selection]
+        checksums = [(box, zlib.crc32(tile)) for box, tile in self.selection]
+        self.fingerprint = repr((snapshot.image, snapshot.drawables, checksums)).encode()
 
     def editor(self) -> Gimp3Editor:
         """Opening an undo group makes GIMP drop the selection that the user is dragging out, so a spot gets none."""
@@ -79,6 +82,11 @@ class Heal(Gimp3Host):
         self._shows_progress = True
         Gimp.progress_init("Healing")
 
+    def hide_progress(self) -> None:
+        if self._shows_progress:
+            Gimp.progress_end()
+        self._shows_progress = False
+
     def progress(self, fraction: float, stage: str) -> None:
         if not self._shows_progress and time.monotonic() > self._started + _QUICK_SECONDS:
             self.show_progress()
@@ -93,8 +101,7 @@ class Heal(Gimp3Host):
         try:
             computation.run(engine, self, self.progress)
         finally:
-            if self._shows_progress:  # so that Cancel cannot stop the edits half-way
-                Gimp.progress_end()
+            self.hide_progress()  # so that Cancel cannot stop the edits half-way
         if self.strokes and (mask := self.strokes.channel) and mask.is_valid() and not mask.get_lock_content():
             computation.edits.append(
                 ({"type": "paint", "drawable": mask.get_id()}, self.strokes.erased(self.selection))
@@ -102,6 +109,14 @@ class Heal(Gimp3Host):
         self._is_one_step = _is_one_step(computation)
         computation.apply(self)
         return computation.warnings
+
+
+def _has_moved(drawable: Gimp.Drawable, duplicate: Gimp.Image) -> bool:
+    """A layer that an earlier heal has grown over the canvas has a new corner, but its pixels are where they were."""
+    twin = duplicate.get_layer_by_name(drawable.get_name())
+    if not twin or twin.get_offsets() == drawable.get_offsets():
+        return False
+    return (twin.get_width(), twin.get_height()) == (drawable.get_width(), drawable.get_height())
 
 
 def _is_one_step(computation: session.Computation) -> bool:

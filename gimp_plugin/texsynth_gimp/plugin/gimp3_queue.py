@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict
@@ -19,6 +20,7 @@ QUEUE = "texsynth-heal-queue"
 NOT_FOR_SCRIPTS = "A part of Heal Selection Now. It is not for scripts."
 IDLE_SECONDS = 300  # after which the engine is let go
 _PARASITE = "texsynth-queued-"
+_LAST_HEALED = "texsynth-last-healed"  # a parasite too, since Cancel ends this process
 # Short enough for the status bar. It is the only sign that GIMP, being busy, dropped a drag or passed a key on late.
 _SAME_AGAIN = "The same selection twice. If you meant two spots, GIMP missed one."
 
@@ -48,6 +50,19 @@ def _remove(number: int) -> None:
     Gimp.detach_parasite(f"{_PARASITE}{number}")
 
 
+def _last_healed() -> bytes | None:
+    return bytes(Gimp.get_parasite(_LAST_HEALED).get_data()) if _LAST_HEALED in Gimp.get_parasite_list() else None
+
+
+def _counted(failures: list[str]) -> str:
+    """A line for each reason."""
+    lines = []
+    for reason, count in Counter(failures).items():
+        spots = "A spot was" if count == 1 else f"{count} spots were"
+        lines.append(f"{spots} not healed. {reason}\n")
+    return "".join(lines)
+
+
 class Healer:
     """Works through the queue, and keeps the engine in between."""
 
@@ -56,7 +71,6 @@ class Healer:
         self._engine: Engine | None = None
         self._running = ExitStack()
         self._last_used = 0.0
-        self._last_healed: object = None
 
     def procedure(self, plug_in: Gimp.PlugIn, kind: Gimp.PDBProcType) -> Gimp.Procedure:
         procedure = Gimp.Procedure.new(plug_in, QUEUE, kind, self._run, None)
@@ -87,7 +101,7 @@ class Healer:
             try:
                 self._heal(_snapshot(waiting[0]), follows_at_once=last > 0)
             except Exception as error:
-                failures.append(f"A spot was not healed. {explanation(error, self._folder)}\n")
+                failures.append(explanation(error, self._folder))
             last = waiting[0]
             _remove(last)
         if not self._last_used:
@@ -98,21 +112,24 @@ class Healer:
         returned = procedure.new_return_values(Gimp.PDBStatusType.SUCCESS, None)
         returned.truncate(1)
         returned.append(GObject.Value(int, last))
-        returned.append(GObject.Value(str, "".join(dict.fromkeys(failures))))
+        returned.append(GObject.Value(str, _counted(failures)))
         return returned
 
     def _heal(self, snapshot: Snapshot, follows_at_once: bool) -> None:
         heal = Heal(snapshot)
         if heal.strokes and not heal.selection and follows_at_once:
             return  # the heal before has taken these strokes
-        if not heal.strokes and heal.fingerprint == self._last_healed:
+        if not heal.strokes and heal.fingerprint == _last_healed():
             Gimp.message(_SAME_AGAIN)
             if follows_at_once:  # as from a key that is held down
                 return
         if not self._engine:
             heal.show_progress()
-        warnings = heal.run(self._warm_engine(), self._described)
-        self._last_healed = heal.fingerprint
+        try:
+            warnings = heal.run(self._warm_engine(), self._described)
+        finally:
+            heal.hide_progress()
+        Gimp.attach_parasite(Gimp.Parasite.new(_LAST_HEALED, 0, heal.fingerprint))
         for warning in warnings:
             Gimp.message(warning)
 

@@ -44,11 +44,17 @@ class Strokes:
     def erased(self, selection: Patches) -> Patches:
         """The mask without these strokes, but with any that were painted beside them since."""
         patches, (blank,) = [], self._pixels(self._blank)
-        for box, selected in selection:
+        for tile, selected in selection:
+            # A tile spans the strokes of earlier keys too, and the user may be painting between them right now.
+            places = [divmod(index, tile[2]) for index in self._selected_indices(tile, selected)]
+            rows, columns = zip(*places, strict=True)
+            top, left = min(rows), min(columns)
+            width, height = max(columns) + 1 - left, max(rows) + 1 - top
+            box = [tile[0] + left, tile[1] + top, width, height]
             mask = bytearray(read_box(self.channel.get_buffer(), box, None))
             pixels = self._pixels(mask)
-            for index in self._selected_indices(box, selected):
-                pixels[index] = blank
+            for row, column in places:
+                pixels[(row - top) * width + column - left] = blank
             patches.append((box, bytes(mask)))
         return patches
 
@@ -72,8 +78,10 @@ def layers_beneath(image: Gimp.Image, mask: Gimp.Channel) -> list[Gimp.Layer]:
     layers = [layer for layer in all_layers(image.get_layers()) if HEAL_PARASITE not in layer.get_parasite_list()]
     if len(layers) > 1:  # GIMP tells only by going back to them, and a stroke begun in that instant would go there
         image.unset_active_channel()
-        layers = image.get_selected_layers()
-        image.set_selected_channels([mask])
+        try:
+            layers = image.get_selected_layers()
+        finally:
+            image.set_selected_channels([mask])
     return layers
 
 
