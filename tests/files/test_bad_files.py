@@ -153,7 +153,7 @@ def test_a_write_that_outlasts_a_failed_one_does_not_bring_the_draft_back(failin
     assert caplog.text.count("This version of zarr") == zarr_changed
 
 
-@pytest.mark.parametrize("codec", ["Blosc", "LZ4", "Zlib", "Zstd"])
+@pytest.mark.parametrize("codec", ["Blosc", "BZ2", "LZ4", "LZMA", "Zlib", "Zstd"])
 @pytest.mark.parametrize("damage", ["short", "half", "garbage"])
 def test_a_bad_chunk_is_called_damaged_whatever_compressed_it(codec, damage):
     if (codec, damage) == ("Blosc", "half") and Version(numcodecs.__version__) < Version("0.18"):
