@@ -15,6 +15,7 @@ from texsynth_gimp.procedures import PROCEDURES
 WHEEL_UP, WHEEL_DOWN = 4, 5
 BRUSH_RADIUS = 14
 FIRST_THUMBNAIL = 48, 490  # in the dialog as it opens
+GROW_ROW, QUALITY_ROW = 55, 309
 
 
 @pytest.fixture(autouse=True)
@@ -115,6 +116,42 @@ def test_sources_are_shown_and_what_is_painted_is_not_copied(desktop):
     assert not find(desktop, steered)
     confirm(desktop)
     assert same(image.pixels(), steered)
+
+
+def test_paint_outlasts_going_back_while_its_try_is_unfinished(desktop):
+    pixels = photo()
+    free = texsynth.inpaint(pixels, grown(HOLE))
+    row, column = free.copy_map.position[free.synthetic][0]
+    steered = texsynth.inpaint(pixels, grown(HOLE), source_mask=~ball(SHAPE, (row, column), BRUSH_RADIUS)).image
+    image = desktop.gimp.open(pixels, selection=selected(HOLE))
+    open_dialog(desktop, image)
+    desktop.press(HEAL, "alt+1", "alt+p")
+    x, y = wait_for_preview(desktop, free.image)
+    engine = wait_until_idle(desktop)
+    engine.suspend()
+    mouse(desktop, x + column, y + row, "click", 1)
+    until(lambda: not find(desktop, free.image))
+    mouse(desktop, *FIRST_THUMBNAIL, "click", 1)
+    wait_for_preview(desktop, free.image)
+    engine.resume()
+    mouse(desktop, FIRST_THUMBNAIL[0] + 76, FIRST_THUMBNAIL[1], "click", 1)
+    until(lambda: not find(desktop, free.image))
+    confirm(desktop)
+    assert same(image.pixels(), steered)
+
+
+def test_the_wheel_changes_no_option(desktop):
+    pixels = photo()
+    expected = texsynth.inpaint(pixels, grown(HOLE)).image
+    image = desktop.gimp.open(pixels, selection=selected(HOLE))
+    open_dialog(desktop, image)
+    desktop.press(HEAL, "alt+1")
+    wait_for_preview(desktop, expected)
+    for y in GROW_ROW, QUALITY_ROW:
+        mouse(desktop, desktop.size(HEAL)[0] - 150, y, "click", WHEEL_UP)
+    wait_until_idle(desktop)
+    confirm(desktop)
+    assert same(image.pixels(), expected)
 
 
 def test_another_shot_of_the_scene_is_previewed(desktop):

@@ -8,7 +8,6 @@ import numpy as np
 
 from texsynth import Source, TexsynthError
 from texsynth.host import (
-    METHODS,
     Box,
     NoSourceError,
     WindowedResult,
@@ -232,8 +231,7 @@ def _layout(image: RemoteImage, placement: HealPlacement) -> BoxReader | None:
     if "channel" in (layout.kind, layer.kind):
         raise TexsynthError("A layout must be a layer, and is for healing a layer, not a mask or channel.")
     if not image.values["method"].follows_layout:
-        able = " or ".join(method.name.capitalize() for method in METHODS["inpaint"] if method.follows_layout)
-        raise TexsynthError(f"This method cannot follow a painted layout. Choose {able}, or no layout.")
+        raise TexsynthError("This method cannot follow a painted layout. Choose the default method, or no layout.")
     if not covers_selection(image, layout):
         image.warn(f"Nothing is painted on '{layout.name}' inside the selection, so the layout has no effect.")
         return None

@@ -45,11 +45,15 @@ class Canvas(Gtk.EventBox):
     def viewport_for(self, focus: Box, extent: Box) -> Viewport:
         if self._view:
             return Viewport.centred(*self._view, self._size, extent)
+        return self.fitted(focus, extent)
+
+    def fitted(self, focus: Box, extent: Box) -> Viewport:
         return Viewport.fitting(focus, self._size, extent)
 
     def frame(self, focus: Box, extent: Box) -> None:
         """What Fit shows, and how far the user can look around."""
-        self._focus, self._extent = focus, extent
+        if not self._last_dab:  # the picture must not move under a stroke
+            self._focus, self._extent = focus, extent
 
     def fit(self) -> None:
         self._view = None

@@ -128,6 +128,8 @@ def _labelled(control: Gtk.Widget, text: str, tooltip: str, labels: Gtk.SizeGrou
     row = Gtk.Box(spacing=2 * SPACING, tooltip_text=tooltip)
     label = Gtk.Label(label=text, use_underline=True, mnemonic_widget=control, xalign=0)
     labels.add_widget(label)
+    # The wheel scrolls the column. It must not change what passes under it, since a change is computed at once.
+    control.connect("scroll-event", lambda *_: control.stop_emission_by_name("scroll-event"))
     row.add(label)
     row.pack_start(control, True, True, 0)
     return row

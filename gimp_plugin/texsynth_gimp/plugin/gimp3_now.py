@@ -113,7 +113,8 @@ class Heal(Gimp3Host):
 
 def _has_moved(drawable: Gimp.Drawable, duplicate: Gimp.Image) -> bool:
     """A layer that an earlier heal has grown over the canvas has a new corner, but its pixels are where they were."""
-    twin = duplicate.get_layer_by_name(drawable.get_name())
+    layer = Gimp.Layer.from_mask(drawable) if drawable.is_layer_mask() else drawable
+    twin = duplicate.get_layer_by_name(layer.get_name())
     if not twin or twin.get_offsets() == drawable.get_offsets():
         return False
     return (twin.get_width(), twin.get_height()) == (drawable.get_width(), drawable.get_height())

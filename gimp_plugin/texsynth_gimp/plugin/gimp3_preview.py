@@ -107,13 +107,15 @@ class PreviewPane(Gtk.Box):
         self._sources.set_sensitive(bool(scene.sources) or not chosen.scene)
         if self._has_tries:
             for one in self._tries.seen:
-                if one.scene and not one.thumbnail and one.scene.is_rendered(self._viewport(one.scene, True)):
-                    one.thumbnail = _thumbnail(one.scene, self._viewport(one.scene, True))
+                if one.scene and not one.thumbnail and one.scene.is_rendered(self._thumbnail_viewport(one.scene)):
+                    one.thumbnail = _thumbnail(one.scene, self._thumbnail_viewport(one.scene))
             self._strip.show_tries(self._tries.seen, chosen)
         self._renderer.start()
 
     def _frame(self, scene: Scene, after: bool) -> tuple[Box, Box]:
-        sources = [mask.box for mask in scene.sources] if self._sources.get_active() else []
+        """With the sources of all tries, so that the picture stays put while the user compares them."""
+        scenes = [scene, *(one.scene for one in self._tries.seen if one.scene)]
+        sources = [mask.box for one in scenes for mask in one.sources] if self._sources.get_active() else []
         if scene.is_new_image and after:
             sources = []
         return around(scene.focus, *sources), scene.extent_of(after)
@@ -121,13 +123,22 @@ class PreviewPane(Gtk.Box):
     def _viewport(self, scene: Scene, after: bool) -> Viewport:
         return self._canvas.viewport_for(*self._frame(scene, after))
 
+    def _thumbnail_viewport(self, scene: Scene) -> Viewport:
+        """The user's, which is rendered anyway, unless they are looking away from the change."""
+        viewport = self._viewport(scene, True)
+        if overlap(viewport.box, scene.focus):
+            return viewport
+        return self._canvas.fitted(scene.focus, scene.extent_of(True))
+
     def _wanted(self) -> list[Wanted]:
         """What is on show; then what the user may switch to."""
         tries, after = self._tries, self._shows_after
-        others = [tries.upcoming, *(one for one in tries.seen if self._has_tries and not one.thumbnail)]
         views = [(self._scene, after), (self._scene, not after and self._scene is tries.chosen.scene)]
-        views += [(one.scene, True) for one in others if one and one.scene]
-        return [scene.wanted(self._viewport(scene, side), side) for scene, side in views]
+        if tries.upcoming and tries.upcoming.scene:
+            views.append((tries.upcoming.scene, True))
+        wanted = [scene.wanted(self._viewport(scene, side), side) for scene, side in views]
+        unpictured = [one.scene for one in tries.seen if self._has_tries and one.scene and not one.thumbnail]
+        return wanted + [scene.wanted(self._thumbnail_viewport(scene), True) for scene in unpictured]
 
     def _another_try(self) -> None:
         self._after.set_active(True)

@@ -30,6 +30,10 @@ class Try:
     visit: int = 0  # the last on which it was known to fit the image
 
     @property
+    def paint(self) -> set[tuple[int, ...]]:
+        return {tuple(dab) for dab in self.values.get("preview", {}).get("avoid", ())}
+
+    @property
     def bytes_held(self) -> int:
         if not (self.computation and self.scene):
             return 0
@@ -64,7 +68,8 @@ class Tries:
             return
         known = (one for one in (*self.seen, self.upcoming) if one and one.values == values)
         self.chosen = next(known, None) or Try(values, visit=self._visit)
-        self.seen = [one for one in self.seen if one.scene or one.thumbnail]
+        # An unfinished try goes, unless the user's paint would be lost with it.
+        self.seen = [one for one in self.seen if one.scene or one.thumbnail or one.paint - self.chosen.paint]
         if self.chosen not in self.seen:
             self.seen.append(self.chosen)
         self._proceed()
