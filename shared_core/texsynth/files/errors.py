@@ -33,7 +33,8 @@ _DAMAGE_NAMES = (
 _SAYS_DAMAGED = re.compile(
     r"truncated|corrupt|broken|premature|less than expected|could the file be damaged"
     r"|(blosc|lz4|zstd) decompression|not valid blosc|blosc header declares|the metadata of the array allows"
-    r"|\bEOF\b|but only got|unpack requires a buffer|parsing failed|invalid data stream|end-of-stream|checksum do not match"
+    r"|\bEOF\b|but only got|unpack requires a buffer|parsing failed"
+    r"|invalid data stream|end-of-stream|checksum do not match"
     r"|cannot load this image|not identified by this driver",
     re.I,
 )
