@@ -181,6 +181,14 @@ def test_every_method_and_option_is_an_argument_with_the_librarys_default(proced
         assert sum(name.startswith(method.name + "-") for name in defaults) == len(describe(method))
 
 
+@pytest.mark.parametrize("procedure", ["heal-selection", "heal-transparency", "uncrop", "make-seamless"])
+def test_a_fill_offers_two_methods_and_says_what_learneds_licence_may_forbid(procedure):
+    arguments = PROCEDURES[f"texsynth-{procedure}"].described()["arguments"]
+    (method,) = (argument for argument in arguments if argument["name"] == "method")
+    assert list(method["everyday"]) == ["patchmatch", "learned"]
+    assert "licence may forbid paid work" in method["notes"]["learned"]
+
+
 @given(*[arrays(np.uint8, (3, 4, 4))] * 2, arrays(np.uint8, (3, 4)))
 def test_feathering_is_a_mix_of_premultiplied_colours(old, new, selection):
     def premultiplied(pixels):
