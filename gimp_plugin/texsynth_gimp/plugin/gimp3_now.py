@@ -65,7 +65,7 @@ class Heal(Gimp3Host):
         self.strokes = Strokes(image, duplicate) if painted else None
         self.selection = list(zip(*session.selected_tiles(self, self.selection_bounds()), strict=True))
         checksums = [(box, zlib.crc32(tile)) for box, tile in self.selection]
-        self.fingerprint = repr((snapshot.image, snapshot.drawables, checksums)).encode()
+        self.fingerprint = repr((snapshot.image, snapshot.drawables, checksums))
 
     def editor(self) -> Gimp3Editor:
         """Opening an undo group makes GIMP drop the selection that the user is dragging out, so a spot gets none."""
@@ -78,30 +78,28 @@ class Heal(Gimp3Host):
         selected = super().read_selection(box)
         return self.strokes.remaining(box, selected) if self.strokes else selected
 
-    def show_progress(self) -> None:
+    def _show_progress(self) -> None:
         self._shows_progress = True
         Gimp.progress_init("Healing")
 
-    def hide_progress(self) -> None:
-        if self._shows_progress:
-            Gimp.progress_end()
-        self._shows_progress = False
-
     def progress(self, fraction: float, stage: str) -> None:
         if not self._shows_progress and time.monotonic() > self._started + _QUICK_SECONDS:
-            self.show_progress()
+            self._show_progress()
         if self._shows_progress:
             super().progress(fraction, stage)
 
-    def run(self, engine: Engine, described: Description) -> list[str]:
+    def run(self, engine: Engine, described: Description, is_slow: bool = False) -> list[str]:
         """Heal with what was last confirmed in the dialog that is described. Returns the warnings."""
         if self.strokes and not self.selection:
             raise Failure("Nothing is painted on the Quick Mask. Paint over what should disappear.")
         computation = session.Computation(described["name"], session.remembered(self, described))
+        if is_slow:
+            self._show_progress()
         try:
             computation.run(engine, self, self.progress)
         finally:
-            self.hide_progress()  # so that Cancel cannot stop the edits half-way
+            if self._shows_progress:  # so that Cancel cannot stop the edits half-way
+                Gimp.progress_end()
         if self.strokes and (mask := self.strokes.channel) and mask.is_valid() and not mask.get_lock_content():
             computation.edits.append(
                 ({"type": "paint", "drawable": mask.get_id()}, self.strokes.erased(self.selection))

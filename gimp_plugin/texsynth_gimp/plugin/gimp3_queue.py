@@ -50,10 +50,6 @@ def _remove(number: int) -> None:
     Gimp.detach_parasite(f"{_PARASITE}{number}")
 
 
-def _last_healed() -> bytes | None:
-    return bytes(Gimp.get_parasite(_LAST_HEALED).get_data()) if _LAST_HEALED in Gimp.get_parasite_list() else None
-
-
 def _counted(failures: list[str]) -> str:
     """A line for each reason."""
     lines = []
@@ -119,17 +115,13 @@ class Healer:
         heal = Heal(snapshot)
         if heal.strokes and not heal.selection and follows_at_once:
             return  # the heal before has taken these strokes
-        if not heal.strokes and heal.fingerprint == _last_healed():
+        if not heal.strokes and heal.fingerprint == heal.stored(_LAST_HEALED):
             Gimp.message(_SAME_AGAIN)
             if follows_at_once:  # as from a key that is held down
                 return
-        if not self._engine:
-            heal.show_progress()
-        try:
-            warnings = heal.run(self._warm_engine(), self._described)
-        finally:
-            heal.hide_progress()
-        Gimp.attach_parasite(Gimp.Parasite.new(_LAST_HEALED, 0, heal.fingerprint))
+        is_cold = not self._engine
+        warnings = heal.run(self._warm_engine(), self._described, is_slow=is_cold)
+        Gimp.attach_parasite(Gimp.Parasite.new(_LAST_HEALED, 0, heal.fingerprint.encode()))
         for warning in warnings:
             Gimp.message(warning)
 
