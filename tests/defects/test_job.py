@@ -3,13 +3,14 @@ from itertools import pairwise
 import dask.array as da
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 from skimage import data
 
 import flaws
 import texsynth
+from texsynth.core.run import Run
 from texsynth.defects import job
 from texsynth.host.defects import score_defects
 
@@ -51,7 +52,26 @@ def test_missing_pixels_are_not_judged_and_hide_nothing():
     assert not texsynth.find_defects(np.full((2, 30, 30), np.nan)).any()
 
 
+@pytest.mark.parametrize("channel_axis", [None, 1])
+def test_what_stays_in_place_is_not_marked_in_a_frame_that_lacks_the_pixel(channel_axis, monkeypatch):
+    monkeypatch.setattr(job, "BLOCK_SIDE", 200)
+    frames = np.random.default_rng(0).uniform(96, 104, (8, 2, 40, 400))
+    frames[..., 20, 350] = 200
+    frames[2, :, 20, 350] = frames[5, 0, 20, 350] = np.nan
+    frames, lacking = (frames, {2}) if channel_axis else (frames[:, 0], {2, 5})
+    expected = [[frame, 20, 350] for frame in range(8) if frame not in lacking]
+    for image in frames, da.from_array(frames):
+        mask = texsynth.find_defects(image, kinds="pixels", channel_axis=channel_axis)
+        assert np.argwhere(np.asarray(mask)).tolist() == expected
+    axes = job.image_axes(frames, channel_axis=channel_axis, channels="auto", spatial_dims=None, spacing=None)
+    with Run() as run:
+        found = job.find(frames, job.DefectSearch.of(axes, "pixels", 1, None, "both"), run)
+    assert np.transpose(found.indices(1)).tolist() == expected
+    assert f": {len(expected)} pixels" in found.summary(1)
+
+
 @settings(max_examples=25, deadline=None, derandomize=True)
+@example(np.pad(np.array([[[1, np.inf]]], "f2"), ((0, 2), (0, 15), (0, 31))))
 @given(
     arrays.arrays(
         st.sampled_from(["?", "u1", "i8", "f2", "f4", "f8"]), arrays.array_shapes(min_dims=2, max_dims=3, max_side=40)

@@ -12,7 +12,7 @@ from dask import delayed
 from texsynth.core.boxes import Box, box_shape
 from texsynth.core.run import Run
 from texsynth.defects.candidates import Candidates
-from texsynth.defects.job import DefectSearch, search_block, search_series
+from texsynth.defects.job import DefectSearch, missing_in_frame, search_block, search_series
 from texsynth.defects.result import Defects
 
 _CHUNK_SIDE = 2048
@@ -61,11 +61,17 @@ def _fixed(block: Box, params: DefectSearch, regions: list[np.ndarray]) -> Candi
 
 
 def _mask(block: Box, params: DefectSearch, pixels: np.ndarray, fixed: Candidates | None) -> np.ndarray:
-    found = [fixed] if fixed else []
-    if params.separate:
-        with Run(threads=1) as run:
-            found.append(search_block(params.axes.image(pixels[..., None, :, :, :]), block, params, run))
-    marked = Candidates.joined(found).shifted(-block[0].start, -block[1].start)
     mask = np.zeros((1,) * len(params.axes.planes) + box_shape(block), bool)
-    mask[..., marked.rows, marked.columns] = True
+
+    def mark(candidates: Candidates, value: bool = True) -> None:
+        mask[..., candidates.rows - block[0].start, candidates.columns - block[1].start] = value
+
+    if fixed:
+        mark(fixed)
+    if params.separate:
+        region = params.axes.image(pixels[..., None, :, :, :])
+        if fixed:
+            mark(missing_in_frame(fixed, region, block, params), False)
+        with Run(threads=1) as run:
+            mark(search_block(region, block, params, run))
     return mask

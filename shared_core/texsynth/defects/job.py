@@ -100,28 +100,45 @@ def find(image: BoxReadable, params: DefectSearch, run: Run) -> Defects:
     planes = list(np.ndindex(params.axes.planes)) if params.separate else []
     sampled = params.sampled_planes(image.dtype) if params.fixed else []
     blocks = params.blocks
-    split = len(planes) / (len(planes) + len(sampled))
+    split = len(sampled) / (len(planes) + len(sampled))
 
-    together = 4 * run.threads if math.prod(params.axes.spatial_shape) <= _SMALL_FRAME else 1
-    tasks = [(plane, block) for plane in planes for block in blocks]
-    found: list[Candidates] = []
-    for first in range(0, len(tasks), together):
-        part = run.part(split * first / len(tasks), split * (first + together) / len(tasks))
-        part.report(0, "Finding defects")
-        reads = [(np.asarray(image[params.region(*task)]), task[1], params, part) for task in tasks[first:][:together]]
-        found += run.map(lambda read: search_block(*read), reads)
-
-    fixed = []
+    in_blocks = []
     for number, block in enumerate(blocks if sampled else []):
-        part = run.part(split, 1).part(number / len(blocks), (number + 1) / len(blocks))
+        part = run.part(0, split).part(number / len(blocks), (number + 1) / len(blocks))
         regions = []
         for plane in sampled:
             part.report(0, "Finding what stays in place")
             regions.append(np.asarray(image[params.region(plane, block)]))
-        fixed.append(search_series(regions, block, params, part))
+        in_blocks.append(search_series(regions, block, params, part))
+    fixed = Candidates.joined(in_blocks)
 
-    frames = [Candidates.joined(found[at : at + len(blocks)]) for at in range(0, len(found), len(blocks))]
-    return Defects(params.axes.shape, dict(zip(planes, frames, strict=True)), Candidates.joined(fixed))
+    together = 4 * run.threads if math.prod(params.axes.spatial_shape) <= _SMALL_FRAME else 1
+    tasks = [(plane, block) for plane in planes for block in blocks]
+    found: list[Candidates] = []
+    missing: list[Candidates] = []
+    for first in range(0, len(tasks), together):
+        part = run.part(split, 1).part(first / len(tasks), (first + together) / len(tasks))
+        part.report(0, "Finding defects")
+        reads = [(np.asarray(image[params.region(*task)]), task[1], params, part) for task in tasks[first:][:together]]
+        found += run.map(lambda read: search_block(*read), reads)
+        missing += [missing_in_frame(fixed, region, block, params) for region, block, *_ in reads]
+
+    def by_plane(parts: list[Candidates]) -> dict[tuple[int, ...], Candidates]:
+        joined = [Candidates.joined(parts[at : at + len(blocks)]) for at in range(0, len(parts), len(blocks))]
+        return dict(zip(planes, joined, strict=True))
+
+    return Defects(params.axes.shape, by_plane(found), fixed, by_plane(missing))
+
+
+def missing_in_frame(fixed: Candidates, region: np.ndarray, block: Box, params: DefectSearch) -> Candidates:
+    """The pixels of what stays in place for which one frame's block has no value in any channel."""
+    rows, columns = params.window(block)
+    inside = fixed.inside(block)
+    pixels = as_pixels(region, params.axes)[0][inside.rows - rows.start, inside.columns - columns.start]
+    is_missing = np.ones(len(pixels), bool)
+    for _, missing in channel_groups(pixels[None], params.axes.channels):
+        is_missing &= False if missing is None else missing[0]
+    return inside.where(is_missing)
 
 
 def search_block(region: np.ndarray, block: Box, params: DefectSearch, run: Run) -> Candidates:

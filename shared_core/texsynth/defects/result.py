@@ -26,6 +26,7 @@ class Defects:
     shape: tuple[int, ...]  # of a mask
     frames: dict[tuple[int, ...], Candidates]  # what each frame showed by itself
     fixed: Candidates  # what stays in place, and so is marked in every frame
+    missing: dict[tuple[int, ...], Candidates]  # the pixels of `fixed` that a frame has no value for
 
     def mask(self, sensitivity: float, box: Box | None = None) -> np.ndarray:
         """The mask, or the part of it in a box over all its axes."""
@@ -33,14 +34,15 @@ class Defects:
         require_memory(math.prod(box_shape(box)), "The mask", "Give the image as a Dask array.")
         mask = np.zeros(box_shape(box), bool)
 
-        def mark(into: np.ndarray, candidates: Candidates) -> None:
+        def mark(into: np.ndarray, candidates: Candidates, value: bool = True) -> None:
             marked = candidates.above(lowest).inside(box[-2:])
-            into[..., marked.rows - box[-2].start, marked.columns - box[-1].start] = True
+            into[..., marked.rows - box[-2].start, marked.columns - box[-1].start] = value
 
         mark(mask, self.fixed)
         planes = itertools.product(*(range(side.start, side.stop) for side in box[:-2]))
         for plane, at in zip(planes, np.ndindex(mask.shape[:-2]), strict=True):
             if plane in self.frames:
+                mark(mask[at], self.missing[plane], False)
                 mark(mask[at], self.frames[plane])
         return mask
 
@@ -48,10 +50,12 @@ class Defects:
         """`np.nonzero(self.mask(sensitivity))`, without the mask."""
         lowest = lowest_score(sensitivity)
         fixed = np.unique(self.fixed.above(lowest).places())
-        places = [
-            np.union1d(fixed, self.frames[plane].above(lowest).places()) if self.frames else fixed
-            for plane in np.ndindex(self.shape[:-2])
-        ]
+
+        def marked(plane: tuple[int, ...]) -> np.ndarray:
+            present = np.setdiff1d(fixed, self.missing[plane].places())
+            return np.union1d(present, self.frames[plane].above(lowest).places())
+
+        places = [marked(plane) if self.frames else fixed for plane in np.ndindex(self.shape[:-2])]
         lengths, every = [len(frame) for frame in places], np.concatenate(places)
         leading = [np.repeat(axis.ravel(), lengths) for axis in np.indices(self.shape[:-2])]
         return (*leading, every >> 32, every & 0xFFFFFFFF)
@@ -66,6 +70,7 @@ class Defects:
         fixed = self.fixed.above(lowest)
         in_place, fixed_places = fixed.count(), np.unique(fixed.places())
         passing, marked = np.zeros(len(KINDS), int), len(fixed_places) * frame_count
+        marked -= sum(len(np.unique(pixels.above(lowest).places())) for pixels in self.missing.values())
         for candidates in self.frames.values():
             own = candidates.above(lowest)
             new = ~np.isin(own.places(), fixed_places)
