@@ -4,6 +4,8 @@ Holes whose bounding boxes come close form a group, until no two boxes are close
 the order of joining, so neither on how the mask was read nor on what lies far away.
 """
 
+from typing import Any
+
 import numpy as np
 
 from texsynth.core.boxes import Box, between, box_shape, halves, limits, overlapping
@@ -19,21 +21,28 @@ Group = tuple[Box, Runs]
 
 
 def grouped(runs: Runs, shape: tuple[int, ...], wraps: tuple[bool, ...] = (False, False, False)) -> list[Group]:
-    """No group reaches into another's box."""
+    """No group reaches into another's box, unless that spans a wrapping axis."""
     if not len(runs):
         return []
     labels, boxes = components(runs)
     labels, boxes = _joined(labels, boxes)
-    for axis in np.flatnonzero(wraps):
-        # Holes that come close to a wrapping edge span that axis, so that they see both sides of it.
-        spanning = at_edge(boxes, int(axis), shape)
-        boxes[spanning, axis], boxes[spanning, 3 + axis] = 0, shape[axis]
-        labels, boxes = _joined(labels, boxes)
+    if any(wraps):
+        labels, boxes = _joined_across_edges(labels, boxes, np.array(shape), np.array(wraps))
     return [(between(row[:3], row[3:6]), own) for row, own in zip(boxes.tolist(), split_by(runs, labels), strict=True)]
 
 
-def at_edge(boxes: np.ndarray, axis: int, shape: tuple[int, ...]) -> np.ndarray:
-    return (boxes[:, axis] < GAP) | (boxes[:, 3 + axis] > shape[axis] - GAP)
+def at_edge(boxes: np.ndarray, shape: Any, distance: int) -> np.ndarray:
+    """(N, 3): whether fewer than `distance` pixels lie between each box and an end of each axis."""
+    return (boxes[:, :3] < distance) | (boxes[:, 3:6] > np.subtract(shape, distance))
+
+
+def shortest_span(group: Group, axis: int) -> slice:
+    """Of a group whose box spans a wrapping axis: where its pixels lie, going on past the axis's end if need be."""
+    length = box_shape(group[0])[axis]
+    places = np.flatnonzero(_sections(*group, axis))
+    gaps = np.diff(places, prepend=places[-1] - length)
+    first = int(gaps.argmax())
+    return slice(int(places[first]), int(places[first] + length - gaps[first]) + 1)
 
 
 def pieces(group: Group, shape: tuple[int, ...], spacing: tuple[float, ...], *, anywhere: bool) -> list[Group]:
@@ -105,6 +114,26 @@ def _joined(labels: np.ndarray, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarr
         if left.all():
             break
     return final[labels], boxes
+
+
+def _joined_across_edges(
+    labels: np.ndarray, boxes: np.ndarray, shape: np.ndarray, wraps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same for boxes that are close by way of a wrapping edge. They span that axis, to see both sides of it."""
+    spans = at_edge(boxes, shape, GAP) & wraps
+    near = np.flatnonzero(spans.any(axis=1))
+    starts, stops, leaders = boxes[near, :3], boxes[near, 3:6], np.arange(len(boxes))
+    for one, start, stop in zip(near, starts, stops, strict=True):
+        direct = np.maximum(start - stops, starts - stop)
+        around = shape - np.maximum(stop, stops) + np.minimum(start, starts)
+        close = near[((direct < GAP) | (wraps & (around < GAP))).all(axis=1)]
+        if len(close) > 1:
+            leaders[np.isin(leaders, leaders[close])] = leaders[one]
+    boxes[:, :3], boxes[:, 3:6] = np.where(spans, 0, boxes[:, :3]), np.where(spans, shape, boxes[:, 3:6])
+    np.minimum.at(boxes[:, :3], leaders, boxes[:, :3].copy())
+    np.maximum.at(boxes[:, 3:6], leaders, boxes[:, 3:6].copy())
+    kept, numbers = np.unique(leaders, return_inverse=True)
+    return numbers[labels], boxes[kept]
 
 
 @kernel

@@ -21,6 +21,7 @@ from texsynth.inpainting.methods import METHODS
 from texsynth.inpainting.runs import Runs, painted, runs_of
 from texsynth.inpainting.task import Fill, InpaintTask
 from texsynth.inpainting.transparency import fill_with_transparency
+from texsynth.inpainting.unrolling import fill_unrolled
 from texsynth.inpainting.windows import HoleGroup, WindowRules
 from texsynth.matching.patchmatch.options import PatchMatch
 
@@ -166,6 +167,8 @@ def _plain(method: Method) -> Method:
 def _fill(hole: HoleGroup, rules: WindowRules, run: Run, method: Method, task: InpaintTask) -> Fill:
     if not any(exemplar.allowed.any() for exemplar in task.exemplars):
         raise NothingToCopy(corner(bounds(task.hole)))
+    if hole.unrolled:
+        return fill_unrolled(task, hole.unrolled, partial(_fill, replace(hole, unrolled=None), rules, run, method))
     if hole.kind != "wide":
         from texsynth.inpainting.narrow import fill as narrow
 

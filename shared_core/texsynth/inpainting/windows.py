@@ -11,8 +11,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from texsynth.core.boxes import Box, around, box_shape, halves, overlapping, widened
-from texsynth.inpainting.grouping import GAP, Group, at_edge, grouped, in_turns, pieces
+from texsynth.core.boxes import Box, around, box_shape, halves, overlapping, whole, widened
+from texsynth.inpainting.grouping import GAP, Group, at_edge, grouped, in_turns, pieces, shortest_span
 from texsynth.inpainting.runs import (
     Runs,
     clipped,
@@ -92,6 +92,7 @@ class HoleGroup:
     masked: Runs  # all of the mask within the context
     follows: tuple[int, ...] = ()  # how far before it in the list those pieces lie whose fills it continues
     is_piece: bool = False
+    unrolled: Box | None = None  # at a tile's edge: the part of the context that is seen; it runs past that edge
 
     @property
     def worked_box(self) -> Box:
@@ -127,9 +128,7 @@ def _by_width(masked: Runs, rules: WindowRules) -> list[Runs]:
     labels, boxes = components(masked)
     most = rules.direct_width if rules.dims == 2 else min(rules.direct_width, PREDICTED_WIDTH)
     width, length = widths(masked, labels, most + 1), (boxes[:, 3:6] - boxes[:, :3]).max(axis=1)
-    is_wide = width > most
-    for axis in np.flatnonzero(rules.wraps).tolist():
-        is_wide |= at_edge(boxes, axis, rules.shape)
+    is_wide = (width > most) | (at_edge(boxes, rules.shape, 1) & rules.wraps).any(axis=1)
     kinds = np.select([is_wide, width <= PREDICTED_WIDTH, length <= LONGEST_SPECK], [3, 0, 1], 2)[labels]
     return [masked[kinds == kind] for kind in range(4)]
 
@@ -140,7 +139,8 @@ def _groups(kind: Kind, runs: Runs, masked: Runs, rules: WindowRules) -> list[Ho
     for box, own in grouped(runs, rules.shape, rules.wraps if kind == "wide" else (False,) * 3):
         parts = _cut(kind, (box, own), rules)
         if len(parts) == 1:
-            found.append((0, _group(kind, box, rules.context(box, pixel_count(own)), own, own, masked, rules), []))
+            group = _group(kind, box, rules.context(box, pixel_count(own)), own, own, masked, rules)
+            found.append((0, replace(group, unrolled=_unrolled(group, rules)), []))
             continue
         first, overlap = len(found), _OVERLAP[kind]
         turns, earlier = in_turns([part[0] for part in parts], overlap + GAP)
@@ -157,6 +157,24 @@ def _groups(kind: Kind, runs: Runs, masked: Runs, rules: WindowRules) -> list[Ho
     return [replace(found[n][1], follows=tuple(place[n] - place[other] for other in found[n][2])) for n in order]
 
 
+def _unrolled(group: HoleGroup, rules: WindowRules) -> Box | None:
+    """Counted from the context's corner. None unless that leaves out a part of a wrapping axis."""
+    everything = whole(box_shape(group.context))
+    seen, margins = list(everything), rules.margins(group.size).tolist()
+    spanned = [axis for axis in range(3) if rules.wraps[axis] and box_shape(group.box)[axis] == rules.shape[axis]]
+    for axis in spanned if group.kind == "wide" else ():
+        span = shortest_span((group.box, group.own), axis)
+        if span.stop - span.start + 2 * margins[axis] < rules.shape[axis] and not _covers_edge(group, axis, rules):
+            seen[axis] = slice(span.start - margins[axis], span.stop + margins[axis])
+    return None if tuple(seen) == everything else tuple(seen)
+
+
+def _covers_edge(group: HoleGroup, axis: int, rules: WindowRules) -> bool:
+    """As a rim that is to make a picture tile does. That must see all of the picture, to join its two sides."""
+    edge = halves(whole(rules.shape), axis, 1)[0]
+    return pixel_count(clipped(group.own, edge)) == math.prod(box_shape(edge))
+
+
 def _width(runs: Runs) -> int:
     return int(widths(runs, np.zeros(len(runs), np.int64), NARROW_WIDTH + 1)[0])
 
@@ -165,9 +183,7 @@ def _cut(kind: Kind, group: Group, rules: WindowRules) -> list[Group]:
     """The largest piece first, which so waits for no other."""
     box, runs = group
     if kind == "wide":
-        spans = any(
-            w and side == whole for w, side, whole in zip(rules.wraps, box_shape(box), rules.shape, strict=True)
-        )
+        spans = (np.equal(box_shape(box), rules.shape) & rules.wraps).any()
         if spans or math.prod(box_shape(rules.context(box, pixel_count(runs)))) < _WORTH_CUTTING[rules.dims]:
             return [group]
     parts = pieces(group, rules.shape, rules.spacing, anywhere=kind == "narrow")
