@@ -34,6 +34,7 @@ release = texsynth.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc"]
 root_doc = "README"
 include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**"]
+myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 smartquotes = False  # quoted values are there to be copied
 default_role = "code"
