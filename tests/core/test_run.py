@@ -1,4 +1,5 @@
 import threading
+import time
 
 import pytest
 
@@ -39,3 +40,37 @@ def test_parts_share_one_scale():
         run.part(0.5, 1).part(0, 0.5).report(0.5, "Halfway")
         run.report(0.1, "Back")
     assert seen == [0.625, 0.625]
+
+
+@pytest.mark.parametrize("on_caller", [True, False])
+def test_a_thread_that_is_done_helps_with_an_inner_map(on_caller):
+    outer, inner, caller = threading.Barrier(2, timeout=60), threading.Barrier(2, timeout=60), threading.get_ident()
+
+    def work(_):
+        outer.wait()
+        return run.map(lambda _: inner.wait(), range(2)) if (threading.get_ident() == caller) == on_caller else []
+
+    with Run(threads=2) as run:
+        assert sorted(map(sorted, run.map(work, range(2)))) == [[], [0, 1]]
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+@pytest.mark.parametrize("bad", [(0, 0), (3, 4), (7, 7)])
+def test_an_inner_error_passes_through_the_item_that_made_the_map(threads, bad):
+    def work(outer):
+        try:
+            run.map(lambda inner: 1 / ((outer, inner) != bad), range(8))
+        except ZeroDivisionError:
+            raise KeyError(outer) from None
+
+    with pytest.raises(KeyError, match=str(bad[0])), Run(threads=threads) as run:
+        run.map(work, range(8))
+    assert not [thread for thread in threading.enumerate() if thread in run._shared.pool._threads]
+
+
+def test_no_more_threads_work_than_were_asked_for():
+    with Run(threads=3) as run:
+        workers = run.map(
+            lambda _: run.map(lambda _: (time.sleep(0.001), threading.get_ident())[1], range(9)), range(9)
+        )
+    assert len({ident for some in workers for ident in some}) <= 3

@@ -1,5 +1,6 @@
 """Refusing a job that cannot fit, before it starts and before a container, a scheduler or Dask would kill it."""
 
+import logging
 import os
 import re
 import sys
@@ -13,6 +14,8 @@ import psutil
 
 from texsynth.core.errors import TexsynthError
 
+log = logging.getLogger("texsynth.memory")
+
 RUNTIME_BYTES = 150e6  # Python, NumPy and the compiled kernels, which no job counts among its needs
 _PROCESS = Path("/proc/self")
 
@@ -25,6 +28,7 @@ class MemoryLimit(NamedTuple):
 def require_memory(needed: float, what: str, advice: str) -> None:
     """`what` starts the message and `advice` ends it; `needed` is in bytes."""
     limit, needed = memory_limit(), needed + RUNTIME_BYTES
+    log.debug("%s needs about %d bytes.", what, needed)
     if needed > limit.size:
         digits = 1 if needed - limit.size > 1e8 else 2
         raise TexsynthError(

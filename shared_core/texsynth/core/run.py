@@ -6,7 +6,6 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -16,6 +15,7 @@ import numpy as np
 
 from texsynth.core.errors import TexsynthError
 from texsynth.core.options import QUALITIES, Option
+from texsynth.core.thread_pool import Stopped, ThreadPool
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -55,24 +55,18 @@ class Workers(Protocol):
         """`function(rows, argument)` for each stretch of a table, by its first row; None if they cannot do it now."""
 
 
-class _Stopped(Exception):
-    """Unwinds a helper thread once another thread has failed or the job was cancelled."""
-
-
 class _Shared:
     """What all parts of a run have in common."""
 
     def __init__(self, callback: Callable[[Progress], object] | None, threads: int) -> None:
         self.callback = callback
-        self.pool = ThreadPoolExecutor(max(threads - 1, 1), "texsynth")
+        self.pool = ThreadPool(threads)
         self.caller = threading.get_ident()
         self.preview: Callable[[], np.ndarray | None] = lambda: None
         self.fraction, self.stage = 0.0, "Preparing"
         self.told: tuple[float, str] = (0.0, "")
         self.compiled, self.compiling = 0.0, ""  # the share of the job's kernels, and a stage to be told once
         self.endings = ExitStack()
-        self.mapping = False
-        self.stopped = False
 
 
 class Run:
@@ -100,8 +94,7 @@ class Run:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._shared.stopped = True
-        self._shared.pool.shutdown()
+        self._shared.pool.close()
         self._shared.endings.close()
 
     @staticmethod
@@ -133,7 +126,7 @@ class Run:
     def report(self, fraction: float, stage: str | None = None) -> None:
         """Tell of progress, and raise if the job is cancelled. Call it, or `map`, every half second at least."""
         shared = self._shared
-        if not shared.mapping:
+        if not shared.pool.maps_of_thread:
             shared.fraction = max(shared.fraction, self._overall(fraction))
             shared.stage = stage or shared.stage
         self._beat()
@@ -153,53 +146,30 @@ class Run:
     def map(self, function: Callable[[Item], Value], items: Iterable[Item], stage: str | None = None) -> list[Value]:
         """`function` of each item, in order, on all threads. With a `stage`, the items are this run's progress.
 
-        Results must not depend on which items run together. A `map` inside another stays on its thread.
+        Results must not depend on which items run together.
         """
         shared, todo = self._shared, list(items)
         values: list[Any] = [None] * len(todo)
-        indices = iter(range(len(todo)))
-        outermost = not shared.mapping
+        is_progress, current = stage and not shared.pool.maps_of_thread, _current.get()
         if stage:
             self.report(0, stage)
 
-        def work() -> None:
-            try:
-                for index in indices:
-                    if stage and outermost and threading.get_ident() == shared.caller:
-                        shared.fraction = max(shared.fraction, self._overall(index / len(todo)))
-                    self._beat()
-                    values[index] = function(todo[index])
-            except BaseException:
-                shared.stopped = True
-                raise
+        def work(index: int) -> None:
+            _current.set(current)
+            if is_progress and threading.get_ident() == shared.caller:
+                shared.fraction = max(shared.fraction, self._overall(index / len(todo)))
+            self._beat()
+            values[index] = function(todo[index])
 
-        if outermost and len(todo) > 1:
-            self._on_all_threads(work, min(self.threads, len(todo)))
-        else:
-            work()
+        if len(todo) > 1:
+            shared.pool.each(work, len(todo), self._beat, HEARTBEAT)
+        elif todo:
+            work(0)
         return values
 
-    def _on_all_threads(self, work: Callable[[], None], count: int) -> None:
-        shared = self._shared
-        shared.mapping = True
-        helpers = [shared.pool.submit(_work_for, _current.get(), work) for _ in range(count - 1)]
-        try:
-            work()
-            helpers = [helper for helper in helpers if not helper.cancel()]
-            while helpers and wait(helpers, HEARTBEAT).not_done:
-                self._beat()
-        except _Stopped:
-            pass  # a helper failed, and its error is raised below
-        except BaseException:
-            shared.stopped = True
-            raise
-        finally:
-            wait(helpers)
-            shared.mapping = False
-        for helper in helpers:
-            error = helper.exception()
-            if error and not isinstance(error, _Stopped):
-                raise error
+    def together(self, *steps: Callable[[], object]) -> list[Any]:
+        """What each step returns. They run side by side, so the longest should come first."""
+        return self.map(lambda step: step(), steps)
 
     def _overall(self, fraction: float) -> float:
         start, stop = self._span
@@ -207,8 +177,8 @@ class Run:
 
     def _beat(self) -> None:
         shared = self._shared
-        if shared.stopped:
-            raise _Stopped
+        if shared.pool.stopped:
+            raise Stopped
         if shared.callback is None or threading.get_ident() != shared.caller:
             return
         when, stage = shared.told
@@ -217,14 +187,6 @@ class Run:
             fraction = shared.fraction + (1 - shared.fraction) * _COMPILING_SHARE * shared.compiled
             shared.callback(Progress(fraction, now, shared.preview))
             shared.told = (time.monotonic(), now)
-
-
-def _work_for(run: Run | None, work: Callable[[], None]) -> None:
-    token = _current.set(run)
-    try:
-        work()
-    finally:
-        _current.reset(token)
 
 
 def _seed(rng: Any) -> int:
