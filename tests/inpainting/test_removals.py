@@ -162,6 +162,7 @@ def test_other_seeds_give_other_layouts_that_still_fit(monkeypatch):
 
     varied = spread()
     monkeypatch.setattr("texsynth.inpainting.patchmatch.preferences.VARIATION", 0)
+    monkeypatch.setattr("texsynth.inpainting.patchmatch.offset_penalties.VARIATION", 0)
     assert varied > 1.5 * spread()
 
 

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 from pictures import ball, clouds
 from texsynth.core.run import Run
-from texsynth.matching.patchmatch import kernels
+from texsynth.matching.patchmatch import search
 from texsynth.matching.patchmatch.atlas import Atlas, Page
 from texsynth.matching.patchmatch.canvas import Canvas
 from texsynth.matching.patchmatch.field import NearestNeighborField
-from texsynth.matching.patchmatch.kernels import SearchParams
+from texsynth.matching.patchmatch.search import SearchParams
 from texsynth.matching.patchmatch.offsets import offset_costs
 
 
@@ -86,7 +86,7 @@ def test_the_search_finds_a_shifted_copy():
 )
 def test_the_distance_compiles_to_vector_instructions():
     test_the_search_finds_a_shifted_copy()
-    cached = kernels.search
+    cached = search.search
     fresh = numba.njit(cached.signatures[0], error_model="numpy")(cached.py_func)  # cached code cannot be inspected
     assembly = fresh.inspect_asm(cached.signatures[0])
     assert re.search(r"(fmadd\d+|mul)ps\s.*[xyz]mm|fmla.*\.4s", assembly)

@@ -17,6 +17,7 @@ from texsynth.core.errors import TexsynthError
 log = logging.getLogger("texsynth.memory")
 
 RUNTIME_BYTES = 150e6  # Python, NumPy and the compiled kernels, which no job counts among its needs
+_NEGLIGIBLE_BYTES = 10e6  # not worth reading the limits for
 _PROCESS = Path("/proc/self")
 
 
@@ -27,6 +28,8 @@ class MemoryLimit(NamedTuple):
 
 def require_memory(needed: float, what: str, advice: str) -> None:
     """`what` starts the message and `advice` ends it; `needed` is in bytes."""
+    if needed < _NEGLIGIBLE_BYTES:
+        return
     limit, needed = memory_limit(), needed + RUNTIME_BYTES
     log.debug("%s needs about %d bytes.", what, needed)
     if needed > limit.size:

@@ -36,6 +36,11 @@ def halved(
     return means, weights
 
 
+def halved_share(weight: np.ndarray, factors: Triple, run: Run) -> np.ndarray:
+    """The second result of `halved` alone."""
+    return halved(np.empty((*weight.shape, 0), np.float32), weight.astype(np.float32, copy=False), factors, run)[1]
+
+
 def any_in_block(mask: np.ndarray, factors: Triple) -> np.ndarray:
     """A mask at the next level: true where any of a coarse pixel's fine pixels is."""
     for axis, factor in enumerate(factors):
@@ -64,27 +69,35 @@ def _halve(
     """Some coarse rows, counted through all slices: add up their fine rows, then filter along that sum."""
     depth, rows, columns, count = features.shape
     rim_z, rim_y, rim_x = factors[0] - 1, factors[1] - 1, factors[2] - 1
-    sums, masses = np.empty(columns * count, np.float32), np.empty(columns, np.float32)
+    # Each has a column of zeros before the row and two after it, so that every pixel has four taps.
+    sums, masses = np.empty((columns + 3) * count, np.float32), np.empty(columns + 3, np.float32)
+    taps, inside, divisors = _TAPS.copy(), np.zeros(means.shape[2], np.float32), np.empty(means.shape[2], np.float32)
+    taps[0], taps[2], taps[3] = taps[0] * rim_x, taps[2] * rim_x, taps[3] * rim_x
+    for x in range(len(inside)):
+        for i in range(len(taps)):
+            inside[x] += taps[i] * (0 < x * factors[2] + i <= columns)
     for line in range(first, last):
-        z, y = line // means.shape[1], line % means.shape[1]
-        sums[:], masses[:], full = 0, 0, np.float32(0)
+        z, y, full = line // means.shape[1], line % means.shape[1], np.float32(0)
+        sums.fill(0)
+        masses.fill(0)
         for k in range(max(z * factors[0] - rim_z, 0), min(z * factors[0] + 2 * rim_z + 1, depth)):
             for j in range(max(y * factors[1] - rim_y, 0), min(y * factors[1] + 2 * rim_y + 1, rows)):
                 tap, start = _TAPS[k - z * factors[0] + 1] * _TAPS[j - y * factors[1] + 1], (k * rows + j) * columns
                 full += tap
                 for i in range(columns):
-                    masses[i] += tap * weight[k, j, i]
+                    masses[np.uint64(i + 1)] += tap * weight[k, j, i]
                 for group in range(0, count, NARROW):
                     for i in range(columns):
                         share = narrow(tap * weight[k, j, i]) * load_narrow(features, (start + i) * count + group)
-                        store(sums, i * count + group, load_narrow(sums, i * count + group) + share)
+                        store(sums, (i + 1) * count + group, load_narrow(sums, (i + 1) * count + group) + share)
+        for x in range(len(inside)):
+            mass = np.float32(0)
+            for i in range(4):
+                mass += taps[i] * masses[np.uint64(x * factors[2] + i)]
+            weights[z, y, x], divisors[x] = mass / (inside[x] * full), max(mass, np.float32(1e-20))
         for group in range(0, count, NARROW):
-            for x in range(means.shape[2]):
-                summed, mass, taps = narrow(0), np.float32(0), np.float32(0)
-                for i in range(max(x * factors[2] - rim_x, 0), min(x * factors[2] + 2 * rim_x + 1, columns)):
-                    tap = _TAPS[i - x * factors[2] + 1]
-                    summed += narrow(tap) * load_narrow(sums, i * count + group)
-                    mass += tap * masses[i]
-                    taps += tap
-                store(means, (line * means.shape[2] + x) * count + group, summed / narrow(max(mass, 1e-20)))
-                weights[z, y, x] = mass / (taps * full)
+            for x in range(len(inside)):
+                summed = narrow(0)
+                for i in range(4):
+                    summed += narrow(taps[i]) * load_narrow(sums, (x * factors[2] + i) * count + group)
+                store(means, (line * len(inside) + x) * count + group, summed / narrow(divisors[x]))

@@ -189,6 +189,12 @@ class Run:
             shared.told = (time.monotonic(), now)
 
 
+def in_pieces(length: int, most: int) -> list[slice]:
+    """Stretches of about equal size to hand to `Run.map`. They do not depend on the number of threads."""
+    count = -(-length // most)
+    return [slice(length * number // count, length * (number + 1) // count) for number in range(count)]
+
+
 def _seed(rng: Any) -> int:
     if rng is None or isinstance(rng, np.random.Generator):
         return int(np.random.default_rng(rng).integers(2**31))

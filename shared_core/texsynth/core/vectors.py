@@ -10,7 +10,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
+from numba.core.cgutils import get_or_insert_function
 from numba.extending import models, overload, register_model
+
+from texsynth.core.kernels import inlined
 
 WIDE, NARROW = 16, 4  # lanes: four pixels of a patch's row, and one pixel's group of channels
 
@@ -41,11 +44,12 @@ def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, len(order)), order))
 
 
-def _loader(lanes: int) -> Callable[..., Any]:
+def _loader(lanes: int, period: int) -> Callable[..., Any]:
     @intrinsic
     def load(_: Any, array: Any, start: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.load(_address(context, builder, signature, arguments, lanes), align=4)
+            loaded = builder.load(_address(context, builder, signature, arguments, period), align=4)
+            return loaded if period == lanes else _shuffle(builder, loaded, [lane % period for lane in range(lanes)])
 
         return (_Vector(lanes)(array, types.intp), build) if array.dtype == types.float32 else None
 
@@ -64,8 +68,18 @@ def _filler(lanes: int) -> Callable[..., Any]:
     return fill
 
 
-load_wide, load_narrow = _loader(WIDE), _loader(NARROW)  # (array, start): counted in floats, whatever the shape
+# (array, start): counted in floats, whatever the shape
+load_wide, load_narrow = _loader(WIDE, WIDE), _loader(NARROW, NARROW)
+_load_four_times, _load_twice = _loader(WIDE, WIDE // 4), _loader(WIDE, WIDE // 2)
 wide, narrow = _filler(WIDE), _filler(NARROW)  # (value): that value in every lane
+
+
+@inlined
+def load_repeated(array: Any, start: int, count: int) -> Vector:
+    """A wide vector of the same 4, 8 or 16 floats again and again."""
+    if count == NARROW:
+        return _load_four_times(array, start)
+    return load_wide(array, start) if count == WIDE else _load_twice(array, start)
 
 
 @intrinsic
@@ -99,6 +113,25 @@ def total(_: Any, vector: Any) -> Any:
         return builder.extract_element(rest, _INDEX(0))
 
     return types.float32(vector), build
+
+
+@intrinsic
+def square_root(_: Any, vector: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(arguments[0].type, [arguments[0].type])
+        return builder.call(get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{vector.lanes}f32"), arguments)
+
+    return vector(vector), build
+
+
+@intrinsic
+def where_above(_: Any, vector: Any, limit: Any, chosen: Any, otherwise: Any) -> Any:
+    """Lane by lane, one of the last two, by whether the first is greater than the second."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *arguments[:2]), *arguments[2:])
+
+    return vector(vector, limit, chosen, otherwise), build
 
 
 @intrinsic

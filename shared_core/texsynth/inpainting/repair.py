@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from texsynth.core.axes import Axes
+from texsynth.core.axes import Axes, Triple
 from texsynth.core.boxes import Box, bounds, box_shape, corner, overlap, within
 from texsynth.core.errors import TexsynthError
+from texsynth.core.kernels import kernel, unravel
 from texsynth.core.options import Method
 from texsynth.core.run import Run
 from texsynth.core.sources import Exemplar, gather
@@ -106,7 +108,9 @@ def repair(
     axes, hole, context = params.axes, window.hole, window.hole.context
     missing = painted(hole.masked, context)
     pixels, made = with_earlier(crops[0].pixels, earlier, context)
-    worked, unknown = painted(hole.worked, context) & ~made, missing & ~made
+    worked, unknown = painted(hole.worked, context), missing
+    if earlier:
+        worked, unknown = worked & ~made, missing & ~made
     kept = slice(None) if hole.worked is hole.own else painted(hole.own, context)[worked]
     originals = [pixels, *(crop.pixels for crop in crops[1:]), *(source.pixels for source in params.sources)]
     absent = absent_channels(pixels, worked, unknown)
@@ -125,7 +129,9 @@ def repair(
         if show:
             show(window, painted(hole.own, hole.box), lambda: values()[kept])
 
-    task = InpaintTask(exemplars, worked, usable(pixels, axes.channels) & ~unknown, wraps, params.blend, show_own)
+    is_all_allowed = not earlier and crops[0].allowed is None
+    known = exemplars[0].allowed if is_all_allowed else usable(pixels, axes.channels) & ~unknown
+    task = InpaintTask(exemplars, worked, known, wraps, params.blend, show_own)
     task = replace(task, is_steered=bool(params.sources) or crops[0].allowed is not None)
     if params.layout and layout is not None:
         box = hole.worked_box
@@ -206,12 +212,21 @@ def _in_whole_images(fill: Fill, window: HoleWindow, axes: Axes) -> tuple[np.nda
     crops = window.reads
     positions = fill.positions.astype(np.int64)
     for number, box in enumerate(crops):
-        chosen = fill.sources == number
-        positions[chosen] = flat_index(np.unravel_index(positions[chosen], box_shape(box)), box, window.plane, axes)
-    return np.maximum(fill.sources.astype(np.int64) - (len(crops) - 1), 0).astype(np.uint16), positions
+        start = flat_index((0, 0, 0), box, window.plane, axes)
+        _rebase(fill.sources == number, box_shape(box), start, axes.extent, positions)
+    return np.maximum(fill.sources, len(crops) - 1).astype(np.uint16) - (len(crops) - 1), positions
 
 
-def flat_index(index: tuple[np.ndarray, ...], box: Box, plane: tuple[int, ...], axes: Axes) -> np.ndarray:
+@kernel
+def _rebase(chosen: np.ndarray, shape: Triple, start: int, extent: Triple, positions: np.ndarray) -> None:
+    """Flat positions in a crop become those in the image, in which it starts at `start`."""
+    for entry, position in enumerate(positions):
+        if chosen[entry]:
+            z, y, x = unravel(position, shape)
+            positions[entry] = start + (z * extent[1] + y) * extent[2] + x
+
+
+def flat_index(index: tuple[Any, ...], box: Box, plane: tuple[int, ...], axes: Axes) -> Any:
     """Where pixels of a box in one plane lie in the whole image, flattened."""
     z, y, x = (along + side.start for along, side in zip(index, box, strict=True))
     before = int(np.ravel_multi_index(plane, axes.planes)) * math.prod(axes.extent) if plane else 0

@@ -4,6 +4,7 @@ Features are (Z, Y, X, F) float32, with F one of 4, 8 and 16 so that pixels fill
 zeros, and last the local roughness, which stops smooth patches from winning over textured ones.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Self
@@ -11,16 +12,18 @@ from typing import Self
 import cv2
 import numpy as np
 
-from texsynth.core.kernels import kernel
+from texsynth.core.boxes import Box, box_shape, corner, shifted, whole, widened, within
+from texsynth.core.kernels import inlined, kernel
 from texsynth.core.pca import principal_components
-from texsynth.core.run import Run
+from texsynth.core.run import Run, in_pieces
 from texsynth.core.values import LUMA, OUTLIER_SPANS, Scale, working_float
-from texsynth.core.vectors import NARROW, WIDE, load_narrow, narrow, store
+from texsynth.core.vectors import NARROW, WIDE, load_narrow, narrow, store, total
 
 CHROMA_WEIGHT = 1.2  # of blue and red less luma, beside luma's 1
 ROUGHNESS_WEIGHT = 2.5  # of the mean step between neighbours; less loses grain, more bends lines
 ROUGHNESS_WINDOW = 7
-_BAND = 1 << 16  # pixels that a thread takes at a time
+_REACH = ROUGHNESS_WINDOW // 2 + 1  # pixels around one that its features depend on
+_BAND, _FEWEST_ROWS = 1 << 16, 64  # the pixels that a thread takes at a time
 
 
 def feature_count(channels: int) -> int:
@@ -72,28 +75,32 @@ class FeatureTransform:
         origin = typical - scale.apply(typical) @ forward @ backward
         return cls(scale, forward, backward, origin, used if channels == "independent" else 1)
 
-    def features(self, pixels: np.ndarray, known: np.ndarray, run: Run) -> np.ndarray:
-        """Features of (Z, Y, X, C) pixels; zero where a pixel is not known, whatever it holds."""
+    def features(self, pixels: np.ndarray, known: np.ndarray, run: Run, box: Box | None = None) -> np.ndarray:
+        """Features of (Z, Y, X, C) pixels, or of a box of them; zero where a pixel is not known, whatever it holds."""
+        slices, rows, columns = box or whole(known.shape)
+        features = np.empty((*box_shape((slices, rows, columns)), self.forward.shape[1]), np.float32)
+        bands = in_pieces(features.shape[1], max(_BAND // features.shape[2], _FEWEST_ROWS))
+
+        def measure(item: tuple[int, slice]) -> None:
+            z, band = item
+            core = (*shifted((slice(z, z + 1), band), (slices.start, rows.start)), columns)
+            around = widened(core, (0, _REACH, _REACH), known.shape)
+            seen = np.ascontiguousarray(known[around][0])
+            colours = self.projected(pixels[around][0], seen)
+            _with_roughness(colours, seen, *corner(within(core, around))[1:], features[z, band])
+
+        run.map(measure, itertools.product(range(len(features)), bands))
+        return features
+
+    def projected(self, pixels: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """The features of (Y, X, C) pixels, but for their roughness."""
         features = np.empty((*known.shape, self.forward.shape[1]), np.float32)
-        rows = max(_BAND // known.shape[2], 32)
-        known = np.ascontiguousarray(known)
-        # Values too fine or too large for float32 are scaled before they get to the kernel.
-        direct = pixels.dtype.itemsize <= 2
-        low, gain = self.scale.low * direct, 1 / self.scale.span if direct else np.ones_like(self.scale.span)
-
-        def convert(band: tuple[int, slice]) -> None:
-            values = pixels[band].astype(np.float32, order="C") if direct else self.scale.apply(pixels[band])
-            _project(values, known[band], low.astype(np.float32), gain.astype(np.float32), self.forward, features[band])
-
-        def measure(band: tuple[int, slice]) -> None:
-            z, top, bottom = band[0], band[1].start, min(band[1].stop, known.shape[1])
-            first, last = max(top - ROUGHNESS_WINDOW // 2, 0), min(bottom + ROUGHNESS_WINDOW // 2, known.shape[1])
-            steps = cv2.blur(_steps(features, known, z, first, last), (ROUGHNESS_WINDOW, ROUGHNESS_WINDOW))
-            _set_roughness(features[band], known[band], steps[top - first : bottom - first], ROUGHNESS_WEIGHT)
-
-        bands = [(z, slice(top, top + rows)) for z in range(len(known)) for top in range(0, known.shape[1], rows)]
-        run.map(convert, bands)
-        run.map(measure, bands)
+        low, span = self.scale.low, self.scale.span
+        if pixels.dtype.itemsize <= 2:
+            values = pixels.astype(np.float32, order="C")
+        else:  # too fine or too large for float32, until they are scaled
+            values, low, span = self.scale.apply(pixels), np.zeros_like(low), np.ones_like(span)
+        _project(values, known, low.astype(np.float32), (1 / span).astype(np.float32), self.forward, features)
         return features
 
     def shifted(self, values: np.ndarray, change: np.ndarray) -> np.ndarray:
@@ -106,56 +113,99 @@ def roughness(features: np.ndarray, known: np.ndarray) -> np.ndarray:
     """The last feature, measured afresh from the others."""
     features, known = np.array(features, order="C"), np.ascontiguousarray(known)
     features[..., -1] = 0
+    measured = np.empty_like(features)
     for z in range(len(known)):
-        steps = cv2.blur(_steps(features, known, z, 0, known.shape[1]), (ROUGHNESS_WINDOW, ROUGHNESS_WINDOW))
-        _set_roughness(features[z], known[z], steps, ROUGHNESS_WEIGHT)
-    return features[..., -1]
+        _with_roughness(features[z], known[z], 0, 0, measured[z])
+    return measured[..., -1]
 
 
 @kernel
 def _project(
     values: np.ndarray, known: np.ndarray, low: np.ndarray, gain: np.ndarray, forward: np.ndarray, into: np.ndarray
 ) -> None:
-    rows, columns, count = into.shape
+    (rows, columns, channels), count = values.shape, into.shape[2]
     least, most = np.float32(-OUTLIER_SPANS), np.float32(1 + OUTLIER_SPANS)
+    lows, gains, scaled = np.empty((3, columns * channels), np.float32)
+    for at in range(len(lows)):
+        lows[at], gains[at] = low[at % channels], gain[at % channels]
     for y in range(rows):
-        for x in range(columns):
+        row, features = values[y].ravel(), into[y].ravel()
+        for at in range(len(scaled)):
+            scaled[at] = min(max((row[at] - lows[at]) * gains[at], least), most)
+        features.fill(0)
+        for channel in range(channels):
             for group in range(0, count, NARROW):
-                feature = narrow(0)
-                if known[y, x]:
-                    for channel in range(values.shape[2]):
-                        value = min(max((values[y, x, channel] - low[channel]) * gain[channel], least), most)
-                        feature += narrow(value) * load_narrow(forward, channel * count + group)
-                store(into, (y * columns + x) * count + group, feature)
+                weights = load_narrow(forward, channel * count + group)
+                for x in range(columns):
+                    if known[y, x]:
+                        share = narrow(scaled[np.uint64(x * channels + channel)]) * weights
+                        store(features, x * count + group, load_narrow(features, x * count + group) + share)
 
 
 @kernel
-def _steps(features: np.ndarray, known: np.ndarray, z: int, first: int, last: int) -> np.ndarray:
-    """For some rows of a slice: the sum of the steps to the next known pixels, and how many those are."""
-    columns, count = features.shape[2:]
-    steps = np.zeros((last - first, columns, 2), np.float32)
-    for y in range(first, last):
-        below = min(y + 1, features.shape[1] - 1)
-        row, next_row, seen, next_seen = features[z, y], features[z, below], known[z, y], known[z, below]
+def _with_roughness(features: np.ndarray, known: np.ndarray, top: int, left: int, into: np.ndarray) -> None:
+    """Copy a part of (Y, X, F) features. Its last becomes the mean step between known neighbours in a window."""
+    (rows, columns, count), half = features.shape, ROUGHNESS_WINDOW // 2
+    steps = np.zeros((ROUGHNESS_WINDOW, 2, columns + 2 * half), np.float32)  # sums and counts, of the latest rows
+    tall, square = np.zeros(steps.shape[1:], np.float32), np.zeros((2, into.shape[1]), np.float32)
+    across, down = np.zeros(columns * count, np.float32), np.zeros(columns * count, np.float32)
+    for y in range(top - half, top + len(into) + half):
+        latest = steps[(y - top + half) % ROUGHNESS_WINDOW]
+        latest.fill(0)
+        _row_of_steps(features, known, _mirrored(y, rows), across, down, latest[0, half:], latest[1, half:])
+        for kind in range(2):
+            for x in range(half):
+                latest[kind, x] = latest[kind, half + _mirrored(x - half, columns)]
+                latest[kind, half + columns + x] = latest[kind, half + _mirrored(columns + x, columns)]
+        if y - half < top:
+            continue
+        for kind in range(2):
+            tall[kind].fill(0)
+            square[kind].fill(0)
+            for age in range(ROUGHNESS_WINDOW):  # oldest first, so that a part has the bits of the whole
+                _add(steps[(y - top + half + 1 + age) % ROUGHNESS_WINDOW, kind], tall[kind])
+            for shift in range(ROUGHNESS_WINDOW):
+                _add(tall[kind, left + shift :], square[kind])
+        row, seen, made = features[y - half, left:].ravel(), known[y - half, left:], into[y - half - top].ravel()
+        for at in range(len(made)):
+            made[at] = row[at]
+        for x in range(into.shape[1]):
+            mean = square[0, x] / max(square[1, x], np.float32(1))
+            made[np.uint64(x * count + count - 1)] = np.float32(ROUGHNESS_WEIGHT) * mean * seen[x]
+
+
+@inlined
+def _mirrored(place: int, length: int) -> int:
+    return max(length - 1 - abs(length - 1 - abs(place)), 0)
+
+
+@inlined
+def _add(values: np.ndarray, into: np.ndarray) -> None:
+    for at in range(len(into)):
+        into[at] += values[at]
+
+
+@kernel
+def _row_of_steps(
+    features: np.ndarray,
+    known: np.ndarray,
+    y: int,
+    across: np.ndarray,
+    down: np.ndarray,
+    sums: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    """For each pixel of a row: the sum of the steps to the next known pixels, and how many those are."""
+    (rows, columns, count), below = features.shape, min(y + 1, len(features) - 1)
+    row, onward, next_row = features[y].ravel(), features[y].ravel()[count:], features[below].ravel()
+    for at in range(len(onward)):
+        across[at] = abs(onward[at] - row[at])
+    for at in range(len(row)):
+        down[at] = abs(next_row[at] - row[at])
+    for group in range(0, count, NARROW):
         for x in range(columns):
-            right = np.uint64(min(x + 1, columns - 1))  # unsigned, so that indexing does not look for a negative
-            across = down = np.float32(0)
-            for channel in range(3):  # there are always three, and a fixed loop is unrolled
-                across += abs(row[right, channel] - row[x, channel])
-                down += abs(next_row[x, channel] - row[x, channel])
-            for channel in range(3, count - 1):
-                across += abs(row[right, channel] - row[x, channel])
-                down += abs(next_row[x, channel] - row[x, channel])
-            has_right = np.float32(seen[x] & seen[right] & (x + 1 < columns))
-            has_below = np.float32(seen[x] & next_seen[x] & (below > y))
-            steps[y - first, x, 0] = across * has_right + down * has_below
-            steps[y - first, x, 1] = has_right + has_below
-    return steps
-
-
-@kernel
-def _set_roughness(features: np.ndarray, known: np.ndarray, steps: np.ndarray, weight: float) -> None:
-    for y in range(features.shape[0]):
-        for x in range(features.shape[1]):
-            if known[y, x] and steps[y, x, 1] > 1e-3:
-                features[y, x, -1] = weight * steps[y, x, 0] / steps[y, x, 1]
+            has_right = np.float32(known[y, x] & known[y, np.uint64(min(x + 1, columns - 1))] & (x + 1 < columns))
+            has_below = np.float32(known[y, x] & known[below, x] & (y + 1 < rows))
+            at = x * count + group
+            sums[x] += total(narrow(has_right) * load_narrow(across, at) + narrow(has_below) * load_narrow(down, at))
+            counts[x] = has_right + has_below

@@ -19,8 +19,8 @@ from texsynth.core.sources import gather
 from texsynth.matching.patchmatch.atlas import Atlas, Page
 from texsynth.matching.patchmatch.canvas import Canvas
 from texsynth.matching.patchmatch.field import NearestNeighborField
-from texsynth.matching.patchmatch.kernels import SearchParams
 from texsynth.matching.patchmatch.options import PatchMatch
+from texsynth.matching.patchmatch.search import SearchParams
 from texsynth.seams.poisson import harmonic_fill
 
 
@@ -110,7 +110,7 @@ def _optimise(
         fresh = _field(level, radius, effort.stride, part)
         confidence, params, costs = _confidence(fresh), _search_params(effort.global_samples), []
         if energy:
-            fresh.upsample_from(field, levels[number + 1].factors)  # noqa: F821
+            fresh.upsample_from(field, levels[number + 1].factors, run)  # noqa: F821
         else:
             for sweep in range(FIRST_SEARCHES):
                 fresh.search(confidence * _is_guide(level), params, sweep, int(rng.integers(2**62)), run)
@@ -173,7 +173,7 @@ def _penalise_reuse(field: NearestNeighborField, level: TransferLevel) -> None:
 def _pick_pixels(field: NearestNeighborField, voted: TransferLevel, run: Run) -> tuple[Atlas, np.ndarray]:
     """For each pixel, a real one like the vote and the target, from among or beside those of its patches."""
     pixels, rng = _field(voted, 1, 1, run), run.random(2)
-    pixels.upsample_from(field, (1, 1, 1))
+    pixels.upsample_from(field, (1, 1, 1), run)
     run.report(0)
     confidence, params = _confidence(pixels), _search_params(1, PICK_COHERENCE_BIAS)
     for sweep in range(PICK_SWEEPS):

@@ -9,10 +9,9 @@ from texsynth.core.run import Run
 from texsynth.inpainting.learned import weights
 from texsynth.inpainting.learned.guess import Guess, guess
 from texsynth.inpainting.options import Learned
-from texsynth.inpainting.patchmatch.effort import LARGE
+from texsynth.inpainting.patchmatch.effort import LARGE, THICK
 from texsynth.inpainting.patchmatch.levels import HoleLevel
 from texsynth.inpainting.patchmatch.method import Completion, LayoutFeatures
-from texsynth.inpainting.patchmatch.preferences import THICK
 from texsynth.inpainting.task import Fill, InpaintTask
 
 SHARPENING = 0.8  # the network predicts a mean, so it draws faintly what it is not sure of

@@ -54,7 +54,7 @@ def copy_across(
     blend = blend and not _lies_in_noise(window)
     step = float(np.sum(picture.tone_weights / unit)) if picture.is_integer else 0.0
     for turn, (near, far) in enumerate(rounds):
-        votes = vote(window, near, far, run.seed % 2**62, blend, turn > 0)
+        votes = vote(window, near, far, blend, turn > 0, run)
         level_rim(window, votes)
         for _ in range(GRAIN_ROUNDS):
             restore_grain(window, votes, picture.tone_weights, step)

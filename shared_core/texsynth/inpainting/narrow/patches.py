@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from texsynth.core.kernels import argmin, inlined, kernel, scramble
-from texsynth.core.vectors import NARROW, WIDE, any_below, load_narrow, load_wide, narrow, store, total, wide
+from texsynth.core.run import Run, in_pieces
+from texsynth.core.vectors import NARROW, WIDE, Vector, any_below, load_narrow, load_wide, narrow, store, total, wide
 from texsynth.inpainting.narrow.flat_arrays import ALLOWED, BORDER, DEEPEST, HOLE, OTHER, FlatWindow
 
 RIM_DEPTH = 3.5  # pixels by which a patch reaches past the nearest rim; also the radius of a refining patch
@@ -24,8 +25,8 @@ SOFTNESS = 0.03  # a copy that costs this share more than the best has 1/e of it
 COST_POWER = 0.5  # how strongly a well-matched patch outvotes others
 LEAST_COST = 3e-3  # a closer match has no more say
 SIZE_POWER = 1.5  # and a large one
-FALLOFF_POWER = 2.5  # how quickly a patch's vote fades towards its edge
 _MOST_PIXELS = (2 * int(DEEPEST + RIM_DEPTH) + 1) ** 2  # of a patch
+_PATCHES_AT_ONCE = 40  # that a thread takes
 _UNCOPYABLE = 1e7  # a tone that nothing matches
 _NO_MATCH = 1e11
 
@@ -51,47 +52,97 @@ class NarrowVotes(NamedTuple):
     cost: np.ndarray  # and its patch's mean squared difference
 
 
-@kernel
-def vote(window: FlatWindow, near: int, far: int, seed: int, blend: bool, refining: bool) -> NarrowVotes:
-    """The deepest pixels get their patches first, so that those lie along the hole's middle.
+class _Shortlists(NamedTuple):
+    """For each patch, its best shifts."""
 
-    When `refining`, the hole has values already, so its pixels are compared too and the patches are small.
-    """
-    values, tone, _, state, depth, hole, _ = window
-    size, compensation = len(state), MEAN_COMPENSATION if blend else 0.0
-    votes = NarrowVotes(
-        np.zeros(values.shape, np.float32),
-        _floats(size),
-        _floats(size),
-        np.zeros(size, np.int64),
-        _floats(size),
-        _floats(size),
+    centres: np.ndarray
+    sizes: np.ndarray
+    shifts: np.ndarray  # (N, CANDIDATES)
+    costs: np.ndarray
+    means: np.ndarray  # (N, CANDIDATES * lanes): the difference in mean that is taken off each copy
+
+
+def vote(window: FlatWindow, near: int, far: int, blend: bool, refining: bool, run: Run) -> NarrowVotes:
+    """When `refining`, the hole has values already, so its pixels are compared too and the patches are small."""
+    lists, sources = _prepare(window, refining)
+    shared = window, sources, near, far, run.seed % 2**62, MEAN_COMPENSATION if blend else 0.0, refining, lists
+    run.map(lambda s: _match(s.start, s.stop, *shared), in_pieces(len(lists.centres), _PATCHES_AT_ONCE))
+    return _count(window, refining, lists)
+
+
+@kernel
+def _prepare(window: FlatWindow, refining: bool) -> tuple[_Shortlists, np.ndarray]:
+    """Empty lists, and the tones to search. The deepest pixels get patches first, so those lie along the middle."""
+    values, tone, _, state, depth, hole, pitch = window
+    covered, centres, count, rows = (
+        np.zeros(len(state), np.uint8),
+        np.zeros(len(hole), np.int64),
+        0,
+        len(state) // pitch,
     )
-    patch = Patch(
-        np.zeros(_MOST_PIXELS, np.int64),
-        _floats(_MOST_PIXELS),
-        np.zeros(_MOST_PIXELS, np.int64),
-        _floats(_MOST_PIXELS),
-        np.zeros(2, np.int64),
-    )
-    covered, sources, row = np.zeros(size, np.uint8), _floats(len(tone)), _floats(2 * WIDE)
-    for at in range(len(tone)):
-        sources[at] = tone[at] if at < size and state[at] == ALLOWED else _UNCOPYABLE
-    shifts, costs, means = np.zeros(CANDIDATES, np.int64), _floats(CANDIDATES), _floats(CANDIDATES * values.shape[1])
     for level in range(2 * int(DEEPEST), 0, -1):
         for centre in hole:
-            if not covered[centre] and 2 * depth[centre] >= level:
-                extent = _lay(window, centre, refining, patch, covered)
-                if not patch.counts[0]:
-                    continue
-                count = _search(sources, window, patch, extent, near, 1, compensation, row, shifts, costs)
-                far_step = patch.counts[0] // FAR_TAPS | 1
-                if far > near and (not count or _is_poor(window, patch, costs[0])):
-                    count = _search(sources, window, patch, extent, far, far_step, compensation, row, shifts, costs)
-                if count:
-                    _rank(window, patch, scramble(seed ^ scramble(centre)), compensation, shifts[:count], costs, means)
-                    _cast(window, patch, shifts[:count], costs, means, votes)
+            if not covered[np.uint64(centre)] and 2 * depth[np.uint64(centre)] >= level:
+                centres[count], count, y, x = centre, count + 1, centre // pitch, centre % pitch
+                apart = REFINING_APART if refining else max(APART * depth[centre], LEAST_APART)
+                for j in range(max(y - int(apart), 0), min(y + int(apart) + 1, rows)):
+                    for i in range(max(x - int(apart), 0), min(x + int(apart) + 1, pitch)):
+                        covered[j * pitch + i] |= (j - y) ** 2 + (i - x) ** 2 <= apart**2
+    sources = _floats(len(tone))
+    for at in range(len(tone)):
+        sources[at] = tone[at] if at < len(state) and state[at] == ALLOWED else _UNCOPYABLE
+    costs, means = (
+        np.zeros((count, CANDIDATES), np.float32),
+        np.zeros((count, CANDIDATES * values.shape[1]), np.float32),
+    )
+    sizes, shifts = np.zeros(count, np.int64), np.zeros((count, CANDIDATES), np.int64)
+    return _Shortlists(centres[:count], sizes, shifts, costs, means), sources
+
+
+@kernel
+def _match(
+    first: int,
+    last: int,
+    window: FlatWindow,
+    sources: np.ndarray,
+    near: int,
+    far: int,
+    seed: int,
+    compensation: float,
+    refining: bool,
+    lists: _Shortlists,
+) -> None:
+    """Write some of the lists."""
+    patch, scratch = _empty_patch(), _floats(4 * WIDE)
+    for number in range(first, last):
+        centre, shifts, costs = lists.centres[number], lists.shifts[number], lists.costs[number]
+        extent = _lay(window, centre, refining, patch)
+        if not patch.counts[0]:
+            continue
+        count = _search(sources, window, patch, extent, near, 1, compensation, scratch, shifts, costs)
+        if far > near and (not count or _is_poor(window, patch, costs[0])):
+            step = patch.counts[0] // FAR_TAPS | 1
+            count = _search(sources, window, patch, extent, far, step, compensation, scratch, shifts, costs)
+        luck, lists.sizes[number] = scramble(seed ^ scramble(centre)), count
+        _rank(window, patch, luck, compensation, shifts[:count], costs, lists.means[number])
+
+
+@kernel
+def _count(window: FlatWindow, refining: bool, lists: _Shortlists) -> NarrowVotes:
+    size, patch = len(window.state), _empty_patch()
+    values, shifts = np.zeros(window.values.shape, np.float32), np.zeros(size, np.int64)
+    votes = NarrowVotes(values, _floats(size), _floats(size), shifts, _floats(size), _floats(size))
+    for number, count in enumerate(lists.sizes):
+        if count:
+            _lay(window, lists.centres[number], refining, patch)
+            _cast(window, patch, lists.shifts[number][:count], lists.costs[number], lists.means[number], votes)
     return votes
+
+
+@kernel
+def _empty_patch() -> Patch:
+    taps, voters = np.zeros(_MOST_PIXELS, np.int64), np.zeros(_MOST_PIXELS, np.int64)
+    return Patch(taps, _floats(_MOST_PIXELS), voters, _floats(_MOST_PIXELS), np.zeros(2, np.int64))
 
 
 @kernel
@@ -100,16 +151,12 @@ def _floats(count: int) -> np.ndarray:
 
 
 @kernel
-def _lay(
-    window: FlatWindow, centre: int, refining: bool, patch: Patch, covered: np.ndarray
-) -> tuple[int, int, int, int]:
+def _lay(window: FlatWindow, centre: int, refining: bool, patch: Patch) -> tuple[int, int, int, int]:
     """Set the round patch around a pixel. Returns how far it can be shifted up, down, left and right."""
     _, _, _, state, depth, _, pitch = window
     taps, tap_weights, voters, vote_weights, counts = patch
-    y, x, rows, radius = centre // pitch, centre % pitch, len(state) // pitch, depth[centre] + RIM_DEPTH
-    apart, tap_count, voter_count = max(APART * depth[centre], LEAST_APART), 0, 0
-    if refining:
-        radius, apart = RIM_DEPTH, REFINING_APART
+    y, x, rows, tap_count, voter_count = centre // pitch, centre % pitch, len(state) // pitch, 0, 0
+    radius = RIM_DEPTH if refining else depth[centre] + RIM_DEPTH
     top, bottom, left, right = y, y, x, x
     for j in range(max(y - int(radius), BORDER), min(y + int(radius) + 1, rows - BORDER)):
         for i in range(max(x - int(radius), BORDER), min(x + int(radius) + 1, pitch - BORDER)):
@@ -117,15 +164,16 @@ def _lay(
             if far > radius**2 or state[at] == OTHER:
                 continue
             top, bottom, left, right = min(top, j), max(bottom, j), min(left, i), max(right, i)
-            covered[at] |= far <= apart**2
-            on_rim = HOLE in (state[at - 1], state[at + 1], state[at - pitch], state[at + pitch])
+            on_rim = False
+            for other in (at - 1, at + 1, at - pitch, at + pitch):
+                on_rim |= state[np.uint64(other)] == HOLE
             closeness = 1 - far / (radius + 1) ** 2
             weight = (MADE_UP_WEIGHT if refining else 0) if state[at] == HOLE else RIM_WEIGHT if on_rim else 1
             if weight and (weight > 1 or (i + j) % 2 == 0):  # off the rim, every other pixel tells enough
                 taps[tap_count], tap_weights[tap_count] = at, closeness * weight
                 tap_count += 1
-            if state[at] == HOLE or on_rim:
-                voters[voter_count], vote_weights[voter_count] = at, closeness**FALLOFF_POWER
+            if state[at] == HOLE or on_rim:  # a patch's vote fades quickly towards its edge
+                voters[voter_count], vote_weights[voter_count] = at, closeness**2 * np.sqrt(closeness)
                 voter_count += 1
     counts[0], counts[1] = tap_count, voter_count
     return BORDER - top, rows - 1 - BORDER - bottom, BORDER - left, pitch - 1 - BORDER - right
@@ -140,7 +188,7 @@ def _search(
     radius: int,
     step: int,
     compensation: float,
-    row: np.ndarray,
+    scratch: np.ndarray,
     shifts: np.ndarray,
     costs: np.ndarray,
 ) -> int:
@@ -155,33 +203,43 @@ def _search(
     for tap in range(0, counts[0], step):
         mass += tap_weights[tap]
     free = wide(compensation / mass)
-    for turn in range(2 * max(-reach[0], reach[1]) + 1):
-        dy = (turn + 1) // 2 * (1 if turn % 2 else -1)  # near rows first: they match best, so few others get listed
-        if not reach[0] <= dy <= reach[1]:
-            continue
+    for apart in range(max(-reach[0], reach[1]) + 1):  # near rows first: they match best, so few others get listed
+        # A row below and a row above at once. One that is out of reach is measured as row 0, and then passed over.
+        below, above = apart * pitch * (apart <= reach[1]), -apart * pitch * (-apart >= reach[0])
         for dx in range(reach[2], reach[3] + 1, 2 * WIDE):
-            start = dy * pitch + dx
-            linear, squares, next_linear, next_squares = wide(0), wide(0), wide(0), wide(0)
+            a = b = c = d = wide(0), wide(0)
             for tap in range(0, counts[0], step):
                 at, weight = taps[np.uint64(tap)], wide(tap_weights[np.uint64(tap)])
                 wanted = wide(tone[np.uint64(at)])
-                off, next_off = load_wide(sources, at + start) - wanted, load_wide(sources, at + start + WIDE) - wanted
-                weighted, next_weighted = weight * off, weight * next_off
-                linear, squares = linear + weighted, squares + weighted * off
-                next_linear, next_squares = next_linear + next_weighted, next_squares + next_weighted * next_off
-            misfits, next_misfits = squares - free * linear * linear, next_squares - free * next_linear * next_linear
-            if not (any_below(misfits, wide(worst)) or any_below(next_misfits, wide(worst))):
-                continue
-            store(row, 0, misfits)
-            store(row, WIDE, next_misfits)
-            for lane in range(min(2 * WIDE, reach[3] + 1 - dx)):
-                if row[lane] < worst and _is_whole(state, voters, counts[1], start + lane):
-                    place, count = min(count, CANDIDATES - 1), min(count + 1, CANDIDATES)
-                    while place and costs[place - 1] > row[lane]:
-                        shifts[place], costs[place], place = shifts[place - 1], costs[place - 1], place - 1
-                    shifts[place], costs[place] = start + lane, row[lane]
-                    worst = costs[count - 1] if count == CANDIDATES else worst
+                a = _summed(a, load_wide(sources, at + below + dx) - wanted, weight)
+                b = _summed(b, load_wide(sources, at + below + dx + WIDE) - wanted, weight)
+                c = _summed(c, load_wide(sources, at + above + dx) - wanted, weight)
+                d = _summed(d, load_wide(sources, at + above + dx + WIDE) - wanted, weight)
+            store(scratch, 0, a[1] - free * a[0] * a[0])
+            store(scratch, WIDE, b[1] - free * b[0] * b[0])
+            store(scratch, 2 * WIDE, c[1] - free * c[0] * c[0])
+            store(scratch, 3 * WIDE, d[1] - free * d[0] * d[0])
+            for part in range(4):
+                row, first = below if part < 2 else above, dx + part % 2 * WIDE
+                is_new = row != 0 or (apart == 0 and part < 2)
+                if not (is_new and any_below(load_wide(scratch, part * WIDE), wide(worst))):
+                    continue
+                for lane in range(min(WIDE, reach[3] + 1 - first)):
+                    cost, shift = scratch[np.uint64(part * WIDE + lane)], row + first + lane
+                    if cost < worst and _is_whole(state, voters, counts[1], shift):
+                        place, count = min(count, CANDIDATES - 1), min(count + 1, CANDIDATES)
+                        while place and costs[place - 1] > cost:
+                            shifts[place], costs[place], place = shifts[place - 1], costs[place - 1], place - 1
+                        shifts[place], costs[place] = shift, cost
+                        worst = costs[count - 1] if count == CANDIDATES else worst
     return count
+
+
+@inlined
+def _summed(sums: tuple[Vector, Vector], difference: Vector, weight: Vector) -> tuple[Vector, Vector]:
+    """The weighted sums of differences and of their squares, with one more."""
+    weighted = weight * difference
+    return sums[0] + weighted, sums[1] + weighted * difference
 
 
 @kernel

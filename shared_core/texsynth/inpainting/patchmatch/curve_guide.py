@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from texsynth.core.boxes import around, between, corner, widened
 from texsynth.core.kernels import inlined, kernel
 from texsynth.inpainting.patchmatch.levels import HoleLevel
 from texsynth.matching.curves import point_on
@@ -40,12 +41,17 @@ class CurveGuide:
 
     def __init__(self, level: HoleLevel, curves: np.ndarray) -> None:
         target = level.target
-        drawn, weight = np.zeros_like(target.base), np.zeros_like(target.unknown)
+        drawn, weight = np.empty_like(target.base), np.zeros_like(target.unknown)
         bins = np.zeros(weight.shape, np.int32)
-        window = np.ascontiguousarray(level.features[0]), level.share[0] > 0.5
-        _draw(*window, curves, target.canvas.grid.corner[1:], drawn[0], weight[0], bins[0])
+        ends = curves[:, :4].reshape(-1, 2)[:, ::-1]
+        box = around(level.box, between((0, *ends.min(axis=0)), (1, *ends.max(axis=0))))
+        box = widened(box, (0, 2 * _STRETCH, 2 * _STRETCH), level.hole.shape)
+        part, (_, top, left) = level.window.part(box), corner(box).tolist()
+        _, first_row, first_column = target.canvas.grid.corner
+        moved, start = curves - (left, top, left, top, 0), (first_row - top, first_column - left)
+        _draw(np.ascontiguousarray(part.features[0]), part.share[0] > 0.5, moved, start, drawn[0], weight[0], bins[0])
         weight *= target.unknown
-        pixels = np.flatnonzero(weight)
+        pixels = np.flatnonzero(weight > 0)
         stretches = int(bins.max()) // _BINS + 1
         self._held = _Held(
             pixels, drawn.reshape(weight.size, -1)[pixels], weight.take(pixels), bins.take(pixels), stretches
@@ -66,7 +72,7 @@ def _draw(
     picture: np.ndarray,
     known: np.ndarray,
     curves: np.ndarray,
-    corner: tuple[int, int],
+    start: tuple[int, int],
     drawn: np.ndarray,
     weight: np.ndarray,
     bins: np.ndarray,
@@ -85,7 +91,7 @@ def _draw(
             towards_end = min(max(share, 0.0), 1.0)
             for across in range(int(2 * HALF_WIDTH / _STEP) + 1):
                 y, x, distance = _pixel_beside(curve, share, across)
-                y, x = y - corner[0], x - corner[1]
+                y, x = y - start[0], x - start[1]
                 if not (0 <= y < weight.shape[0] and 0 <= x < weight.shape[1] and abs(distance) < HALF_WIDTH):
                     continue
                 below, rest = _bin(distance)
@@ -97,9 +103,9 @@ def _draw(
                 stretch = first_stretch + int(towards_end * stretches * 0.999)
                 weight[y, x], bins[y, x] = held, stretch * _BINS + below
                 for feature in range(count):
-                    start = sums[0, below, feature] * (1 - rest) + sums[0, below + 1, feature] * rest
+                    first = sums[0, below, feature] * (1 - rest) + sums[0, below + 1, feature] * rest
                     end = sums[1, below, feature] * (1 - rest) + sums[1, below + 1, feature] * rest
-                    drawn[y, x, feature] = start / start_mass * (1 - towards_end) + end / end_mass * towards_end
+                    drawn[y, x, feature] = first / start_mass * (1 - towards_end) + end / end_mass * towards_end
         first_stretch += stretches
 
 

@@ -7,10 +7,10 @@
 
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
-from texsynth.core.boxes import bounds, corner, widened
-from texsynth.core.morphology import distance_to
+from texsynth.core.boxes import Box, around, between, corner, whole, widened
 from texsynth.inpainting.patchmatch.levels import HoleLevel
 from texsynth.matching.curves import continuity, edge_directions, fit_curves
 
@@ -29,6 +29,9 @@ BENDS, BEND_PENALTIES = (0, 0.06), (0.03, 0.15)
 STILL_SEEN = 0.4  # the agreement with which a curve is followed to a finer level
 LEAST_CONTRAST = 0.01  # in features
 _STEPS = 4
+_WANDER = 16  # pixels: half a cross-section, and how far the fit may move it
+_DISTANCES = np.hypot(*np.indices((2 * END_DISTANCE + 1,) * 2) - END_DISTANCE).round()
+_DISCS = (_DISTANCES < END_DISTANCE).view(np.uint8), (_DISTANCES <= END_DISTANCE).view(np.uint8)
 _TESTED = np.linspace(0.1, 0.9, 9)  # shares of a join's length
 
 
@@ -54,11 +57,15 @@ def find_curves(levels: list[HoleLevel]) -> Curves:
         scale, searches = level.spacing[2], THINNEST < level.thickness <= THICKEST
         if not searches and not followed.any():
             continue
-        picture, known = np.ascontiguousarray(level.features[0]), level.share[0] > 0.99
+        refined = _scaled(shapes, 1 / scale)
+        box = whole(level.hole.shape) if searches else _box_of(refined[followed], level)
+        part, start = level.window.part(box), np.append(np.tile(corner(box)[:0:-1], 2), 0)
+        picture, known = np.ascontiguousarray(part.features[0]), part.share[0] > 0.99
         cells = np.zeros_like(known)
         cells[:-1, :-1] = known[:-1, :-1] & known[1:, :-1] & known[:-1, 1:] & known[1:, 1:]
-        refined = _scaled(shapes, 1 / scale)
+        refined -= start
         followed &= fit_curves(picture, cells, refined, _reaches(refined), _STEPS)[:, 1] > STILL_SEEN
+        refined += start
         shapes[followed], finest[followed] = _scaled(refined[followed], scale), scale
         if searches:
             joins = _joins(*_ends(level, picture, known))
@@ -67,6 +74,16 @@ def find_curves(levels: list[HoleLevel]) -> Curves:
             finest, followed = np.append(finest, np.full(len(found), scale)), np.append(followed, strength > 0)
     order = np.argsort(-strengths, kind="stable")[:MOST_CURVES]
     return Curves(shapes[order], finest[order])
+
+
+def _box_of(curves: np.ndarray, level: HoleLevel) -> Box:
+    """All that fitting them can look at."""
+    shares = _reaches(curves) / np.hypot(*(curves[:, 2:4] - curves[:, :2]).T)
+    beyond = shares[:, None] * (curves[:, 2:4] - curves[:, :2])
+    ends = np.concatenate([curves[:, :2] - beyond, curves[:, 2:4] + beyond])[:, ::-1]
+    margin = _WANDER + int(np.max(np.abs(curves[:, 4]) * np.maximum(4 * shares * (1 + shares), 1)))
+    box = around(level.box, between((0, *ends.min(axis=0)), (1, *ends.max(axis=0))))
+    return widened(box, (0, margin, margin), level.hole.shape)
 
 
 def _reaches(curves: np.ndarray) -> np.ndarray:
@@ -80,8 +97,9 @@ def _scaled(curves: np.ndarray, factor: float) -> np.ndarray:
 
 def _ends(level: HoleLevel, picture: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Step 1: the (x, y) and the angle of the strongest edges on a ring around the hole."""
-    box = widened(bounds(level.hole), (0, END_DISTANCE + 1, END_DISTANCE + 1), level.hole.shape)
-    ring = np.argwhere(np.rint(distance_to(level.hole[box])[0]) == END_DISTANCE) + corner(box)[1:]
+    box = widened(level.box, (0, END_DISTANCE + 1, END_DISTANCE + 1), level.hole.shape)
+    inner, outer = (cv2.dilate(level.hole[box][0].view(np.uint8), disc) for disc in _DISCS)
+    ring = np.transpose(np.divmod(np.flatnonzero(outer > inner), outer.shape[1])) + corner(box)[1:]
     angles, energies, coherences = edge_directions(picture, known, np.ascontiguousarray(ring)).T
     clear = np.flatnonzero((coherences > LEAST_COHERENCE) & (energies > LEAST_CONTRAST**2))
     clear = clear[np.argsort(-energies[clear], kind="stable")][: 8 * MOST_ENDS]

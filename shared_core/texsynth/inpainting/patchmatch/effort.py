@@ -66,7 +66,7 @@ EFFORTS = {
         patches=(Patches(radius=3, dense_thickness=0), Patches(radius=3, dense_thickness=14)),
         first_sweeps=10,
         sweeps=(3, 4, 5, 6),
-        global_samples=(1, 2, 3, 4),
+        global_samples=(0, 1, 2, 4),
         local_samples=(2, 3, 4),
         offset_thickness=16,
     ),
@@ -83,6 +83,7 @@ EFFORTS = {
     ),
 }
 VOLUME_PATCHES = (Patches(radius=2, dense_thickness=0), Patches(radius=2, dense_thickness=14))
+THICK = 10  # pixels; a thinner hole has no layout to choose, so it needs neither restarts nor offsets
 LARGE = 100  # pixels from a hole's rim to its middle
 LARGE_RESTARTS = 12  # they pay only in a large hole, where they also cost little beside the fine levels
 LARGE_ROUGHENING = 0.04  # such a hole goes through so many votes that it would lose its grain
@@ -98,7 +99,7 @@ def effort_for(quality: str, finest: HoleLevel, *, is_smooth: bool) -> InpaintEf
         effort = replace(effort, left_out=left_out, spread=spread, rim_steps=full.rim_steps)
     if is_smooth:  # the top of a glow is brighter than any source
         effort = replace(effort, left_out=effort.left_out | {"bias limit"})
-    if len(finest.pages) > 1:  # another image may have another exposure, which must be levelled in full
+    if finest.sources:  # another image may have another exposure, which must be levelled in full
         effort = replace(effort, left_out=effort.left_out | {"bias limit", "screening"})
     if finest.thickness >= LARGE:
         restarts, roughening = max(effort.restarts, LARGE_RESTARTS), max(effort.roughening, LARGE_ROUGHENING)

@@ -7,7 +7,7 @@ there is a trace of it.
 
 import numpy as np
 
-from texsynth.inpainting.patchmatch.levels import HoleLevel, first_no_thicker
+from texsynth.inpainting.patchmatch.levels import HoleLevel, overview
 
 FEATURES = 0, -1  # the brightness and the roughness
 # The share of the variance that lies between parts of the window, at which matching counts in full, and not at all.
@@ -25,17 +25,19 @@ def histogram_share(levels: list[HoleLevel]) -> float:
     finest = levels[0]
     if any(wraps and finest.hole.take(0, axis).all() for axis, wraps in enumerate(finest.wraps)):
         return 1.0
-    level = levels[first_no_thicker(levels, _THICKNESS)]
-    places = np.nonzero(level.pages[0].allowed)
-    if len(places[0]) < 4 * _PARTS**3 or len(level.pages) > 1:
+    level = levels[overview(levels, _THICKNESS)]
+    if np.count_nonzero(level.allowed) < 4 * _PARTS**3 or level.sources:
         return 0.0
+    tone = level.features[..., 0][level.allowed]
+    squares = np.square(tone - tone.mean())
+    if np.mean(np.square(squares)) <= LEAST_KURTOSIS * np.mean(squares) ** 2:
+        return 0.0
+    places = np.nonzero(level.allowed)
     part = np.ravel_multi_index(
         [at * _PARTS // side for at, side in zip(places, level.hole.shape, strict=True)], (_PARTS,) * 3
     )
     values = level.features[places][:, FEATURES]
     values = values - values.mean(axis=0)
-    if np.mean(values[:, 0] ** 4) <= LEAST_KURTOSIS * np.mean(values[:, 0] ** 2) ** 2:
-        return 0.0
     between = [np.sum(np.bincount(part, one) ** 2 / np.bincount(part).clip(1)) for one in values.T]
     # A lone line or object must not be multiplied: what stands out has to be found nearly everywhere.
     striking = np.abs(values[:, 0]) >= np.quantile(np.abs(values[:, 0]), 1 - _STRIKING)
@@ -49,9 +51,8 @@ class Histograms:
     """Those of what may be copied at one level."""
 
     def __init__(self, level: HoleLevel, share: float) -> None:
-        self._canvas, places = level.target.canvas, np.flatnonzero(level.pages[0].allowed)
-        samples = level.features[np.unravel_index(places[:: len(places) // _SAMPLES | 1], level.hole.shape)]
-        self._sorted = np.sort(samples, axis=0)
+        self._canvas = level.target.canvas
+        self._sorted = np.sort(level.window.samples(level.allowed, _SAMPLES), axis=0)
         self._unknown = level.target.unknown.take(self._canvas.pixels) * np.float32(share)
 
     def match(self, features: np.ndarray) -> None:

@@ -1,23 +1,24 @@
 """A hole and its sources at each scale, from full size up to where the hole is a few pixels across."""
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from texsynth.core.axes import Triple, triple
-from texsynth.core.boxes import bounds, widened
+from texsynth.core.boxes import Box, bounds, corner, shifted, whole, widened, within
 from texsynth.core.morphology import distance_to, erode
-from texsynth.core.pyramid import any_in_block, halved, halving, wider
+from texsynth.core.pyramid import any_in_block, halved, halved_share, halving, wider
 from texsynth.core.radii import finest, round_radii
 from texsynth.core.run import Run
 from texsynth.core.values import OUTLIER_SPANS, Scale
+from texsynth.inpainting.patchmatch.window_features import LazyFeatures, StoredFeatures, WindowFeatures
 from texsynth.inpainting.task import InpaintTask
-from texsynth.matching.features import FeatureTransform, per_feature
-from texsynth.matching.patchmatch.atlas import Atlas, Page
+from texsynth.matching.features import FeatureTransform, as_items, per_feature
+from texsynth.matching.patchmatch.atlas import Atlas, LazyPage, Page
 from texsynth.matching.patchmatch.canvas import Canvas
 from texsynth.seams.poisson import harmonic_fill
 
@@ -28,6 +29,9 @@ FAST_TOP_THICKNESS = 3.0  # at least, at the fast quality
 SPECK = 80  # pixels; a hole this small needs no pyramid
 CLEAN = 0.7  # the share of a coarse pixel that must be allowed for it to be copied
 FEWEST_PATCHES = 30
+MOST_DENSE = 30_000  # pixels in a hole, however thin, that get a patch each
+LARGEST_STORED = 5_000_000  # pixels in a window; a larger one's features at full size would take most of the memory
+LONG_WINDOW = 14  # the side of a window, in thicknesses of its hole; a round hole's is 9 or less
 VOLUME_ROUGHNESS = 0.25  # its weight in a volume, which has too few patches to be choosy
 
 
@@ -40,11 +44,14 @@ class Patches(NamedTuple):
 
 @dataclass(eq=False)
 class HoleLevel:
-    """One scale. The costly parts are built on first use, so that several threads can share the building."""
+    """One scale."""
 
-    share: np.ndarray  # how much of each pixel is known
+    window: WindowFeatures
+    allowed: np.ndarray  # which of the window's pixels may be copied
+    sources: list[Page]  # the other images
     hole: np.ndarray
-    pages: list[Page]  # the window first
+    box: Box  # around the hole
+    count: int  # of features
     spacing: tuple[float, float, float]  # in full-size pixels
     wraps: tuple[bool, bool, bool]
     factors: Triple  # to the finer level
@@ -53,15 +60,25 @@ class HoleLevel:
     tone_features: int  # how many of the first features make up the brightness
     partial_patches: bool = False  # no whole patch is known, so patches may hold gaps
     sparse: bool = False  # patches lie on every other pixel
+    _target: "Target | None" = None
 
     @property
     def features(self) -> np.ndarray:
-        """The window's: the mean of what is known under each pixel."""
-        return self.pages[0].features
+        """The window's. At full size, `window.part` may cost much less."""
+        return self.window.features
+
+    @property
+    def share(self) -> np.ndarray:
+        return self.window.share
 
     @property
     def dims(self) -> int:
         return 3 if len(self.hole) > 1 else 2
+
+    @property
+    def keeps_outlines(self) -> bool:
+        """A tile must join whatever its edges hold, and a volume has too few patches to do without levelling."""
+        return self.dims == 2 and not any(self.wraps)
 
     def tone(self, features: np.ndarray) -> np.ndarray:
         """The brightness of some of its features."""
@@ -69,29 +86,45 @@ class HoleLevel:
             return np.ascontiguousarray(features[..., 0])
         return features[..., : self.tone_features].sum(axis=-1) / np.float32(math.sqrt(self.tone_features))
 
-    def atlas(self, more: list[Page]) -> Atlas:
-        atlas = Atlas(self.pages + more, self.radii, partial_patches=self.partial_patches)
-        self.pages = atlas.pages[: len(self.pages)]  # lets go of the first copies
+    def atlas(self, box: Box | None, more: list[Page], run: Run) -> Atlas:
+        """Of a box of the window or all of it, the sources, and more pages."""
+        part = box or whole(self.hole.shape)
+
+        def rows(band: slice) -> np.ndarray:
+            return self.window.part((part[0], *shifted((band,), [part[1].start]), part[2])).features
+
+        pages = [LazyPage(rows, self.allowed[part], triple(corner(part).tolist())), *self.sources, *more]
+        atlas = Atlas(pages, self.radii, partial_patches=self.partial_patches, run=run)
+        self.sources = atlas.pages[1 : 1 + len(self.sources)]  # lets go of the first copies
+        if box is None and isinstance(self.window, StoredFeatures):
+            self.window = StoredFeatures(atlas.pages[0].features, self.share)
         return atlas
 
-    @cached_property
+    @property
     def target(self) -> "Target":
-        return Target(self)
+        """Built on first use. Python 3.11's `cached_property` would let only one thread at a time build any."""
+        self._target = self._target or Target(self)
+        return self._target
+
+    def release(self) -> None:
+        """Let go of the large arrays, of which none may be used again."""
+        del self.window, self.allowed, self.sources
+        self._target = None
 
 
 class Target:
     """A level's hole on its canvas."""
 
     def __init__(self, level: HoleLevel) -> None:
-        count = level.features.shape[-1]
         strides = triple(2 if level.sparse and radius > 1 else 1 for radius in level.radii)
-        self.canvas = canvas = Canvas(level.hole, level.radii, strides, count, level.wraps)
-        self.base, self.share = canvas.cut(level.features), canvas.cut(level.share)
+        self.canvas = canvas = Canvas(level.hole, level.radii, strides, level.count, level.wraps, level.box)
+        seen = level.window.part(canvas.box)
+        self.base, self.share = canvas.framed(seen.features), canvas.framed(seen.share)
         self.unknown = (1 - self.share) * canvas.cut(level.hole)
-        self.keep = per_feature(self.share, count)
         known = self.share > 0.5
         depth = distance_to(known, level.spacing) / finest(known.shape, level.spacing) if known.any() else self.share
         self.depth = canvas.at_cells(depth)[canvas.cells]  # of each patch's centre in the hole
+        self.pixel_depth = depth.take(canvas.pixels)
 
     def confidence(self, made_up: float) -> np.ndarray:
         """The weight of each pixel in a match: 1 if known, `made_up` in the hole, and 0 elsewhere."""
@@ -105,62 +138,70 @@ def pyramid(
     task: InpaintTask, transform: FeatureTransform, fine: Patches, coarse: Patches, run: Run
 ) -> list[HoleLevel]:
     """The levels, the finest first. `fine` is for full size, and `coarse` for the rest."""
-    readable = _readable(task, transform.scale)
-    features = [transform.features(e.pixels, known, run) for e, known in zip(task.exemplars, readable, strict=True)]
-    shares = [mask.astype(np.float32) for mask in readable]
+    readable, hole, spacing, factors = _readable(task, transform.scale), task.hole, task.axes.spacing, (1, 1, 1)
+    box, size, count = bounds(hole), np.count_nonzero(hole), transform.forward.shape[1]
+    lazy = [LazyFeatures(transform, e.pixels, known, run) for e, known in zip(task.exemplars, readable, strict=True)]
+    is_lazy = len(hole) == 1 and hole.size > LARGEST_STORED
+    thickness, window, *others = run.together(
+        partial(_thickness, hole, box, spacing),
+        partial(lazy[0].part, whole(hole.shape)) if not is_lazy else lambda: lazy[0],
+        *(partial(other.part, whole(other.known.shape)) for other in lazy[1:]),
+    )
     # The window is weighed twice where a source mask sets what may be copied apart from what is known.
-    restricted = not np.array_equal(task.known, task.exemplars[0].allowed)
-    allowed = shares[0] * task.exemplars[0].allowed if restricted else shares[0]
-    hole, spacing, factors = task.hole, task.axes.spacing, (1, 1, 1)
-    thickness, is_speck = _thickness(hole, spacing), np.count_nonzero(hole) <= SPECK
+    own = task.exemplars[0].allowed
+    restricted = task.known is not own and not np.array_equal(task.known, own)
+    allowed = readable[0] & own if restricted else readable[0]
+    allowed_share = allowed
+    top = max(TOP_THICKNESS[3 if len(hole) > 1 else 2], FAST_TOP_THICKNESS if run.quality == "fast" else 0)
     levels: list[HoleLevel] = []
     while True:
-        pages = [Page(f, share > CLEAN) for f, share in zip(features, [allowed, *shares[1:]], strict=True)]
+        sources = [Page(other.features, other.share > CLEAN) for other in others]
         sizes = [coarse.radius, fine.radius] if levels else [fine.radius, min(fine.radius, 2)]
         choices = [_radii(radius, spacing, hole.shape) for radius in dict.fromkeys(sizes)]
-        fitting = next((radii for radii in choices if _holds_enough(pages, radii)), None)
+        fitting = next((radii for radii in choices if _holds_enough(allowed, sources, radii)), None)
         if levels and not fitting:
             break
         across = thickness / finest(hole.shape, spacing)
-        radii = fitting or choices[-1]
-        level = HoleLevel(
-            shares[0], hole, pages, spacing, task.wraps, factors, across, radii, transform.tone_features, not fitting
-        )
-        levels.append(level)
+        arrays = window, allowed, sources, hole, box, count
+        radii, tones = fitting or choices[-1], transform.tone_features
+        levels.append(HoleLevel(*arrays, spacing, task.wraps, factors, across, radii, tones, not fitting))
         factors = halving(hole.shape, spacing, least=3)
-        top = max(TOP_THICKNESS[level.dims], FAST_TOP_THICKNESS if run.quality == "fast" else 0)
-        if across <= top or is_speck or level.partial_patches or factors == (1, 1, 1):
+        if across <= top or size <= SPECK or not fitting or factors == (1, 1, 1):
             break
-        coarser = [halved(f, share, factors, run) for f, share in zip(features, shares, strict=True)]
-        allowed = halved(features[0], allowed, factors, run)[1] if restricted else coarser[0][1]
-        features, shares = [pair[0] for pair in coarser], [pair[1] for pair in coarser]
-        hole, spacing = any_in_block(hole, factors), wider(spacing, factors)
+        window, others = window.halved(factors, run), [other.halved(factors, run) for other in others]
+        allowed_share = halved_share(allowed_share, factors, run) if restricted else window.share
+        allowed, hole, spacing = allowed_share > CLEAN, any_in_block(hole, factors), wider(spacing, factors)
+        box = tuple(slice(s.start // by, -(-s.stop // by)) for s, by in zip(box, factors, strict=True))
     for level in levels:
         refines = level is levels[0] and len(levels) > 1
-        level.sparse = not level.partial_patches and level.thickness > (fine if refines else coarse).dense_thickness
+        is_thick = level.thickness > (fine if refines else coarse).dense_thickness
+        level.sparse = not level.partial_patches and (is_thick or np.count_nonzero(level.hole) > MOST_DENSE)
     if levels[0].partial_patches:
         _fill_gaps(levels[0])
     return levels
 
 
 def without(levels: list[HoleLevel], barred: np.ndarray, number: int) -> list[HoleLevel]:
-    """The levels of a flat picture, with the true pixels of level `number` not to be copied.
+    """Bar the true pixels of level `number` from being copied in a flat picture, and return the levels that are left.
 
     Coarse levels that are left with too few patches are dropped. If that or a finer one would be, nothing is barred.
     """
-    masks = [barred[None]]
+    left, mask = [], barred[None]
+    for level in levels[number:]:
+        mask = any_in_block(mask, level.factors) if left else mask
+        if not _holds_enough(level.allowed & ~mask, level.sources, level.radii):
+            break
+        left.append(level.allowed & ~mask)
+    if not left:
+        return levels
+    free = (~barred).view(np.uint8)
     for level, finer in zip(levels[number:0:-1], levels[:number][::-1], strict=True):
         _, rows, columns = finer.hole.shape
-        masks.insert(0, masks[0].repeat(level.factors[1], 1).repeat(level.factors[2], 2)[:, :rows, :columns])
-    for level in levels[number + 1 :]:
-        masks.append(any_in_block(masks[-1], level.factors))
-    kept: list[HoleLevel] = []
-    for level, mask in zip(levels, masks, strict=True):
-        pages = [Page(level.features, level.pages[0].allowed & ~mask), *level.pages[1:]]
-        if not _holds_enough(pages, level.radii):
-            break
-        kept.append(replace(level, pages=pages))
-    return kept if len(kept) > number else levels
+        free = cv2.resize(free, None, None, level.factors[2], level.factors[1], cv2.INTER_NEAREST)[:rows, :columns]
+        left.insert(0, finer.allowed & free.view(bool))
+    for level, allowed in zip(levels, left, strict=False):
+        level.allowed = allowed
+    return levels[: len(left)]
 
 
 def first_no_thicker(levels: list[HoleLevel], thickness: float) -> int:
@@ -168,9 +209,33 @@ def first_no_thicker(levels: list[HoleLevel], thickness: float) -> int:
     return next((number for number, level in enumerate(levels) if level.thickness <= thickness), len(levels) - 1)
 
 
+def overview(levels: list[HoleLevel], thickness: float) -> int:
+    """The number of a level at which to study the whole window: as `first_no_thicker`, but coarser for a long hole."""
+    number = first_no_thicker(levels, thickness)
+    is_long = levels[number].dims == 2 and levels[number].hole.size > (LONG_WINDOW * thickness) ** 2
+    return min(number + is_long, len(levels) - 1)
+
+
+def with_fill(levels: list[HoleLevel], made: np.ndarray, box: Box, run: Run) -> StoredFeatures:
+    """A box of the last level, as it would be if the hole's (N, F) features at full size were known."""
+    full, last = levels[0], levels[-1]
+    near, scale = widened(last.box, (2, 2, 2), last.hole.shape), np.prod([level.factors for level in levels], axis=0)
+    hole = full.hole[tuple(slice(side.start * step, side.stop * step) for side, step in zip(near, scale, strict=True))]
+    fill, weight = np.zeros((*hole.shape, full.count), np.float32), hole.astype(np.float32)
+    as_items(fill)[hole.ravel()] = as_items(made)
+    for level in levels[1:]:
+        fill, weight = halved(fill, weight, level.factors, run)
+    known, inner = last.window.part(box), within(near, box)
+    features, share = known.features.copy(), known.share.copy()
+    share[inner] += weight
+    features[inner] += (fill - features[inner]) * per_feature(weight / (share[inner] + np.float32(1e-20)), full.count)
+    return StoredFeatures(features, share)
+
+
 def _fill_gaps(level: HoleLevel) -> None:
-    for page, known in zip(level.pages, [level.share > 0, *(page.allowed for page in level.pages[1:])], strict=True):
-        harmonic_fill(page.features, known.astype(np.float32), ~known, level.spacing)
+    level.window = StoredFeatures(level.features, level.share)
+    for page in [Page(level.features, level.share > 0), *level.sources]:
+        harmonic_fill(page.features, page.allowed.astype(np.float32), ~page.allowed, level.spacing)
 
 
 def _readable(task: InpaintTask, scale: Scale) -> list[np.ndarray]:
@@ -185,6 +250,9 @@ def _without_hot_pixels(pixels: np.ndarray, known: np.ndarray, scale: Scale) -> 
     """What is known, but for lone pixels far outside the usual range, which must not be copied into a hole."""
     with np.errstate(over="ignore"):
         least, most = scale.low - OUTLIER_SPANS * scale.span, scale.low + (1 + OUTLIER_SPANS) * scale.span
+    limits = np.iinfo(pixels.dtype) if pixels.dtype.kind in "iu" else None
+    if limits and limits.min >= least.max() and limits.max <= most.min():
+        return known
     if pixels.min() >= least.max() and pixels.max() <= most.min():
         return known
     far = np.zeros(known.shape, bool)
@@ -195,9 +263,9 @@ def _without_hot_pixels(pixels: np.ndarray, known: np.ndarray, scale: Scale) -> 
     return known & ~(far & (together <= 2))
 
 
-def _thickness(hole: np.ndarray, spacing: tuple[float, ...]) -> float:
+def _thickness(hole: np.ndarray, box: Box, spacing: tuple[float, ...]) -> float:
     """How far the hole's middle is from its rim."""
-    inside = hole[widened(bounds(hole), (1, 1, 1), hole.shape)]
+    inside = hole[widened(box, (1, 1, 1), hole.shape)]
     return max(hole.shape) / 2 if inside.all() else float(distance_to(~inside, spacing).max())
 
 
@@ -207,6 +275,7 @@ def _radii(radius: int, spacing: tuple[float, ...], shape: tuple[int, ...]) -> T
     return min(z, (shape[0] - 1) // 2), y, x
 
 
-def _holds_enough(pages: list[Page], radii: Triple) -> bool:
-    whole = sum(np.count_nonzero(erode(page.allowed, radii)) for page in pages)
-    return bool(whole >= max(FEWEST_PATCHES, sum(np.count_nonzero(page.allowed) for page in pages) / 50))
+def _holds_enough(allowed: np.ndarray, sources: list[Page], radii: Triple) -> bool:
+    masks = [allowed, *(page.allowed for page in sources)]
+    whole_patches = sum(np.count_nonzero(erode(mask, radii)) for mask in masks)
+    return bool(whole_patches >= max(FEWEST_PATCHES, sum(np.count_nonzero(mask) for mask in masks) / 50))

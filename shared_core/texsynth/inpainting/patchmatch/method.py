@@ -8,32 +8,35 @@
 """
 
 import itertools
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from texsynth.core.boxes import Box, bounds, widened
+from texsynth.core.boxes import Box, around, widened
 from texsynth.core.run import Run
 from texsynth.core.values import sample_values
 from texsynth.inpainting import noise
 from texsynth.inpainting.patchmatch import reuse
 from texsynth.inpainting.patchmatch.curve_guide import CurveGuide
 from texsynth.inpainting.patchmatch.curve_search import find_curves
-from texsynth.inpainting.patchmatch.effort import EFFORTS, VOLUME_PATCHES, effort_for
+from texsynth.inpainting.patchmatch.drawing import Drawing, draw, preview_values
+from texsynth.inpainting.patchmatch.effort import EFFORTS, THICK, VOLUME_PATCHES, InpaintEffort, effort_for
 from texsynth.inpainting.patchmatch.guide import LevelGuide, guide_pyramid
 from texsynth.inpainting.patchmatch.histograms import histogram_share
 from texsynth.inpainting.patchmatch.intruders import without_intruders
 from texsynth.inpainting.patchmatch.levels import HoleLevel, first_no_thicker, pyramid
+from texsynth.inpainting.patchmatch.offset_penalties import Offsets
 from texsynth.inpainting.patchmatch.optimiser import LevelOptimiser
-from texsynth.inpainting.patchmatch.preferences import THICK, Preferences
-from texsynth.inpainting.patchmatch.reconstruction import preview_values, reconstruct
-from texsynth.inpainting.patchmatch.self_similarity import find_similarities
-from texsynth.inpainting.patchmatch.spline import Spline
+from texsynth.inpainting.patchmatch.preferences import Preferences
+from texsynth.inpainting.patchmatch.reconstruction import reconstruct
+from texsynth.inpainting.patchmatch.self_similarity import Similarity, find_similarities
+from texsynth.inpainting.patchmatch.spline import THICKEST_REDUCED, Spline
 from texsynth.inpainting.patchmatch.warps import Warp, first_boxes, similarity_warp, turns, used_boxes, warped_page
+from texsynth.inpainting.patchmatch.window_features import LazyFeatures
 from texsynth.inpainting.task import Fill, InpaintTask
 from texsynth.matching.features import FeatureTransform
+from texsynth.matching.patchmatch.atlas import Atlas
 from texsynth.matching.patchmatch.field import NearestNeighborField
 from texsynth.matching.patchmatch.options import PatchMatch
 
@@ -44,13 +47,14 @@ PRUNING_THICKNESS = 8  # pixels; from the level where the hole is this thick, un
 GUIDED_RESTARTS = 4  # at most, as a layout leaves them less to choose
 GUESSED_SCREENING = 12  # a guess brings unlike things together, which must not tint each other
 MERGE_SWEEPS = 2
-WORTH_THREADS = 100_000  # pixels in the window
+SETTLED = 20  # pixels; below a level where the hole is this thick, only the part of the window that it used is searched
 LONGEST_WARPED = 30_000  # pixels; OpenCV warps no more
 _SAMPLES = 2000
 _VARIATION_KEY = 1 << 21  # beyond any restart's
 
 LayoutFeatures = tuple[np.ndarray, np.ndarray]  # over the hole: (N, F) features, and their weights
-_Restart = tuple[NearestNeighborField, list[tuple[float, ...]]]
+_Energy = list[tuple[float, ...]]
+_Restart = tuple[NearestNeighborField, _Energy]
 
 
 def fill(task: InpaintTask, options: PatchMatch, run: Run) -> Fill:
@@ -74,37 +78,29 @@ class Completion:
         self._spline = Spline.around(levels) if has_spline else None
         is_smooth = self._spline is not None and self._spline.is_smooth
         self._effort = effort = effort_for(run.quality, levels[0], is_smooth=is_smooth)
-        is_plain = _is_plain_picture(levels)
-        if effort.has("intruders") and is_plain and task.layout is None and not task.is_steered:
-            levels = without_intruders(levels)
-        self.levels = levels
+        self._is_plain, self._painted = _is_plain_picture(levels), task.layout is not None
         if task.blend and _lies_in_noise(levels[0]):
             self._task, self._spline = replace(task, blend=False), None
-        self._may_warp = options.transforms and is_plain
-        self._similar: list[Warp] = []
-        self.least_misfit = 1.0  # of the warp that explains the most
-
-        def find_warps() -> None:
-            if self._may_warp and effort.has("warps"):
-                found = find_similarities(levels)
-                self._similar = [similarity_warp(one) for one in found]
-                self.least_misfit = found[0].misfit if found else 1.0
-
-        def learn_curves_and_offsets() -> None:
-            self._curves = find_curves(levels) if effort.has("curves") and is_plain and task.layout is None else None
-            variation = run.random(_VARIATION_KEY) if run.seed else None
-            self._preferences = Preferences(levels, effort, variation, has_curves=bool(self._curves))
-
-        steps: list[Callable[[], object]] = [
-            find_warps,
-            learn_curves_and_offsets,
-            *(partial(getattr, level, "target") for level in levels),
-        ]
-        list((run.map if task.hole.size > WORTH_THREADS else map)(lambda step: step(), steps))
+        self._may_warp = options.transforms and self._is_plain
+        self.levels = levels
+        seeks_curves = effort.has("curves") and self._is_plain and not self._painted
+        similar, self._curves, offsets = run.together(
+            partial(self._study_sources, run),
+            lambda: find_curves(levels) if seeks_curves else None,
+            partial(Offsets, levels, effort, run),
+        )
+        self._similar = [similarity_warp(one) for one in similar]
+        self.least_misfit = similar[0].misfit if similar else 1.0  # of the warp that explains the most
+        variation = run.random(_VARIATION_KEY) if run.seed else None
+        self._preferences = Preferences(self.levels, effort, offsets, variation, has_curves=bool(self._curves))
         matches_histograms = effort.has("histograms") and (levels[0].thickness >= THICK or any(task.wraps))
-        self._histogram_share = histogram_share(levels) if matches_histograms else 0
-        self._charges_reuse = effort.has("reuse") and is_plain
-        self._painted = task.layout is not None
+        self._histogram_share = histogram_share(self.levels) if matches_histograms else 0
+
+    def _study_sources(self, run: Run) -> list[Similarity]:
+        """Bar what must not be copied, and find the warps under which the rest suits the hole."""
+        if self._effort.has("intruders") and self._is_plain and not self._painted and not self._task.is_steered:
+            self.levels = without_intruders(self.levels)
+        return find_similarities(self.levels, run) if self._may_warp and self._effort.has("warps") else []
 
     def painted_layout(self) -> LayoutFeatures | None:
         layout, transform = self._task.layout, self._transform
@@ -113,42 +109,74 @@ class Completion:
         return np.einsum("nc,cf->nf", transform.scale.apply(layout.values), transform.forward), layout.weight
 
     def fill(self, layout: LayoutFeatures | None, run: Run) -> Fill:
-        """Steps 2 to 4."""
-        task, levels = self._task, self.levels
-        guides: list[LevelGuide | None] = [None] * len(levels)
+        """Steps 2 to 4. They use up the levels."""
+        guides: list[LevelGuide | None] = [None] * len(self.levels)
         if layout:
-            guides = guide_pyramid(levels, *layout, run, painted=self._painted)
-        warps = self._similar + (turns(levels[0].hole) if self._painted and self._may_warp else [])
-        coarse = self._coarse_levels(layout)
-        optimisers = [self._optimiser(n, warps, first_boxes(warps, levels[n]), guides[n]) for n in coarse]
-        restarts = self._restarts(levels[coarse.start], guided=bool(layout))
-        run.report(0.15, "Filling")
-        quiet = run.part(0.15, 0.15)
-        candidates = run.map(lambda number: _restart(optimisers, run.random(number), quiet), range(restarts))
-        optimiser, rng = optimisers[0], run.random(restarts)
-        field, energy = _consensus(candidates, optimiser, rng, run)
-
-        numbers = range(coarse.start - 1, -1, -1)
-        work = np.cumsum([0, *(self._preferences.sweeps(n) * len(levels[n].target.canvas.cells) for n in numbers)])
-        spans = itertools.pairwise((0.25 + 0.6 * work / max(work[-1], 1)).tolist())
-        for number, span in zip(numbers, spans, strict=True):
-            above = levels[number + 1]
-            task.show(partial(preview_values, task, self._transform, field, above))
-            boxes = (
-                first_boxes(warps, levels[number])
-                if above.thickness < PRUNING_THICKNESS
-                else used_boxes(len(warps), field, above, levels[number])
-            )
-            optimiser = self._optimiser(number, warps, boxes, guides[number])
-            field = optimiser.upsample_from(field, above, run)
-            energy.append(optimiser.optimise(field, optimiser.sweeps, rng, run.part(*span), drawn=number == 0))
-        task.show(partial(preview_values, task, self._transform, field, levels[0]))
-        weights = optimiser.vote_weights(field)
+            guides = guide_pyramid(self.levels, *layout, run, painted=self._painted)
         effort = self._effort
         if layout and not self._painted:
             effort = replace(effort, screening=GUESSED_SCREENING, own_colour=1)
-        made = reconstruct(task, self._transform, field, levels, warps, guides[0], self._spline, weights, effort, run)
+        drawing, energy = self._draw(self._coarse_levels(layout), guides, effort, run)
+        made = reconstruct(self._task, self._transform, drawing, self.levels, guides[0], self._spline, effort, run)
         return replace(made, energy=tuple(energy))
+
+    def _draw(
+        self, coarse: range, guides: list[LevelGuide | None], effort: InpaintEffort, run: Run
+    ) -> tuple[Drawing, _Energy]:
+        """Steps 2 and 3, and the last vote. The atlas, the largest array of all, ends with this call."""
+        levels = self.levels
+        warps = self._similar + (turns(levels[0].hole) if self._painted and self._may_warp else [])
+        restarts = self._restarts(levels[coarse.start], guided=any(guides))
+        rng, numbers = run.random(restarts), range(coarse.start - 1, -1, -1)
+        run.report(0.15, "Filling")
+        (field, energy, optimiser), *finer = run.together(
+            partial(self._coarse_fill, coarse, warps, guides, restarts, rng, run),
+            *(partial(self._optimiser, number, warps, guides[number]) for number in reversed(numbers)),
+        )
+        work = np.cumsum([0, *(self._preferences.sweeps(n) * len(levels[n].target.canvas.cells) for n in numbers)])
+        spans = itertools.pairwise((0.25 + 0.6 * work / max(work[-1], 1)).tolist())
+        for number, span in zip(numbers, spans, strict=True):
+            above, optimiser = levels[number + 1], finer.pop()
+            self._show(field, above)
+            window, boxes = self._boxes(warps, field, above, levels[number])
+            if isinstance(levels[number].window, LazyFeatures) and above.thickness > THICKEST_REDUCED:
+                above.release()
+            field = optimiser.upsample_from(field, above, _atlas(levels[number], window, warps, boxes, run), run)
+            energy.append(optimiser.optimise(field, optimiser.sweeps, rng, run.part(*span), drawn=number == 0))
+        self._show(field, levels[0])
+        weights = optimiser.vote_weights(field)
+        del optimiser  # and its arrays
+        return draw(field, levels[0], warps, self._spline, weights, effort, run), energy
+
+    def _coarse_fill(
+        self,
+        numbers: range,
+        warps: list[Warp],
+        guides: list[LevelGuide | None],
+        restarts: int,
+        rng: np.random.Generator,
+        run: Run,
+    ) -> tuple[NearestNeighborField, _Energy, LevelOptimiser]:
+        """Step 2."""
+        optimisers = [self._optimiser(number, warps, guides[number]) for number in numbers]
+        atlases = [_atlas(one.level, None, warps, first_boxes(warps, one.level), run) for one in optimisers]
+        quiet = run.part(0.15, 0.15)
+        candidates = run.map(lambda number: _restart(optimisers, atlases, run.random(number), quiet), range(restarts))
+        return *_consensus(candidates, optimisers[0], rng, run), optimisers[0]
+
+    def _boxes(
+        self, warps: list[Warp], field: NearestNeighborField, above: HoleLevel, level: HoleLevel
+    ) -> tuple[Box | None, list[Box | None]]:
+        """The part of the window that a level copies from, or None for all; and that of each warp."""
+        crops = above.thickness >= SETTLED and level.dims == 2 and not any(level.wraps)
+        if not crops and (not warps or above.thickness < PRUNING_THICKNESS):
+            return None, first_boxes(warps, level)
+        window, *others = used_boxes(field, above, level)
+        return around(window or level.box, level.target.canvas.box) if crops else None, others[len(level.sources) :]
+
+    def _show(self, field: NearestNeighborField, level: HoleLevel) -> None:
+        so_far = field.features, field.canvas.grid.corner, level.spacing
+        self._task.show(partial(preview_values, self._task, self._transform, *so_far))
 
     def _coarse_levels(self, layout: LayoutFeatures | None) -> range:
         """The numbers of those that each restart goes through."""
@@ -162,26 +190,30 @@ class Completion:
             return 1
         return min(self._effort.restarts, GUIDED_RESTARTS) if guided else self._effort.restarts
 
-    def _optimiser(
-        self, number: int, warps: list[Warp], boxes: list[Box | None], guide: LevelGuide | None
-    ) -> LevelOptimiser:
+    def _optimiser(self, number: int, warps: list[Warp], guide: LevelGuide | None) -> LevelOptimiser:
         level = self.levels[number]
-        atlas = level.atlas([warped_page(warp, level, box) for warp, box in zip(warps, boxes, strict=True)])
         curves = self._curves.at(level) if self._curves else np.empty(0)
         held = min(float(guide.weight.sum() / level.target.unknown.sum()) * 2, 1) if guide else 0
         compensates = self._effort.has("bias") and self._task.blend and not self._painted
         compensation = MEAN_COMPENSATION + held * (GUIDED_COMPENSATION - MEAN_COMPENSATION) if compensates else 0
         return LevelOptimiser(
             level,
-            atlas,
             self._preferences.search_params(number, warps, compensation, guided=bool(guide)),
             sweeps=self._preferences.sweeps(number),
             roughening=self._effort.roughening,
             histogram_share=self._histogram_share,
             guide=guide,
             curves=CurveGuide(level, curves) if len(curves) else None,
-            charges_reuse=self._charges_reuse and number > 0 and level.thickness <= reuse.THICKEST,
+            charges_reuse=self._effort.has("reuse")
+            and self._is_plain
+            and number > 0
+            and level.thickness <= reuse.THICKEST,
         )
+
+
+def _atlas(level: HoleLevel, window: Box | None, warps: list[Warp], boxes: list[Box | None], run: Run) -> Atlas:
+    pages = run.map(lambda pair: warped_page(pair[0], level, pair[1]), zip(warps, boxes, strict=True))
+    return level.atlas(window, pages, run)
 
 
 def _feature_transform(task: InpaintTask) -> FeatureTransform:
@@ -190,8 +222,8 @@ def _feature_transform(task: InpaintTask) -> FeatureTransform:
 
 
 def _lies_in_noise(finest: HoleLevel) -> bool:
-    near = widened(bounds(finest.hole), (0, noise.MARGIN, noise.MARGIN), finest.hole.shape)
-    return noise.is_mostly_noise(finest.tone(finest.features[near]), finest.share[near] > 0)
+    near = finest.window.part(widened(finest.box, (0, noise.MARGIN, noise.MARGIN), finest.hole.shape))
+    return noise.is_mostly_noise(finest.tone(near.features), near.share > 0)
 
 
 def _is_plain_picture(levels: list[HoleLevel]) -> bool:
@@ -206,12 +238,13 @@ def _is_plain_picture(levels: list[HoleLevel]) -> bool:
     return plain and finest.thickness >= THICK and all(level.spacing[1] == level.spacing[2] for level in levels)
 
 
-def _restart(optimisers: list[LevelOptimiser], rng: np.random.Generator, run: Run) -> _Restart:
+def _restart(optimisers: list[LevelOptimiser], atlases: list[Atlas], rng: np.random.Generator, run: Run) -> _Restart:
     """One fill, from the coarsest of these levels down to the first."""
-    field, first_energy = optimisers[-1].start(rng, run)
+    field, first_energy = optimisers[-1].start(atlases[-1], rng, run)
     energy = [first_energy]
-    for above, optimiser in itertools.pairwise(optimisers[::-1]):
-        field = optimiser.upsample_from(field, above.level, run)
+    for number in reversed(range(len(optimisers) - 1)):
+        optimiser = optimisers[number]
+        field = optimiser.upsample_from(field, optimisers[number + 1].level, atlases[number], run)
         energy.append(optimiser.optimise(field, optimiser.sweeps, rng, run))
     return field, energy
 

@@ -7,11 +7,12 @@ from texsynth.inpainting.patchmatch.curve_guide import CurveGuide
 from texsynth.inpainting.patchmatch.guide import LevelGuide
 from texsynth.inpainting.patchmatch.histograms import Histograms
 from texsynth.inpainting.patchmatch.levels import HoleLevel
-from texsynth.inpainting.patchmatch.preferences import guess_smoothly
+from texsynth.inpainting.patchmatch.offset_penalties import guess_smoothly
 from texsynth.inpainting.patchmatch.reuse import charged_for_reuse
+from texsynth.matching.features import per_feature
 from texsynth.matching.patchmatch.atlas import Atlas
 from texsynth.matching.patchmatch.field import NearestNeighborField
-from texsynth.matching.patchmatch.kernels import SearchParams
+from texsynth.matching.patchmatch.search import SearchParams
 
 CONFIDENCE = 0.15  # a made-up pixel's weight in a match, beside a known one's
 FIRST_CONFIDENCE = 0.03  # while the hole holds only a smooth guess
@@ -24,7 +25,6 @@ class LevelOptimiser:
     def __init__(
         self,
         level: HoleLevel,
-        atlas: Atlas,
         params: SearchParams,
         *,
         sweeps: int,
@@ -35,18 +35,20 @@ class LevelOptimiser:
         charges_reuse: bool,
     ) -> None:
         self.level, self.sweeps = level, sweeps
-        self._atlas, self._params, self._guide = atlas, params, guide
+        self._params, self._guide = params, guide
         self._curves, self._charges_reuse = curves, charges_reuse
         self._rougher = 1 + roughening * level.target.unknown if roughening else None
         self._histograms = Histograms(level, histogram_share) if histogram_share else None
         self._confidence = self._weights(CONFIDENCE)
-        depth = level.target.depth
+        target, depth = level.target, level.target.depth
+        is_full_size = level.factors == (1, 1, 1)  # where no pixel is partly known, and untouched zeros take no memory
+        self._keep = np.zeros(target.base.shape, np.float32) if is_full_size else per_feature(target.share, level.count)
         # In a very thick hole the votes fade more slowly, or the innermost would be too small for float32.
         self._fading = np.exp2(-depth * np.float32(min(FALLOFF, 60 / max(depth.max(), 1))))
 
-    def start(self, rng: np.random.Generator, run: Run) -> tuple[NearestNeighborField, tuple[float, ...]]:
+    def start(self, atlas: Atlas, rng: np.random.Generator, run: Run) -> tuple[NearestNeighborField, tuple[float, ...]]:
         """Optimise from a smooth guess, which is trusted little at first."""
-        field, target = self._field(), self.level.target
+        field, target = self._field(atlas), self.level.target
         guess_smoothly(field.features, target.share, target.unknown > 0, self.level.spacing)
         if self._guide:
             self._guide.impose(field.features)
@@ -62,9 +64,11 @@ class LevelOptimiser:
             self._vote(field, run)
         return field, self.optimise(field, self.sweeps - doubtful, rng, run)
 
-    def upsample_from(self, coarse: NearestNeighborField, above: HoleLevel, run: Run) -> NearestNeighborField:
-        field = self._field()
-        field.upsample_from(coarse, above.factors)
+    def upsample_from(
+        self, coarse: NearestNeighborField, above: HoleLevel, atlas: Atlas, run: Run
+    ) -> NearestNeighborField:
+        field = self._field(atlas)
+        field.upsample_from(coarse, above.factors, run)
         self._vote(field, run)
         return field
 
@@ -103,9 +107,9 @@ class LevelOptimiser:
         self.level.target.canvas.wrap_around(weights, "cells")
         return weights
 
-    def _field(self) -> NearestNeighborField:
+    def _field(self, atlas: Atlas) -> NearestNeighborField:
         target = self.level.target
-        return NearestNeighborField(self._atlas, target.canvas, target.base, target.keep)
+        return NearestNeighborField(atlas, target.canvas, target.base, self._keep)
 
     def _weights(self, confidence: float) -> np.ndarray:
         weights = self.level.target.confidence(confidence)

@@ -1,25 +1,22 @@
 """From matched patches to pixels."""
 
-import math
-
-import cv2
 import numpy as np
 
-from texsynth.core.boxes import bounds, widened
+from texsynth.core.boxes import widened
+from texsynth.core.kernels import kernel
 from texsynth.core.morphology import dilate
-from texsynth.core.run import Run
+from texsynth.core.run import Run, in_pieces
 from texsynth.core.values import sample_values, to_dtype
+from texsynth.core.vectors import NARROW, load_narrow, narrow, store, total
 from texsynth.inpainting.patchmatch.creases import smooth_creases
+from texsynth.inpainting.patchmatch.drawing import Drawing
 from texsynth.inpainting.patchmatch.effort import InpaintEffort
 from texsynth.inpainting.patchmatch.guide import LevelGuide
 from texsynth.inpainting.patchmatch.levels import HoleLevel
 from texsynth.inpainting.patchmatch.spline import THICKEST, Spline
-from texsynth.inpainting.patchmatch.warps import Warp, unwarped
 from texsynth.inpainting.task import Fill, InpaintTask
 from texsynth.matching.features import FeatureTransform, as_items
-from texsynth.matching.patchmatch.field import NearestNeighborField
-from texsynth.matching.patchmatch.kernels import Votes
-from texsynth.seams.gradient_domain import TOLERANCE, integrate_gradients
+from texsynth.seams.gradient_domain import TOLERANCE, GradientProblem
 from texsynth.seams.grain import restore_grain
 from texsynth.seams.poisson import harmonic_fill
 
@@ -28,73 +25,65 @@ CALM = 2.0  # times the roughness of the hole's smoother parts: there the conduc
 UNSEEN = 0.02  # of that roughness: a change so small is lost in the grain, and ends the solve
 LEAST_CONDUCTANCE = 0.003
 KEPT_STEP = 0.05  # in features per pixel: a step between patches that is this steep is half taken for an outline
-TEXTURED = 0.005  # the contrast of detail about eight pixels wide, in features, at which screening is half on
 LEAST_SMOOTH = 0.1  # the share of a hole that must be smooth for creases to show
 OVERSHOOT = 0.15  # of the range of the copies and the rim: how far beyond it blending may go
 PEAK = 0.25  # the same in smooth surroundings, of their whole range
 _SAMPLES = 2000
-_PIECE = 1 << 15
+_PIECE = 1 << 13
+_ALL_BUT_LAST = np.array([1] * (2 * NARROW - 1) + [0], np.float32)
 
 
 def reconstruct(
     task: InpaintTask,
     transform: FeatureTransform,
-    field: NearestNeighborField,
+    drawing: Drawing,
     levels: list[HoleLevel],
-    warps: list[Warp],
     guide: LevelGuide | None,
     spline: Spline | None,
-    weights: np.ndarray,
     effort: InpaintEffort,
     run: Run,
 ) -> Fill:
     """Each pixel is its strongest source pixel, moved by what blending changes in the features.
 
-    So values keep the precision and range of the original.
+    So values keep the precision and range of the original. The drawing is used up.
     """
-    rim = _rim(levels[0], 2 if spline and len(spline.levels) == 1 else 1)
-    asked = np.flatnonzero(field.canvas.hole | rim)
-    screens = effort.has("screening") and _keeps_outlines(levels[0])
-    screening = _textured(levels[0].tone(field.features[0])) if screens else None
-    if screening is not None:  # in texture the copies keep more of their own colours
-        field.matches.bias[:] *= 1 - np.float32(effort.own_colour) * field.canvas.at_cells(screening)[:, None]
-    votes = field.votes_at(asked, weights, effort.spread, run)
-    inside = np.flatnonzero(field.canvas.hole.ravel()[asked])
-    strongest = votes.source[inside]
-    count = len(strongest)
+    level, strongest, cells = levels[0], drawing.votes.source, drawing.votes.cell
+    count = len(level.target.canvas.pixels)
     sources, positions = np.empty(count, np.uint16), np.empty(count, np.int64)
-    values = np.empty((count, task.pixels.shape[-1]), task.pixels.dtype)
 
-    pieces = [slice(start, start + _PIECE) for start in range(0, count, _PIECE)]
-
-    def locate(piece: slice) -> None:
-        if warps:
-            strongest[piece] = unwarped(strongest[piece], field.atlas, warps)
-        sources[piece], positions[piece] = field.atlas.locate(strongest[piece])
-        values[piece] = task.copied(sources[piece], positions[piece])
+    def copy() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        inside = level.target.canvas.hole.take(drawing.asked)
+        drawing.origins.locate(strongest[inside], sources, positions)
+        values = np.concatenate([task.copied(sources[s], positions[s]) for s in in_pieces(count, _PIECE)])
+        limits = _plausible_range(task, level, values, is_smooth=spline is not None and spline.is_smooth)
+        return values, np.sqrt(drawing.costs).take(cells[inside]), *limits
 
     def shift(piece: slice) -> None:
-        change = blended[piece] - field.atlas.features.take(strongest[piece], axis=0)
+        own = values[None, piece]
+        change = blended[piece] - transform.projected(own, np.ones(own.shape[:2], bool))[0]
         change[np.abs(change) < 1e-6] = 0  # rounding in the vote
-        shifted = transform.shifted(values[piece], change)
-        values[piece] = to_dtype(shifted.clip(low, high), values.dtype)
+        values[piece] = to_dtype(transform.shifted(values[piece], change).clip(low, high), values.dtype)
 
-    run.map(locate, pieces)
+    blended, (values, error, low, high) = run.together(
+        lambda: _blended(drawing, level, spline, guide, effort, run) if task.blend else None, copy
+    )
     if task.blend:
-        blended = _blended(field, levels, votes, asked, inside, rim, spline, guide, screening, effort, run)
-        if effort.has("creases") and _keeps_outlines(levels[0]) and _has_smooth_part(screening, field):
-            smooth_creases(blended, np.where(sources == 0, positions, -1), levels)
-        low, high = _plausible_range(task, values, is_smooth=spline is not None and spline.is_smooth)
-        run.map(shift, pieces)
-    return Fill(sources, positions, np.sqrt(field.matches.cost[votes.cell[inside]]), values)
+        if spline:
+            blended = spline.pull(blended, run)
+        if effort.has("creases") and level.keeps_outlines and _has_smooth_part(drawing.textured, level):
+            smooth_creases(blended, np.where(sources == 0, positions, -1), levels, run)
+        run.map(shift, in_pieces(count, _PIECE))
+    return Fill(sources, positions, error, values)
 
 
-def _plausible_range(task: InpaintTask, copies: np.ndarray, *, is_smooth: bool) -> tuple[np.ndarray, np.ndarray]:
+def _plausible_range(
+    task: InpaintTask, level: HoleLevel, copies: np.ndarray, *, is_smooth: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """For each channel, a little more than the range of the copies and the rim. Steps that add up can go far beyond."""
     if is_smooth:  # the hole may hide a peak, whose height only the wider surroundings tell
         around, overshoot = sample_values(task.pixels, task.known, _SAMPLES), PEAK
     else:
-        box = widened(bounds(task.hole), (1, 1, 1), task.hole.shape)
+        box = widened(level.box, (1, 1, 1), task.hole.shape)
         around, overshoot = task.pixels[box][dilate(task.hole[box], (1, 1, 1)) & task.known[box]], OVERSHOOT
     channels = np.concatenate([copies, around]).T  # one by one, as NumPy is slow along the long axis of all
     low = np.array([channel.min() for channel in channels], np.float64)
@@ -105,104 +94,102 @@ def _plausible_range(task: InpaintTask, copies: np.ndarray, *, is_smooth: bool) 
         return np.maximum(low - margin, floor), high + margin
 
 
-def preview_values(
-    task: InpaintTask, transform: FeatureTransform, field: NearestNeighborField, level: HoleLevel
-) -> np.ndarray:
-    """The hole's (N, C) values as a level has them so far."""
-    steps = np.rint(np.divide(level.spacing, task.axes.spacing)).astype(int)
-    places = zip(np.nonzero(task.hole), steps, field.canvas.grid.corner, strict=True)
-    features = field.features[tuple(along // step - corner for along, step, corner in places)]
-    return to_dtype(transform.shifted(transform.origin, features), task.pixels.dtype)
-
-
-def _rim(level: HoleLevel, width: int) -> np.ndarray:
-    """The known pixels beside the hole, on the canvas."""
-    near = dilate(level.target.unknown > 0, tuple(min(radius, width) for radius in level.radii))
-    return near & level.target.canvas.inside & (level.target.share > 0)
-
-
 def _blended(
-    field: NearestNeighborField,
-    levels: list[HoleLevel],
-    votes: Votes,
-    asked: np.ndarray,
-    inside: np.ndarray,
-    rim: np.ndarray,
-    spline: Spline | None,
-    guide: LevelGuide | None,
-    screening: np.ndarray | None,
-    effort: InpaintEffort,
-    run: Run,
+    drawing: Drawing, level: HoleLevel, spline: Spline | None, guide: LevelGuide | None, effort: InpaintEffort, run: Run
 ) -> np.ndarray:
-    """The hole's (N, F) features. `votes` are for the `asked` pixels, of which those `inside` are the hole's."""
-    level = levels[0]
-    canvas, target, count = field.canvas, level.target, votes.values.shape[1]
-    voted = field.features.copy()
-    as_items(voted)[asked] = as_items(votes.values)
+    """The hole's (N, F) features."""
+    target, voted, slopes = level.target, drawing.features, drawing.votes.slopes
+    canvas = target.canvas
+    as_items(voted)[drawing.asked] = as_items(drawing.votes.values)
     canvas.wrap_around(voted)
-    if not effort.has("grain"):
-        made = votes.values.take(inside, axis=0)
-    else:
-        slopes = votes.slopes.take(inside, axis=0)
-        made = restore_grain(voted, (target.share + target.unknown) > 0, canvas.pixels, slopes, run)
-    pinned, free = rim[canvas.inner], canvas.hole[canvas.inner].copy()
-    if effort.has("gradients") and level.thickness > (THICKEST if spline else THIN):
-        # Within a patch the gradients are real. What the vote has besides is a step between unlike patches.
-        flat, gradients = voted.reshape(-1, count), votes.gradients
-        for axis in range(gradients.shape[1]):
-            if level.radii[2 - axis]:  # else the patches say nothing of it, as across a stack of two slices
-                gradients[:, axis] -= flat.take(asked + math.prod(canvas.shape[3 - axis :]), axis=0) - votes.values
-        gradients[..., -1] = 0
-        if effort.has("kept steps") and _keeps_outlines(level):
-            gradients /= 1 + np.einsum("ndf,ndf->n", gradients, gradients)[:, None, None] / np.float32(KEPT_STEP**2)
-        if guide:  # a step that the layout asks for stays
-            gradients *= (
-                1 - np.minimum(2 * guide.weight.take(asked), 1)[:, None, None] * guide.edges.take(asked)[:, None, None]
-            )
-        missed = target.base.reshape(-1, count).take(asked, axis=0) - votes.values
-        missed[:, -1] = 0
-        roughness = votes.values[:, -1].clip(0)
-        calm = float(np.quantile(roughness[:: len(roughness) // 2000 | 1], 0.25))
-        made += integrate_gradients(
-            missed,
-            pinned,
-            free,
-            gradients,
-            _conductance(roughness, calm),
-            level.spacing,
-            level.wraps,
-            run,
-            max(TOLERANCE, UNSEEN * calm),
-            0
-            if screening is None
-            else screening.take(canvas.pixels) * np.float32(effort.screening / level.thickness**2),
-        )
-    else:
+
+    def sharpened() -> np.ndarray:
+        if not effort.has("grain"):
+            return voted.reshape(-1, level.count).take(canvas.pixels, axis=0)
+        own = slopes.take(np.flatnonzero(canvas.hole.take(drawing.asked)), axis=0)
+        return restore_grain(voted, (target.share + target.unknown) > 0, canvas.pixels, own, run)
+
+    def levelling() -> np.ndarray:
+        pinned, free = drawing.rim[canvas.inner], canvas.hole[canvas.inner].copy()
+        if effort.has("gradients") and level.thickness > (THICKEST if spline else THIN):
+            problem, tolerance = _gradient_problem(drawing, level, pinned, free, guide, effort, run)
+            del drawing.votes  # the solve needs their memory
+            return problem.solve(run, tolerance)
         missed = target.base[canvas.inner] - voted[canvas.inner]
         if spline and len(spline.levels) == 1:
             spline.interpolate(missed, pinned, free)
         else:
             harmonic_fill(missed, pinned.astype(np.float32), free, level.spacing, level.wraps, effort.rim_steps)
-        made += missed.reshape(-1, count).take(np.flatnonzero(free), axis=0)
-    return spline.pull(made) if spline else made
+        return missed.reshape(-1, level.count).take(np.flatnonzero(free), axis=0)
+
+    change, made = run.together(levelling, sharpened)
+    made += change
+    return made
 
 
-def _keeps_outlines(level: HoleLevel) -> bool:
-    """A tile must join whatever its edges hold, and a volume has too few patches to do without levelling."""
-    return level.dims == 2 and not any(level.wraps)
+def _gradient_problem(
+    drawing: Drawing,
+    level: HoleLevel,
+    pinned: np.ndarray,
+    free: np.ndarray,
+    guide: LevelGuide | None,
+    effort: InpaintEffort,
+    run: Run,
+) -> tuple[GradientProblem, float]:
+    """What to add to the vote so that it has no steps and meets the rim; and how closely to solve for that."""
+    target, asked, missed, gradients = level.target, drawing.asked, drawing.votes.values, drawing.votes.gradients
+    roughness = missed[:, -1].clip(0)
+    calm = float(np.quantile(roughness[:: len(roughness) // 2000 | 1], 0.25))
+    _, rows, columns = target.canvas.shape
+    # A radius of 0 says nothing of that axis, as across a stack of two slices.
+    strides = np.array([1, columns, rows * columns]) * (np.array(level.radii[::-1]) > 0)
+    stiffness = KEPT_STEP**-2 if effort.has("kept steps") and level.keeps_outlines else 0.0
+    shared = drawing.features, target.base, strides, stiffness
+    run.map(lambda s: _misfits(*shared, asked[s], missed[s], gradients[s]), in_pieces(len(asked), _PIECE))
+    if guide:  # a step that the layout asks for stays
+        gradients *= (1 - np.minimum(2 * guide.weight.take(asked), 1) * guide.edges.take(asked))[:, None, None]
+    screening = 0 if drawing.textured is None else drawing.textured.take(target.canvas.pixels)
+    screening *= np.float32(effort.screening / level.thickness**2)
+    conductance = _conductance(roughness, calm)
+    problem = GradientProblem(missed, pinned, free, gradients, conductance, level.spacing, level.wraps, run, screening)
+    return problem, max(TOLERANCE, UNSEEN * calm)
 
 
-def _textured(tone: np.ndarray) -> np.ndarray:
-    """For each pixel of a flat canvas: from 0 in a sky, where any step shows, to 1 in texture, where a stain does."""
-    small = cv2.resize(tone, [-(-side // 4) for side in tone.shape[::-1]], interpolation=cv2.INTER_AREA)
-    detail = np.abs(small - cv2.GaussianBlur(small, (5, 5), 1))
-    contrast = cv2.medianBlur(detail, 5)  # the median passes over the seams themselves
-    share = (contrast / np.float32(TEXTURED) - np.float32(0.5)).clip(0, 1)
-    return cv2.resize(share, tone.shape[::-1])[None]
+@kernel
+def _misfits(
+    voted: np.ndarray,
+    base: np.ndarray,
+    strides: np.ndarray,
+    stiffness: float,
+    pixels: np.ndarray,
+    values: np.ndarray,
+    gradients: np.ndarray,
+) -> None:
+    """Replace the votes' values and gradients by what the vote lacks of the picture's, in all but the roughness.
+
+    Within a patch the gradients are real. What the vote has besides is a step between unlike patches.
+    """
+    _, dims, count = gradients.shape
+    for entry, pixel in enumerate(pixels):
+        squares = narrow(0)
+        for group in range(0, count, NARROW):
+            counts = load_narrow(_ALL_BUT_LAST, NARROW if group + NARROW == count else 0)
+            own = load_narrow(values, entry * count + group)
+            store(values, entry * count + group, counts * (load_narrow(base, pixel * count + group) - own))
+            for axis in range(dims):
+                at, step = (entry * dims + axis) * count + group, narrow(0)
+                if strides[axis]:
+                    step = load_narrow(voted, (pixel + strides[axis]) * count + group) - own
+                lacking = counts * (load_narrow(gradients, at) - step)
+                store(gradients, at, lacking)
+                squares += lacking * lacking
+        share = narrow(1 / (1 + total(squares) * stiffness))
+        for at in range(entry * dims * count, (entry + 1) * dims * count, NARROW):
+            store(gradients, at, share * load_narrow(gradients, at))
 
 
-def _has_smooth_part(textured: np.ndarray | None, field: NearestNeighborField) -> bool:
-    return textured is None or bool(np.mean(textured.take(field.canvas.pixels) < 0.5) > LEAST_SMOOTH)
+def _has_smooth_part(textured: np.ndarray | None, level: HoleLevel) -> bool:
+    return textured is None or bool(np.mean(textured.take(level.target.canvas.pixels) < 0.5) > LEAST_SMOOTH)
 
 
 def _conductance(roughness: np.ndarray, calm: float) -> np.ndarray:

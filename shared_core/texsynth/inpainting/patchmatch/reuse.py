@@ -5,7 +5,8 @@ import numpy as np
 
 from texsynth.core.kernels import kernel
 from texsynth.matching.patchmatch.field import NearestNeighborField
-from texsynth.matching.patchmatch.kernels import Matches, SearchParams
+from texsynth.matching.patchmatch.matches import Matches
+from texsynth.matching.patchmatch.search import SearchParams
 
 THICKEST = 100  # pixels; at a level where the hole is thicker, what goes where is settled
 CHARGE = 2.0  # for each use after the first, in mean costs of a match

@@ -9,14 +9,16 @@ They stand for a façade that recedes, an outline that curves, or a mirror symme
 """
 
 from dataclasses import dataclass
-from functools import partial
 
 import cv2
 import numpy as np
 
-from texsynth.core.blur import weighted_blur
+from texsynth.core.boxes import box_shape, corner, widened
+from texsynth.core.kernels import kernel
 from texsynth.core.morphology import distance_to
-from texsynth.inpainting.patchmatch.levels import HoleLevel, first_no_thicker
+from texsynth.core.run import Run, in_pieces
+from texsynth.core.vectors import NARROW, load_narrow, narrow, store
+from texsynth.inpainting.patchmatch.levels import HoleLevel, overview
 from texsynth.matching.registration import AFFINE, HOMOGRAPHY, TRANSLATION, PointSet, refine, template_matches
 
 SEARCH_THICKNESS = 20  # pixels; the search runs at the first level where the hole is no thicker
@@ -37,6 +39,8 @@ MOST_MISFIT = 0.75
 BETTER = 0.85  # a misfit must be under this share of the best plain offset's
 CLOSE = 0.6  # a misfit below which it pays to refine once more
 LEAST_GAIN = 0.012  # in the mean misfit over the hole, for one more to be chosen
+_FAINT = 5  # times the ring's width: beyond this, too few points would be drawn to count
+_PIECE = 2000  # the points of all maps that a thread refines at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,28 +52,32 @@ class Similarity:
 class _Surroundings:
     """The hole and the known pixels around it at one level, in coordinates that are the same at every level."""
 
-    def __init__(self, level: HoleLevel, centre: np.ndarray, unit: float, count: int) -> None:
-        scale, known = level.spacing[2], level.share[0] > 0.9
+    def __init__(self, level: HoleLevel, centre: np.ndarray, unit: float, count: int, run: Run) -> None:
+        scale, self._run = level.spacing[2], run
         self.picture = _without_shading(level.features[0, ..., :4], level.share[0], SHADING * level.thickness)
-        self.allowed = allowed = level.pages[0].allowed[0]
+        self.allowed = allowed = level.allowed[0]
         self.cells = np.zeros_like(allowed)
         self.cells[:-1, :-1] = allowed[:-1, :-1] & allowed[1:, :-1] & allowed[:-1, 1:] & allowed[1:, 1:]
-        weight = (known * np.exp(-distance_to(level.hole)[0] / np.float32(RING * level.thickness))).ravel()
-        contrast = cv2.blur(np.abs(self.picture[..., 0]), (5, 5)).ravel()
-        weight *= contrast + np.average(contrast, weights=weight + 1e-12) / 3 + 1e-6  # plain areas fit anything
+        ring = RING * level.thickness
+        near = widened(level.box, (0, *[int(_FAINT * ring) + 1] * 2), level.hole.shape)
+        weight = (level.share[near] > 0.9).ravel() * np.exp(distance_to(level.hole[near]).ravel() / np.float32(-ring))
+        contrast = cv2.blur(np.abs(self.picture[near[1:]][..., 0]), (5, 5)).ravel()
+        usual = (contrast * weight).sum() / (weight.sum() + 1e-12)
+        weight *= contrast + np.float32(usual / 3 + 1e-6)  # plain areas fit anything
         # Points are drawn in proportion to their weight, at even steps.
         summed = np.cumsum(weight, dtype=np.float64)
         drawn, times = np.unique(
             np.searchsorted(summed, (np.arange(count) + 0.5) / count * summed[-1]), return_counts=True
         )
-        self.pixels = np.stack(np.divmod(drawn, known.shape[1])[::-1], axis=1)
-        features = np.ascontiguousarray(self.picture.reshape(known.size, -1)[drawn, :4])
+        rows, columns = np.divmod(drawn, box_shape(near)[2]) + corner(near)[1:, None]
+        self.pixels, features = np.stack([columns, rows], axis=1), self.picture[rows, columns]
         middle = (centre + 0.5) / scale - 0.5
         variance = float(features.var(axis=0).sum()) + 1e-9
         places = (self.pixels - middle) * (scale / unit)
         self.points = PointSet(places, features, times / count, (middle[0], middle[1]), unit / scale, NOISE * variance)
-        inside = np.argwhere(level.hole[0])[:, ::-1]
-        self.inside = (inside[:: len(inside) // 100 | 1] - middle) * (scale / unit)
+        inside = np.flatnonzero(level.hole)
+        inside = np.transpose(np.divmod(inside[:: len(inside) // 100 | 1], allowed.shape[1])[::-1])
+        self.inside = (inside - middle) * (scale / unit)
         unrelated = np.square(features - np.roll(features, len(features) // 3, axis=0)).sum(axis=1)
         self.salience = np.log1p(2 * np.square(features - features.mean(axis=0)).sum(axis=1) / self.points.noise) + 0.1
         self.chance = float(np.log1p(unrelated / self.points.noise).mean()) + 1e-9
@@ -77,8 +85,14 @@ class _Surroundings:
     def refine(self, matrices: np.ndarray, unknowns: int, steps: int, focus: np.ndarray | float = 1) -> np.ndarray:
         """Improves them in place. Returns each point's loss, as a share of that by chance; NaN where unknown."""
         weights = np.broadcast_to(self.points.weights * focus, (len(matrices), len(self.pixels))).copy()
-        errors = refine(self.picture, self.cells, self.points, weights, matrices, unknowns, steps)
-        return np.log1p(errors / self.points.noise) / self.chance
+        shared, pieces = (
+            (self.picture, self.cells, self.points),
+            in_pieces(len(matrices), _PIECE // len(self.pixels) + 1),
+        )
+        errors = self._run.map(
+            lambda s: refine(*shared, weights[s], matrices[s], unknowns, steps), pieces or [slice(0)]
+        )
+        return np.log1p(np.concatenate(errors) / self.points.noise) / self.chance
 
     def covered(self, matrices: np.ndarray) -> np.ndarray:
         """(K, N): whether each of some pixels of the hole comes from one that may be copied."""
@@ -89,27 +103,23 @@ class _Surroundings:
 
     def misfit(self, losses: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Weighted means of (K, N) losses, for (N, M) weights. What is unknown counts for a little, and as chance."""
-        seen = np.isfinite(losses)
-        doubt = np.einsum("kn,nm->km", ~seen, weights) * 0.2 + 1e-9
-        return (np.einsum("kn,nm->km", np.nan_to_num(losses), weights) + doubt) / (
-            np.einsum("kn,nm->km", seen, weights) + doubt
-        )
+        return _misfits(losses, weights.astype(np.float32, order="C"))
 
     def overall(self, losses: np.ndarray) -> np.ndarray:
         return self.misfit(losses, self.points.weights[:, None])[:, 0]
 
 
-def find_similarities(levels: list[HoleLevel]) -> list[Similarity]:
+def find_similarities(levels: list[HoleLevel], run: Run) -> list[Similarity]:
     """The best first; none where nothing fits."""
-    number = first_no_thicker(levels, SEARCH_THICKNESS)
+    number = overview(levels, SEARCH_THICKNESS)
     level = levels[number]
     if not (level.share > 0.9).any():
         return []
     inside = np.argwhere(level.hole[0])[:, ::-1]
     centre = (inside.mean(axis=0) + 0.5) * level.spacing[2] - 0.5
     unit = (np.sqrt(2 * inside.var(axis=0).sum()) + 1) * level.spacing[2]
-    around = _Surroundings(level, centre, unit, POINTS)
-    matrices = _grown(around, level.thickness)
+    around = _Surroundings(level, centre, unit, POINTS, run)
+    matrices = _grown(around, level.thickness, run)
     matrices, losses = _best(around, matrices, around.refine(matrices, HOMOGRAPHY, steps=4), GENERATORS, 0.03)
     generators = np.concatenate([matrices, _normalised(np.linalg.inv(matrices))])
     found, power = [(matrices, losses)], generators[len(matrices) :]
@@ -121,36 +131,40 @@ def find_similarities(levels: list[HoleLevel]) -> list[Similarity]:
     if not len(matrices) or around.overall(losses)[0] > MOST_MISFIT:
         return []
     if number:
-        around = _Surroundings(levels[number - 1], centre, unit, 2 * POINTS)
+        around = _Surroundings(levels[number - 1], centre, unit, 2 * POINTS, run)
         matrices, losses = _best(around, matrices, around.refine(matrices, HOMOGRAPHY, steps=4), SURVIVORS, LEAST_COVER)
     chosen = _complementary(around, matrices, losses)
     matrices, misfits = matrices[chosen], around.overall(losses[chosen])
     if number > 1 and (misfits < CLOSE).any():
-        _Surroundings(levels[number - 2], centre, unit, 4 * POINTS).refine(matrices, HOMOGRAPHY, steps=4)
+        _Surroundings(levels[number - 2], centre, unit, 4 * POINTS, run).refine(matrices, HOMOGRAPHY, steps=4)
     to_pixels = np.array([[unit, 0, centre[0]], [0, unit, centre[1]], [0, 0, 1]])
     return [
         Similarity(m, float(f)) for m, f in zip(to_pixels @ matrices @ np.linalg.inv(to_pixels), misfits, strict=True)
     ]
 
 
-def _grown(around: _Surroundings, thickness: float) -> np.ndarray:
+def _grown(around: _Surroundings, thickness: float, run: Run) -> np.ndarray:
     """Steps 1 and 2, as far as affine maps."""
-    points, matrices, anchors = around.points, [], []
-    step = max(round(thickness / 6), 1)
-    for anchor in _anchors(around):
-        x, y = around.pixels[anchor].tolist()
-        for mirror, count in MATCHES.items():
-            found = template_matches(around.picture, around.allowed, x, y, step, mirror, 2 * step, count)
-            shifts = (found - points.centre) / points.unit - points.places[anchor] * (mirror, 1)
-            matrices += [[[mirror, 0, across], [0, 1, down], [0, 0, 1]] for across, down in shifts]
-            anchors += [anchor] * count
-    grown = np.array(matrices, float)
-    distances = np.square(points.places - points.places[anchors, None]).sum(axis=-1) * (points.unit / thickness) ** 2
+    points, step = around.points, max(round(thickness / 6), 1)
+    searches = [(anchor, mirror) for anchor in _anchors(around) for mirror in MATCHES]
+
+    def matches(search: tuple[int, int]) -> np.ndarray:
+        (x, y), mirror = around.pixels[search[0]].tolist(), search[1]
+        return template_matches(around.picture, around.allowed, x, y, step, mirror, 2 * step, MATCHES[mirror])
+
+    found = np.concatenate(run.map(matches, searches))
+    anchors, mirrors = np.repeat(searches, [MATCHES[mirror] for _, mirror in searches], axis=0).T
+    grown = np.tile(np.eye(3), (len(found), 1, 1))
+    grown[:, 0, 0] = mirrors
+    grown[:, :2, 2] = (found - points.centre) / points.unit - points.places[anchors] * grown[:, [0, 1], [0, 1]]
+    distances = _squared_distances(points.places[anchors], points.places) * np.float32((points.unit / thickness) ** 2)
     for radius in GROWTH:
         focus = np.exp(-distances / (2 * radius**2)) * (distances < 4 * radius**2)
         losses = around.refine(grown, AFFINE, steps=3, focus=focus)
         focus *= points.weights
-        misfits = (np.nan_to_num(losses, nan=0.8) * focus).sum(axis=1) / (focus * around.salience).sum(axis=1)
+        misfits = (np.where(np.isnan(losses), np.float32(0.8), losses) * focus).sum(axis=1) / (
+            focus * around.salience
+        ).sum(axis=1)
         better = np.argsort(misfits, kind="stable")[: max(len(grown) * 3 // 5, SURVIVORS)]
         grown, distances = grown[better], distances[better]
     return grown
@@ -176,21 +190,18 @@ def _best(
         plausible = ((scales > LEAST_STRETCH) & (scales < MOST_STRETCH)).all(axis=1) & (
             around.covered(matrices).mean(axis=1) > cover
         )
+        is_near = (np.abs(places[:, None] - places).mean(axis=(2, 3)) <= 0.1).tolist()
     kept: list[int] = []
-    for index in np.argsort(around.overall(losses), kind="stable"):
-        if (
-            plausible[index]
-            and len(kept) < count
-            and (np.abs(places[kept] - places[index]).mean(axis=(1, 2)) > 0.1).all()
-        ):
-            kept.append(int(index))
+    for index in np.argsort(around.overall(losses), kind="stable").tolist():
+        if plausible[index] and len(kept) < count and not any(is_near[index][other] for other in kept):
+            kept.append(index)
     return matrices[kept], losses[kept]
 
 
 def _complementary(around: _Surroundings, matrices: np.ndarray, losses: np.ndarray) -> list[int]:
     """Step 4. Each part of the hole is judged by the surroundings near it."""
-    nearness = 1 / (np.square(around.points.places[:, None] - around.inside).sum(axis=-1) + 0.05) ** 2
-    misfits = around.misfit(losses, nearness * around.points.weights[:, None])
+    nearness = 1 / np.square(_squared_distances(around.points.places, around.inside) + np.float32(0.05))
+    misfits = around.misfit(losses, nearness * around.points.weights[:, None].astype(np.float32))
     misfits[~around.covered(matrices)] = 1
     offsets = np.tile(np.eye(3), (len(matrices), 1, 1))
     offsets[:, :2, 2] = matrices[:, :2, 2]
@@ -209,10 +220,30 @@ def _complementary(around: _Surroundings, matrices: np.ndarray, losses: np.ndarr
     return chosen
 
 
+@kernel
+def _misfits(losses: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    sums, masses = np.full((2, len(losses), weights.shape[1]), 1e-9, np.float32)
+    for k in range(len(losses)):
+        for n, loss in enumerate(losses[k]):
+            summand, mass = (np.float32(0.2), np.float32(0.2)) if np.isnan(loss) else (loss, np.float32(1))
+            for m in range(weights.shape[1]):
+                sums[k, m] += summand * weights[n, m]
+                masses[k, m] += mass * weights[n, m]
+        for m in range(weights.shape[1]):
+            sums[k, m] /= masses[k, m]
+    return sums
+
+
+def _squared_distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """(N, M) float32, between (N, 2) and (M, 2) places."""
+    (x, y), (other_x, other_y) = first.T.astype(np.float32), second.T.astype(np.float32)
+    return np.square(x[:, None] - other_x) + np.square(y[:, None] - other_y)
+
+
 def _mapped(matrices: np.ndarray, places: np.ndarray) -> np.ndarray:
     """(N, 2) places under each of (K, 3, 3) homographies."""
-    moved = np.einsum("kij,nj->kni", matrices[:, :, :2], places) + matrices[:, None, :, 2]
-    return moved[..., :2] / np.maximum(moved[..., 2:], 0.1)
+    moved = matrices[..., :1] * places[:, 0] + matrices[..., 1:2] * places[:, 1] + matrices[..., 2:]
+    return (moved[:, :2] / np.maximum(moved[:, 2:], 0.1)).transpose(0, 2, 1)
 
 
 def _normalised(matrices: np.ndarray) -> np.ndarray:
@@ -221,6 +252,34 @@ def _normalised(matrices: np.ndarray) -> np.ndarray:
 
 def _without_shading(picture: np.ndarray, share: np.ndarray, radius: float) -> np.ndarray:
     """Any map along the strata would explain the shading."""
-    size = (2 * int(1.5 * radius) + 3,) * 2
-    mean = weighted_blur(picture, share, partial(cv2.blur, ksize=size))
-    return (picture - np.float32(SHADING_REMOVED) * mean) * (share > 0.5)[..., None]
+    side = 2 * int(1.5 * radius) + 3
+    return _less_mean(np.ascontiguousarray(picture), share, side // 2)
+
+
+@kernel
+def _less_mean(picture: np.ndarray, share: np.ndarray, half: int) -> np.ndarray:
+    """Less most of the weighted mean in a square around each pixel, and zero where it is not known."""
+    rows, columns, _ = picture.shape
+    sums, masses = np.zeros((columns + 2 * half + 1) * NARROW, np.float32), np.zeros(columns + 2 * half + 1, np.float32)
+    flat = np.empty_like(picture)
+    for y in range(-half, rows):
+        for row, sign in ((y + half, 1), (y - half - 1, -1)):  # one enters the square, and one leaves it
+            for x in range(columns if 0 <= row < rows else 0):
+                weight, at = np.float32(sign) * share[row, x], (x + half + 1) * NARROW
+                store(
+                    sums,
+                    at,
+                    load_narrow(sums, at) + narrow(weight) * load_narrow(picture, (row * columns + x) * NARROW),
+                )
+                masses[np.uint64(x + half + 1)] += weight
+        summed, mass = narrow(0), np.float32(0)
+        for x in range(-half, columns if y >= 0 else -half):
+            enters, leaves = x + 2 * half + 1, max(x, 0)
+            summed += load_narrow(sums, enters * NARROW) - load_narrow(sums, leaves * NARROW)
+            mass += masses[np.uint64(enters)] - masses[np.uint64(leaves)]
+            if x >= 0:
+                own = load_narrow(picture, (y * columns + x) * NARROW) - summed * narrow(
+                    np.float32(SHADING_REMOVED) / mass
+                )
+                store(flat, (y * columns + x) * NARROW, own if share[y, x] > 0.5 else narrow(0))
+    return flat

@@ -13,8 +13,8 @@ import numpy as np
 from texsynth.core.blas import one_blas_thread
 from texsynth.core.boxes import Box, bounds, widened
 from texsynth.core.morphology import dilate, distance_to
-from texsynth.core.pyramid import halved
-from texsynth.inpainting.patchmatch.levels import HoleLevel, first_no_thicker
+from texsynth.core.run import Run
+from texsynth.inpainting.patchmatch.levels import HoleLevel, first_no_thicker, with_fill
 from texsynth.seams.poisson import spline_fill
 
 THICKEST = 8  # pixels; the spline is found at the first level where the hole is no thicker
@@ -48,9 +48,10 @@ class Spline:
         level = levels[number]
         if level.thickness > thickest or any(level.wraps):
             return None
-        box = widened(bounds(level.hole), (6, 6, 6), level.hole.shape)
-        known, step = level.share[box] > 0.999, max(round(level.thickness / 4), 1)
-        curving, sloping = _signs(level.features[box][..., 0], known, dilate(level.hole[box], (4, 4, 4)), step)
+        box = widened(level.box, (6, 6, 6), level.hole.shape)
+        part = level.window.part(box)
+        known, step = part.share > 0.999, max(round(level.thickness / 4), 1)
+        curving, sloping = _signs(part.features[..., 0], known, dilate(level.hole[box], (4, 4, 4)), step)
         share = MOST_SHARE * float(max(np.interp(curving, CURVING, (0, 1)), np.interp(sloping, SLOPING, (0, 1))))
         is_smooth = share > 0
         if levels[0].dims == 3 or levels[0].partial_patches:
@@ -62,10 +63,11 @@ class Spline:
         level = self.levels[-1]
         spline_fill(values, known, free, level.spacing, self.stiffness, int(3 * level.thickness**2) + 10)
 
-    def pull(self, made: np.ndarray) -> np.ndarray:
+    def pull(self, made: np.ndarray, run: Run) -> np.ndarray:
         """A hole's (N, F) features, moved towards the spline."""
         finest, level = self.levels[0], self.levels[-1]
-        spline, known = level.features[self.box].copy(), level.share[self.box] > 0.999
+        part = level.window.part(self.box)
+        spline, known = part.features.copy(), part.share > 0.999
         free = dilate(level.hole[self.box], (1, 1, 1)) & ~known
         is_doubted = len(self.levels) > 1 and level.dims == 2
         doubt = DOUBT * _cubic_misfit(spline[0], known[0] & dilate(free, (0, 5, 5))[0]) if is_doubted else np.zeros(1)
@@ -73,16 +75,13 @@ class Spline:
             return made
         self.interpolate(spline, known, free)
 
-        scale = np.prod([above.factors for above in self.levels], axis=0)
-        fine = tuple(slice(side.start * step, side.stop * step) for side, step in zip(self.box, scale, strict=True))
-        hole, filled = finest.hole[fine], finest.features[fine].copy()
-        filled[hole] = made
-        weight = finest.share[fine] + hole
-        for above in self.levels[1:]:
-            filled, weight = halved(filled, weight, above.factors)
+        known_too = with_fill(self.levels, made, self.box, run)
+        filled, weight = known_too.features, known_too.share
         change = (spline - filled) * (np.float32(self.share) * (free & (weight > 0)))[..., None]
         if is_doubted:  # the share of the difference that is the fill's error, and not the spline's
             change *= (1 - doubt / (np.square(change[free]).mean(axis=0) + 1e-20)).clip(0)
+        scale = np.prod([above.factors for above in self.levels], axis=0)
+        hole = finest.hole[tuple(slice(s.start * step, s.stop * step) for s, step in zip(self.box, scale, strict=True))]
         with_rim = widened(bounds(hole), (1, 1, 1), hole.shape)  # in a volume, a small part of the spline's box
         hole = hole[with_rim]
         for axis in (2, 1, 0):

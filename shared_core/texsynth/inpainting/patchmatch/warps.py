@@ -7,11 +7,12 @@ import cv2
 import numpy as np
 
 from texsynth.core.boxes import Box, between, bounds, box_shape, corner, overlap, whole, widened
+from texsynth.core.kernels import kernel, unravel
 from texsynth.core.morphology import erode
 from texsynth.core.vectors import NARROW
 from texsynth.inpainting.patchmatch.levels import HoleLevel
 from texsynth.inpainting.patchmatch.self_similarity import MOST, Similarity
-from texsynth.matching.patchmatch.atlas import Atlas, Page
+from texsynth.matching.patchmatch.atlas import AtlasArrays, Page
 from texsynth.matching.patchmatch.field import NearestNeighborField
 
 # A similarity's matches cost e to this times its misfit more: about what a plain offset pays that fits as well.
@@ -48,31 +49,38 @@ def turns(hole: np.ndarray) -> list[Warp]:
 def first_boxes(warps: list[Warp], level: HoleLevel) -> list[Box | None]:
     """The part of each warp that a level needs before anything is known of its use."""
     reaches = [_MARGIN + (0 if warp.alignment else int(TURN_REACH * level.thickness)) for warp in warps]
-    return [widened(bounds(level.hole), (0, reach, reach), level.hole.shape) for reach in reaches]
+    return [widened(level.box, (0, reach, reach), level.hole.shape) for reach in reaches]
 
 
-def used_boxes(count: int, coarse: NearestNeighborField, above: HoleLevel, level: HoleLevel) -> list[Box | None]:
-    """The parts of the last `count` pages that the level above draws on, at this level."""
-    arrays = coarse.atlas.arrays
-    boxes: list[Box | None] = []
-    matches = coarse.matches.source[coarse.canvas.cells]
-    places = np.transpose(np.unravel_index(matches[matches >= 0], arrays.shape))
-    pages = arrays.page_of_row[places[:, 1]]
-    for page in range(len(arrays.frames) - count, len(arrays.frames)):
-        used = (places[pages == page] - arrays.frames[page]) * above.factors
-        if len(used) <= LEAST_USE * len(places):
-            boxes.append(None)
-            continue
-        margin = np.add(level.radii, (0, _MARGIN, _MARGIN))
-        boxes.append(
-            overlap(between(used.min(axis=0) - margin, used.max(axis=0) + margin + 1), whole(level.hole.shape))
-        )
+def used_boxes(coarse: NearestNeighborField, above: HoleLevel, level: HoleLevel) -> list[Box | None]:
+    """For each page of the level above, the part that it draws on, at this level; None if it hardly does."""
+    arrays, cells = coarse.atlas.arrays, coarse.canvas.cells
+    margin, boxes = np.add(level.radii, (0, _MARGIN, _MARGIN)), []
+    for frame, (uses, *ends) in zip(arrays.frames, _uses(arrays, coarse.matches.source, cells), strict=True):
+        first, last = (np.reshape(ends, (2, 3)) - frame) * above.factors
+        box = overlap(between(first - margin, last + margin + 1), whole(level.hole.shape))
+        boxes.append(box if uses > LEAST_USE * len(cells) else None)
     return boxes
+
+
+@kernel
+def _uses(atlas: AtlasArrays, sources: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """For each page: how many matches lie on it, and their least and greatest place along each axis."""
+    found = np.zeros((len(atlas.frames), 7), np.int64)
+    for cell in cells:
+        if sources[cell] >= 0:
+            place = unravel(sources[cell], atlas.shape)
+            page = atlas.page_of_row[place[1]]
+            for axis in range(3):
+                found[page, 1 + axis] = min(found[page, 1 + axis], place[axis]) if found[page, 0] else place[axis]
+                found[page, 4 + axis] = max(found[page, 4 + axis], place[axis])
+            found[page, 0] += 1
+    return found
 
 
 def warped_page(warp: Warp, level: HoleLevel, box: Box | None) -> Page:
     """A box of the warped window; an empty page for none."""
-    window, count = level.pages[0], level.features.shape[-1]
+    count = level.count
     if box is None:
         return Page(np.zeros((1, 1, 1, count), np.float32), np.zeros((1, 1, 1), bool))
     _, rows, columns = level.spacing
@@ -88,24 +96,13 @@ def warped_page(warp: Warp, level: HoleLevel, box: Box | None) -> Page:
     def warped(values: np.ndarray, interpolation: int) -> np.ndarray:
         return cv2.warpPerspective(values, matrix, (width, height), flags=interpolation | cv2.WARP_INVERSE_MAP)
 
-    source = window.features[part][0]
-    groups = [np.ascontiguousarray(source[..., first : first + NARROW]) for first in range(0, count, NARROW)]
-    features = np.concatenate([warped(group, cv2.INTER_CUBIC) for group in groups], axis=-1)
+    source = level.window.part(part).features[0]
+    groups = [source[..., first : first + NARROW] for first in range(0, count, NARROW)]
+    groups = [warped(group, cv2.INTER_CUBIC) for group in groups]
+    features = groups[0] if len(groups) == 1 else np.concatenate(groups, axis=-1)
     reach = 2 if rows == 1 else 1  # a cubic's taps; at a coarser level a masked pixel is near enough to its neighbours
-    allowed = warped(erode(window.allowed[part], (0, reach, reach))[0].view(np.uint8), cv2.INTER_NEAREST)
+    allowed = warped(erode(level.allowed[part], (0, reach, reach))[0].view(np.uint8), cv2.INTER_NEAREST)
     return Page(features[None], allowed.view(bool)[None], (0, box[1].start, box[2].start))
-
-
-def unwarped(indices: np.ndarray, atlas: Atlas, warps: list[Warp]) -> np.ndarray:
-    """Indices into the finest atlas, with those on a warp's page replaced by the window's nearest pixel."""
-    arrays, indices = atlas.arrays, indices.copy()
-    rows, columns = np.divmod(indices, arrays.shape[2])
-    pages = arrays.page_of_row[rows % arrays.shape[1]]
-    for page, warp in enumerate(warps, len(arrays.frames) - len(warps)):
-        on_it, (_, top, left) = np.flatnonzero(pages == page), arrays.frames[page]
-        y, x = np.rint(_mapped(warp.matrix, rows[on_it] - top, columns[on_it] - left)).astype(np.int64)
-        indices[on_it] = (y + arrays.frames[0, 1]) * arrays.shape[2] + x + arrays.frames[0, 2]
-    return indices
 
 
 def _translation(by: np.ndarray) -> np.ndarray:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from texsynth.core.axes import Triple, triple
-from texsynth.core.boxes import bounds, box_shape, widened
+from texsynth.core.boxes import Box, bounds, box_shape, widened
 from texsynth.core.morphology import dilate
 from texsynth.matching.patchmatch.atlas import row_vectors
-from texsynth.matching.patchmatch.kernels import PatchGrid
+from texsynth.matching.patchmatch.matches import PatchGrid
 
 
 class Canvas:
@@ -16,9 +16,16 @@ class Canvas:
     """
 
     def __init__(
-        self, hole: np.ndarray, radii: Triple, strides: Triple, count: int, wraps: tuple[bool, ...] = (False,) * 3
+        self,
+        hole: np.ndarray,
+        radii: Triple,
+        strides: Triple,
+        count: int,
+        wraps: tuple[bool, ...] = (False,) * 3,
+        box: Box | None = None,
     ) -> None:
-        near = widened(bounds(hole), tuple(2 * radius for radius in radii), hole.shape)
+        """`box` is the hole's, if it is at hand."""
+        near = widened(box or bounds(hole), tuple(2 * radius for radius in radii), hole.shape)
         self.box = tuple(slice(0, n) if w else s for s, n, w in zip(near, hole.shape, wraps, strict=True))
         self.wraps = wraps
         # A lattice can only wrap if a whole number of cells fits.
@@ -50,8 +57,12 @@ class Canvas:
 
     def cut(self, array: np.ndarray) -> np.ndarray:
         """A picture-sized array's values over the canvas, with zeros beyond the picture."""
+        return self.framed(array[self.box])
+
+    def framed(self, array: np.ndarray) -> np.ndarray:
+        """The same for an array of only the canvas's box."""
         cut = np.zeros((*self.shape, *array.shape[3:]), array.dtype)
-        cut[self.inner] = array[self.box]
+        cut[self.inner] = array
         return self._wrapped(cut)
 
     def _wrapped(self, array: np.ndarray) -> np.ndarray:

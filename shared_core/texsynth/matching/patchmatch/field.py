@@ -8,12 +8,13 @@ from functools import cache
 import numpy as np
 
 from texsynth.core.axes import Triple
-from texsynth.core.run import Run
+from texsynth.core.run import Run, in_pieces
 from texsynth.core.vectors import WIDE
-from texsynth.matching.patchmatch import kernels
 from texsynth.matching.patchmatch.atlas import Atlas
 from texsynth.matching.patchmatch.canvas import Canvas
-from texsynth.matching.patchmatch.kernels import Matches, SearchParams, Votes
+from texsynth.matching.patchmatch.matches import Matches, upsample_field
+from texsynth.matching.patchmatch.search import SearchParams, search
+from texsynth.matching.patchmatch.voting import Votes, taper, taper_lanes, vote, vote_in_full
 
 _CELLS_PER_PIECE = 1000  # a third of a millisecond: enough to be worth handing to a thread
 _MOST_PIECES = 64
@@ -40,10 +41,11 @@ class NearestNeighborField:
         """The sum over all patches of their mean squared difference from their matches."""
         return float(self.matches.cost[self.canvas.cells].sum(dtype=np.float64)) * math.prod(self.canvas.grid.strides)
 
-    def upsample_from(self, coarse: "NearestNeighborField", factors: Triple) -> None:
+    def upsample_from(self, coarse: "NearestNeighborField", factors: Triple, run: Run) -> None:
         """Start from the matches of a coarser level."""
-        above = coarse.atlas.arrays, coarse.canvas.grid, coarse.matches
-        kernels.upsample_field(*above, factors, self.atlas.arrays, self.canvas.grid, self.canvas.cells, self.matches)
+        cells = self.canvas.cells
+        shared = coarse.atlas.arrays, coarse.canvas.grid, coarse.matches, factors, self.atlas.arrays, self.canvas.grid
+        run.map(lambda s: upsample_field(*shared, cells[s], self.matches), in_pieces(len(cells), 8 * _CELLS_PER_PIECE))
         self._wrap_matches()
 
     def search(
@@ -56,7 +58,7 @@ class NearestNeighborField:
         shared = atlas.arrays, atlas.vectors, canvas.grid, canvas.vectors, lanes, self.features, confidence
 
         def improve(piece: slice) -> None:
-            kernels.search(*shared, canvas.cells[piece], self.matches, before, params, sweep % 2 == 1, seed)
+            search(*shared, canvas.cells[piece], self.matches, before, params, sweep % 2 == 1, seed)
 
         run.map(improve, self._split(len(canvas.cells)))
         self._wrap_matches()
@@ -64,16 +66,14 @@ class NearestNeighborField:
     def vote(self, weights: np.ndarray, spread: float, run: Run) -> None:
         """Redraw the hole from the matches. `weights` has one entry per cell; `spread` tapers each patch."""
         grid, pixels = self.canvas.grid, self.canvas.pixels
-        shared = self.atlas.arrays, grid, self.matches, weights, _taper(grid.radii, spread)
-        run.map(
-            lambda s: kernels.vote(*shared, pixels[s], self._keep, self._base, self.features), self._split(len(pixels))
-        )
+        shared = self.atlas.arrays, grid, self.matches, weights, taper_lanes(grid.radii, spread, grid.channels)
+        run.map(lambda s: vote(*shared, pixels[s], self._keep, self._base, self.features), self._split(len(pixels)))
         self.canvas.wrap_around(self.features)
 
     def votes_at(self, pixels: np.ndarray, weights: np.ndarray, spread: float, run: Run) -> Votes:
         """How the matches would draw these pixels of the canvas, known or not. The field stays as it is."""
         grid, size = self.canvas.grid, len(pixels)
-        shared = self.atlas.arrays, grid, self.matches, weights, _taper(grid.radii, spread)
+        shared = self.atlas.arrays, grid, self.matches, weights, taper_lanes(grid.radii, spread, grid.channels)
         votes = Votes(
             values=np.empty((size, grid.channels), np.float32),
             gradients=np.empty((size, 3 if grid.shape[0] > 1 else 2, grid.channels), np.float32),
@@ -81,7 +81,7 @@ class NearestNeighborField:
             source=np.zeros(size, np.int32),
             cell=np.zeros(size, np.int32),
         )
-        run.map(lambda s: kernels.vote_in_full(*shared, pixels[s], Votes(*(a[s] for a in votes))), self._split(size))
+        run.map(lambda s: vote_in_full(*shared, pixels[s], Votes(*(a[s] for a in votes))), self._split(size))
         return votes
 
     def _wrap_matches(self) -> None:
@@ -94,14 +94,7 @@ class NearestNeighborField:
 
 
 @cache
-def _taper(radii: Triple, spread: float) -> np.ndarray:
-    """A Gaussian over a patch, flat, whose width is `spread` radii; 0 weighs all pixels alike."""
-    z, y, x = np.meshgrid(*(np.arange(-r, r + 1) / max(r, 1) for r in radii), indexing="ij")
-    return np.exp(-(z**2 + y**2 + x**2) * (0.5 / spread**2 if spread else 0)).clip(1e-4).astype(np.float32).ravel()
-
-
-@cache
 def _lanes(radii: Triple, count: int, spread: float) -> np.ndarray:
     """The weight of each lane of a patch's vectors: zero where the last of a row overruns it."""
-    rows = np.repeat(_taper(radii, spread).reshape(-1, 2 * radii[2] + 1), count, axis=1)
+    rows = np.repeat(taper(radii, spread).reshape(-1, 2 * radii[2] + 1), count, axis=1)
     return np.pad(rows, ((0, 0), (0, -rows.shape[1] % WIDE))).ravel()

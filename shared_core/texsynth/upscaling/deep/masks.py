@@ -14,7 +14,7 @@ from texsynth.core.vectors import NARROW, WIDE
 from texsynth.matching.patchmatch.atlas import Atlas, Page
 from texsynth.matching.patchmatch.canvas import Canvas
 from texsynth.matching.patchmatch.field import NearestNeighborField
-from texsynth.matching.patchmatch.kernels import SearchParams
+from texsynth.matching.patchmatch.search import SearchParams
 from texsynth.upscaling.grids import GridPair
 from texsynth.upscaling.source_crops import SourceCrop
 from texsynth.upscaling.tiles import Tile
