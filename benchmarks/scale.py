@@ -12,24 +12,12 @@ from functools import partial
 import cv2
 import dask.array as da
 import numpy as np
+from large_inputs import photograph, volume
 from measuring import in_own_process, measured
-from scipy import ndimage
 
 import texsynth
 
 Job = Callable[[], object]
-
-
-def photograph(rows: int, columns: int, seed: int = 0) -> np.ndarray:
-    """Coloured shapes with sharp edges and fine texture."""
-    random = np.random.default_rng(seed)
-
-    def field(size: int, channels: int, spread: float) -> np.ndarray:
-        coarse = random.normal(128, spread, (rows // size + 2, columns // size + 2, channels)).clip(0, 255)
-        return cv2.resize(coarse.astype(np.uint8), (columns, rows), interpolation=cv2.INTER_CUBIC)
-
-    tone = cv2.addWeighted((field(25, 1, 40) > 128).view(np.uint8), 60, field(3, 1, 12), 1, -30)
-    return cv2.GaussianBlur(cv2.addWeighted(field(90, 3, 40), 1, cv2.merge([tone] * 3), 1, -128), (0, 0), 0.7)
 
 
 def hole(pixels: int, threads: int | None = None) -> Job:
@@ -75,9 +63,15 @@ def series(frames: int) -> Job:
 
 
 def ball(radius: int) -> Job:
-    volume = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((256,) * 3, np.float32), 2)
-    mask = sum((axis - 128) ** 2 for axis in np.indices(volume.shape, sparse=True)) <= radius**2
-    return lambda: texsynth.inpaint(volume, mask)
+    stack = volume((256,) * 3)
+    mask = sum((axis - 128) ** 2 for axis in np.indices(stack.shape, sparse=True)) <= radius**2
+    return lambda: texsynth.inpaint(stack, mask)
+
+
+def lost_slice(side: int) -> Job:
+    stack, mask = volume((40, side, side)), np.zeros((40, side, side), bool)
+    mask[20] = True
+    return lambda: texsynth.inpaint(stack, mask)
 
 
 def texture(side: int) -> Job:
@@ -111,6 +105,7 @@ JOBS: dict[str, tuple[Callable[[int], Job], int, tuple[int, ...]]] = {
     "ring-diameter": (ring, 300, (1400, 14_000)),
     "series-frames": (series, 1, (10, 100)),
     "ball-radius": (ball, 10, (20, 43)),
+    "lost-slice-side": (lost_slice, 60, (158, 500)),
     "synthesize-side": (texture, 600, (1295, 4096)),
     "multiscale-margin": (constrained, 40, (250,)),
     "upscale-pixels": (enlargement, 10_000, (1_200_000, 12_000_000)),

@@ -15,8 +15,8 @@ from texsynth.matching.patchmatch import search
 from texsynth.matching.patchmatch.atlas import Atlas, Page
 from texsynth.matching.patchmatch.canvas import Canvas
 from texsynth.matching.patchmatch.field import NearestNeighborField
-from texsynth.matching.patchmatch.search import SearchParams
 from texsynth.matching.patchmatch.offsets import offset_costs
+from texsynth.matching.patchmatch.search import SearchParams
 
 
 def searched(source, target, hole, radii, stride, mean_compensation, confidence, sweeps):

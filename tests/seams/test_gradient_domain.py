@@ -31,5 +31,7 @@ def test_the_solution_is_that_of_least_squares(shape, count, wrap, seed):
     values = rng.normal(size=(free.size, count)).astype(np.float32)
     gradients = rng.normal(0, 0.2, (free.size, 3 if shape[0] > 1 else 2, count)).astype(np.float32)
     conductance = (0.01 + clouds(shape, 3, seed).ravel() ** 3).astype(np.float32)
-    found = GradientProblem(values, ~free, free, gradients, conductance, (1.0, 1.0, 1.0), wraps, Run()).solve(Run(), 1e-5)
+    found = GradientProblem(values, ~free, free, gradients, conductance, (1.0, 1.0, 1.0), wraps, Run()).solve(
+        Run(), 1e-5
+    )
     np.testing.assert_allclose(found, least_squares(values, free, gradients, conductance, wraps), atol=5e-3)

@@ -20,11 +20,11 @@ from texsynth.core.result import Outcome
 from texsynth.core.run import Run
 from texsynth.core.sources import Exemplar, Source, exemplars, gather
 from texsynth.core.values import opaque
+from texsynth.matching.patchmatch.options import PatchMatch
 
 STRENGTH = Option("strength", float, 1.0, "How closely to follow the target.", low=0.0, high=10.0)
 MAX_PIXELS = 500_000_000  # of a plane and the sources together; the kernels index with 32 bits
-_BYTES_PER_TARGET_PIXEL = 400  # of one plane
-_BYTES_PER_SOURCE_PIXEL = 160
+_SEARCH_BYTES, _CUT_BYTES = (400, 160), (120, 120)  # for each pixel of one plane of the target, and of the sources
 _MAP_BYTES = 26  # for each pixel of every plane: its scaled value, source, position and error
 
 
@@ -36,7 +36,7 @@ def transfer(
         raise TexsynthError("transfer needs at least one source to take texture from.")
     given = exemplars(sources, _for_sources(axes, np.asarray(sources[0].image)))
     first = given[0]
-    _require_room(axes, given)
+    _require_room(axes, given, method)
     run.report(0)
     compared = comparable(axes.pixels(target), axes.channels, given)
     among = [source.like(first.pixels.dtype, first.axes) for source in compared.sources]
@@ -94,10 +94,11 @@ def _result_axes(axes: Axes, source: Axes) -> Axes:
     return replace(axes, channel_axis=axis, channel_count=source.channel_count, channels=source.channels)
 
 
-def _require_room(axes: Axes, given: list[Exemplar]) -> None:
+def _require_room(axes: Axes, given: list[Exemplar], method: Method) -> None:
     plane, sourced = math.prod(axes.extent), sum(source.allowed.size for source in given)
     what, advice = f"Rendering a {sides(axes.shape)} target", "Use a smaller target, or smaller sources."
     if plane + sourced > MAX_PIXELS:
         raise TexsynthError(f"{what} takes {plane + sourced:,} pixels, but the limit is {MAX_PIXELS:,}. {advice}")
     kept = math.prod(axes.shape) * (_MAP_BYTES + given[0].pixels[0, 0, 0].nbytes)
-    require_memory(_BYTES_PER_TARGET_PIXEL * plane + _BYTES_PER_SOURCE_PIXEL * sourced + kept, what, advice)
+    per_target, per_source = _SEARCH_BYTES if isinstance(method, PatchMatch) else _CUT_BYTES
+    require_memory(per_target * plane + per_source * sourced + kept, what, advice)

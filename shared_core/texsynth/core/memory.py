@@ -16,7 +16,7 @@ from texsynth.core.errors import TexsynthError
 
 log = logging.getLogger("texsynth.memory")
 
-RUNTIME_BYTES = 150e6  # Python, NumPy and the compiled kernels, which no job counts among its needs
+RUNTIME_BYTES = 200e6  # Python, NumPy and the compiled kernels, which no job counts among its needs
 _NEGLIGIBLE_BYTES = 10e6  # not worth reading the limits for
 _PROCESS = Path("/proc/self")
 

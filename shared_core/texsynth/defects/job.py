@@ -13,7 +13,8 @@ import numpy as np
 
 from texsynth.core.axes import Axes
 from texsynth.core.boxes import Box, box_shape, tiled, widened
-from texsynth.core.errors import TexsynthError
+from texsynth.core.errors import TexsynthError, sides
+from texsynth.core.memory import require_memory
 from texsynth.core.options import Method
 from texsynth.core.readers import BoxReadable, as_pixels, pixel_region
 from texsynth.core.run import Run
@@ -32,6 +33,7 @@ BLOCK_SIDE = 6400  # most cameras' frames are one block, so that a column is jud
 SMALLEST_SIDE = 5  # a narrower frame has no surroundings to judge a pixel by
 MOST_FRAMES = 64  # of a series, for what stays in place; their median has a sixth of one frame's noise
 _FEWEST_FRAMES = 5
+_BYTES_PER_PIXEL, _BYTES_PER_VALUE = 16, 8  # of a block; up to three channels are searched together
 _SERIES_BYTES = 1 << 30
 _SMALL_FRAME = 1 << 20  # pixels; such frames are searched side by side, and larger ones in turn, to save memory
 
@@ -100,6 +102,8 @@ def find(image: BoxReadable, params: DefectSearch, run: Run) -> Defects:
     planes = list(np.ndindex(params.axes.planes)) if params.separate else []
     sampled = params.sampled_planes(image.dtype) if params.fixed else []
     blocks = params.blocks
+    together = 4 * run.threads if math.prod(params.axes.spatial_shape) <= _SMALL_FRAME else 1
+    _require_room(image, params, max(len(sampled), together))
     split = len(sampled) / (len(planes) + len(sampled))
 
     in_blocks = []
@@ -112,7 +116,6 @@ def find(image: BoxReadable, params: DefectSearch, run: Run) -> Defects:
         in_blocks.append(search_series(regions, block, params, part))
     fixed = Candidates.joined(in_blocks)
 
-    together = 4 * run.threads if math.prod(params.axes.spatial_shape) <= _SMALL_FRAME else 1
     tasks = [(plane, block) for plane in planes for block in blocks]
     found: list[Candidates] = []
     missing: list[Candidates] = []
@@ -128,6 +131,14 @@ def find(image: BoxReadable, params: DefectSearch, run: Run) -> Defects:
         return dict(zip(planes, joined, strict=True))
 
     return Defects(params.axes.shape, by_plane(found), fixed, by_plane(missing))
+
+
+def _require_room(image: BoxReadable, params: DefectSearch, frames: int) -> None:
+    """For searching a block, with that block of so many frames in memory."""
+    area, channels = math.prod(box_shape(params.window(params.blocks[0]))), params.axes.channel_count
+    held = image.nbytes if type(image) is np.ndarray else area * frames * channels * image.dtype.itemsize
+    needed = held + area * (_BYTES_PER_PIXEL + _BYTES_PER_VALUE * min(channels, 3))
+    require_memory(needed, f"Finding defects in {sides(params.axes.spatial_shape)} pixels", "Search a part at a time.")
 
 
 def missing_in_frame(fixed: Candidates, region: np.ndarray, block: Box, params: DefectSearch) -> Candidates:

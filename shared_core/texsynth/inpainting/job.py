@@ -36,8 +36,9 @@ def inpaint(
 ) -> Outcome:
     params = checked_params(axes, method, run, image.dtype, sources, grow, tileable, blend, layout, labels=labels)
     inputs = Inputs(image, mask, source_mask, layout)
-    windows = plan(inputs, params, run)
     require_room_for_result(image)
+    arrays = [image, mask, *(source.pixels for source in params.sources)]
+    windows = plan(inputs, params, run, held=image.nbytes + sum(array.nbytes for array in arrays))
     executor = Immediate(params)
     run.show(lambda: pasted(image, axes, executor.so_far()))
     return assembled(image, fill_windows(windows, inputs, params, executor, run), params)

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from texsynth.core.axes import Axes
-from texsynth.core.boxes import Box, bounds, box_shape, corner, tiled, widened
-from texsynth.core.errors import TexsynthError, sides
-from texsynth.core.memory import require_memory
+from texsynth.core.boxes import Box, bounds, box_shape, corner, tiled, whole, widened, within
 from texsynth.core.options import Method, Option
 from texsynth.core.readers import BoxReadable, PlaneMask
 from texsynth.core.run import Run
 from texsynth.core.sources import Source, exemplars
+from texsynth.inpainting import memory_needs
 from texsynth.inpainting.errors import NoSourceError
 from texsynth.inpainting.fill_loop import Inputs
 from texsynth.inpainting.layout import LayoutFrame
+from texsynth.inpainting.options import Learned
 from texsynth.inpainting.repair import HoleWindow, InpaintParams
 from texsynth.inpainting.runs import clipped, filled_blocks
 from texsynth.inpainting.windows import NARROW_WIDTH, PREDICTED_WIDTH, HoleGroup, WindowRules, hole_groups, masked_runs
@@ -27,9 +27,7 @@ from texsynth.matching.patchmatch.options import PatchMatch
 GROW = Option("grow", int, 0, "Widen the mask by this many pixels first.", low=0, high=1000)
 BLEND = Option("blend", bool, True, "Blend copies; otherwise each filled pixel is exactly one source pixel.")
 REACH = Option("reach", int, None, "Copy from within this many pixels of each hole.", low=1, automatic=True)
-MAX_WINDOW = 500_000_000  # pixels; the kernels index with 32 bits, and need room for margins
-_BYTES_PER_WINDOW_PIXEL = 40
-_BYTES_PER_HOLE_PIXEL = 150  # more, for each pixel of the hole's box
+_NEGLIGIBLE_WINDOW = 250_000  # pixels
 _DISTANT_REACH = 256  # the least that is read around a distant part of the source mask
 _LANDMARK_CELL = 32
 
@@ -56,8 +54,8 @@ def checked_params(
     return InpaintParams(axes, method, others, rules, BLEND.checked(blend), frame, opaque, labels)
 
 
-def plan(inputs: Inputs, params: InpaintParams, run: Run) -> list[HoleWindow]:
-    """The windows of all planes."""
+def plan(inputs: Inputs, params: InpaintParams, run: Run, held: float = 0) -> list[HoleWindow]:
+    """The windows of all planes. Each must fit in memory beside so many `held` bytes."""
     axes, windows, holes = params.axes, [], None
     axes.check_map(inputs.mask.shape, "The mask")
     if inputs.source_mask is not None:
@@ -74,7 +72,7 @@ def plan(inputs: Inputs, params: InpaintParams, run: Run) -> list[HoleWindow]:
             windows.append(
                 HoleWindow(plane, hole, (hole.context, *distant), tuple(clipped(masked, box) for box in distant))
             )
-            require_room(windows[-1], params)
+            require_room(windows[-1], params, held)
     return windows
 
 
@@ -126,14 +124,14 @@ def _landmarks(mask: Any) -> np.ndarray:
     return np.concatenate(found)
 
 
-def require_room(window: HoleWindow, params: InpaintParams) -> None:
-    seen = sum(math.prod(box_shape(box)) for box in window.reads) + sum(other.allowed.size for other in params.sources)
-    spanned = math.prod(box_shape(window.hole.box))
-    if seen < 1_000_000:
-        return
-    what = f"Filling holes that span {sides(box_shape(window.hole.box)[-params.axes.spatial_dims :])} pixels"
-    advice = "Fill a part of them at a time, or use smaller sources."
-    if seen > MAX_WINDOW:
-        raise TexsynthError(f"{what} would search {seen:,} pixels, but the limit is {MAX_WINDOW:,}. {advice}")
-    groups = math.ceil((params.axes.channel_count + 1) / 4)
-    require_memory(min(groups, 4) * (_BYTES_PER_WINDOW_PIXEL * seen + _BYTES_PER_HOLE_PIXEL * spanned), what, advice)
+def require_room(window: HoleWindow, params: InpaintParams, held: float = 0) -> None:
+    """`held` is the bytes that the caller needs meanwhile."""
+    hole, shapes = window.hole, [*map(box_shape, window.reads), *(other.allowed.shape for other in params.sources)]
+    box = within(hole.worked_box, hole.context)
+    if hole.unrolled:
+        shapes[0] = box_shape(hole.unrolled)
+        box = whole(shapes[0])
+    if hole.kind == "wide" and sum(map(math.prod, shapes)) > _NEGLIGIBLE_WINDOW:
+        held += memory_needs.NETWORK_BYTES * isinstance(params.method, Learned)
+        channels, has_layout = params.axes.channel_count, params.layout is not None
+        memory_needs.require_room(shapes, box, hole.size, channels, has_layout=has_layout, besides=held)

@@ -108,7 +108,7 @@ def repair(
     axes, hole, context = params.axes, window.hole, window.hole.context
     missing = painted(hole.masked, context)
     pixels, made = with_earlier(crops[0].pixels, earlier, context)
-    worked, unknown = painted(hole.worked, context), missing
+    worked, unknown = missing if np.array_equal(hole.worked, hole.masked) else painted(hole.worked, context), missing
     if earlier:
         worked, unknown = worked & ~made, missing & ~made
     kept = slice(None) if hole.worked is hole.own else painted(hole.own, context)[worked]

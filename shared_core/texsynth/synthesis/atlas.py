@@ -11,7 +11,8 @@ from texsynth.core.memory import require_memory
 from texsynth.core.sources import Exemplar
 from texsynth.core.values import sample_values
 
-_BYTES_PER_VALUE = 40  # the features, their blurred copy and their spectra
+_FIXED_BYTES = 90e6  # the image and its window, where a hole is filled
+_BYTES_PER_VALUE = 32  # the features, their blurred copy and their spectra
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +49,8 @@ class SampleAtlas:
         depth, rows = (max(page.shape[axis] for _, page in pages) for axis in (0, 1))
         shape = (depth, rows, int(lefts[-2]) + pages[-1][1].shape[2])
         channels = samples[0].pixels.shape[-1]
-        require_memory(
-            np.prod(shape, dtype=float) * (channels + 1) * _BYTES_PER_VALUE, "Searching these samples", "Crop them."
-        )
+        values = np.prod(shape, dtype=float) * (channels + 1)
+        require_memory(_FIXED_BYTES + values * _BYTES_PER_VALUE, "Searching these samples", "Crop them.")
         pixels, allowed = np.zeros((*shape, channels), samples[0].pixels.dtype), np.zeros(shape, bool)
         origins = np.zeros(shape, index_type(firsts[-1]))
         for left, (number, page) in zip(lefts, pages, strict=False):

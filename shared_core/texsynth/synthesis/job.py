@@ -21,7 +21,8 @@ from texsynth.synthesis.labels import grow_labels
 from texsynth.synthesis.methods import METHODS
 from texsynth.synthesis.task import SynthesisTask, Texture, Wraps
 
-_BYTES_PER_PIXEL = 40  # indices, errors and a method's working arrays, besides the values themselves
+_FIXED_BYTES = 50e6  # a search's arrays, in a sample of a usual size
+_BYTES_PER_PIXEL = 32  # indices, errors and a method's working arrays, besides the values themselves
 _LINE_SAMPLES = 512  # pixels along each axis that tell how much a line differs from the next
 
 
@@ -39,7 +40,7 @@ def synthesize(
     grown, wraps = axes.resized(_spatial_shape(shape, axes)), axes.wraps(tileable)
     dtype = np.asarray(sample[0].image).dtype
     require_memory(
-        math.prod(grown.shape) * (_BYTES_PER_PIXEL + 3 * axes.channel_count * dtype.itemsize),
+        _FIXED_BYTES + math.prod(grown.shape) * (_BYTES_PER_PIXEL + 2 * axes.channel_count * dtype.itemsize),
         f"A texture of {sides(grown.shape)}",
         "Ask for a smaller one, and make it tileable.",
     )

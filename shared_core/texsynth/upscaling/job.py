@@ -29,6 +29,8 @@ from texsynth.upscaling.sharp_slices import SharpSlices
 from texsynth.upscaling.task import REDUCTION, Reader, Show, UpscaleTask, has_room, least_radius
 
 _SOURCE_SLICES = 8  # of a volume, that serve as flat sources
+_LEARNING_BYTES = 50e6
+_TILE_PIXELS, _TILE_BYTES = 700_000, 70  # of the result, and for each of those
 _ERROR_BYTES = 2  # per voxel of a stage along one axis
 
 
@@ -71,7 +73,7 @@ def upscale(
     alone = [axis for axis in alone if shape[axis - dims] > axes.shape[axis - dims]]
     _check_stages(method, factor, regions, flat=together and dims == 2, alone=bool(alone) or not together)
     if runners.in_memory:
-        _require_memory(axes, image.itemsize, shape, alone, together)
+        _require_memory(axes, image.itemsize, shape, alone, together, run.threads)
     checked = [exemplar.like(image.dtype, axes) for exemplar in exemplars(sources, axes)] if dims == 3 or alone else []
     read, current, errors = runners.reader(axes, image, run), axes, []
     slices = SharpSlices.read(axes, factors, read, checked) if alone else None
@@ -120,11 +122,14 @@ def _check_stages(method: Method, factor: Any, regions: np.ndarray | None, *, fl
         raise TexsynthError("regions need a flat enlargement with one factor. Leave them out, or give one number.")
 
 
-def _require_memory(axes: Axes, itemsize: int, shape: tuple[int, ...], alone: list[int], together: bool) -> None:
-    """For the image and what every stage makes."""
+def _require_memory(
+    axes: Axes, itemsize: int, shape: tuple[int, ...], alone: list[int], together: bool, threads: int
+) -> None:
+    """For the image, what every stage makes, and a tile on each thread."""
     pixel, dims = axes.channel_count * itemsize, axes.spatial_dims
     count = math.prod(axes.shape)
     needed = pixel * (count + together * math.prod(shape))
+    needed += _LEARNING_BYTES + _TILE_BYTES * min(threads * _TILE_PIXELS, math.prod(shape))
     for axis in alone:
         count = count // axes.shape[axis - dims] * shape[axis - dims]
         needed += (pixel + _ERROR_BYTES) * count

@@ -15,6 +15,7 @@ from texsynth.core.pyramid import any_in_block, halved, halved_share, halving, w
 from texsynth.core.radii import finest, round_radii
 from texsynth.core.run import Run
 from texsynth.core.values import OUTLIER_SPANS, Scale
+from texsynth.inpainting.memory_needs import LARGEST_STORED
 from texsynth.inpainting.patchmatch.window_features import LazyFeatures, StoredFeatures, WindowFeatures
 from texsynth.inpainting.task import InpaintTask
 from texsynth.matching.features import FeatureTransform, as_items, per_feature
@@ -30,7 +31,6 @@ SPECK = 80  # pixels; a hole this small needs no pyramid
 CLEAN = 0.7  # the share of a coarse pixel that must be allowed for it to be copied
 FEWEST_PATCHES = 30
 MOST_DENSE = 30_000  # pixels in a hole, however thin, that get a patch each
-LARGEST_STORED = 5_000_000  # pixels in a window; a larger one's features at full size would take most of the memory
 LONG_WINDOW = 14  # the side of a window, in thicknesses of its hole; a round hole's is 9 or less
 VOLUME_ROUGHNESS = 0.25  # its weight in a volume, which has too few patches to be choosy
 
@@ -106,10 +106,12 @@ class HoleLevel:
         self._target = self._target or Target(self)
         return self._target
 
-    def release(self) -> None:
-        """Let go of the large arrays, of which none may be used again."""
-        del self.window, self.allowed, self.sources
+    def release(self, *, keeps_window: bool) -> None:
+        """Once it is optimised, let go of its large arrays."""
+        del self.allowed, self.sources
         self._target = None
+        if not keeps_window:
+            del self.window
 
 
 class Target:

@@ -18,6 +18,7 @@ from texsynth.core.run import Run
 from texsynth.core.values import sample_values
 from texsynth.inpainting import noise
 from texsynth.inpainting.patchmatch import reuse
+from texsynth.inpainting.patchmatch.creases import FIRST_LEVEL
 from texsynth.inpainting.patchmatch.curve_guide import CurveGuide
 from texsynth.inpainting.patchmatch.curve_search import find_curves
 from texsynth.inpainting.patchmatch.drawing import Drawing, draw, preview_values
@@ -33,7 +34,6 @@ from texsynth.inpainting.patchmatch.reconstruction import reconstruct
 from texsynth.inpainting.patchmatch.self_similarity import Similarity, find_similarities
 from texsynth.inpainting.patchmatch.spline import THICKEST_REDUCED, Spline
 from texsynth.inpainting.patchmatch.warps import Warp, first_boxes, similarity_warp, turns, used_boxes, warped_page
-from texsynth.inpainting.patchmatch.window_features import LazyFeatures
 from texsynth.inpainting.task import Fill, InpaintTask
 from texsynth.matching.features import FeatureTransform
 from texsynth.matching.patchmatch.atlas import Atlas
@@ -139,8 +139,8 @@ class Completion:
             above, optimiser = levels[number + 1], finer.pop()
             self._show(field, above)
             window, boxes = self._boxes(warps, field, above, levels[number])
-            if isinstance(levels[number].window, LazyFeatures) and above.thickness > THICKEST_REDUCED:
-                above.release()
+            # Blending looks again at the levels of its creases and its spline.
+            above.release(keeps_window=number + 1 >= FIRST_LEVEL or above.thickness <= THICKEST_REDUCED)
             field = optimiser.upsample_from(field, above, _atlas(levels[number], window, warps, boxes, run), run)
             energy.append(optimiser.optimise(field, optimiser.sweeps, rng, run.part(*span), drawn=number == 0))
         self._show(field, levels[0])

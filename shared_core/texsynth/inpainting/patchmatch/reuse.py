@@ -1,9 +1,8 @@
 """Charging a source for each further use of it, so that no crack or stone is stamped several times."""
 
-import cv2
 import numpy as np
 
-from texsynth.core.kernels import kernel
+from texsynth.core.kernels import kernel, unravel
 from texsynth.matching.patchmatch.field import NearestNeighborField
 from texsynth.matching.patchmatch.matches import Matches
 from texsynth.matching.patchmatch.search import SearchParams
@@ -19,24 +18,27 @@ def charged_for_reuse(params: SearchParams, field: NearestNeighborField) -> Sear
     _, rows, columns = field.atlas.arrays.shape
     _, row_stride, column_stride = field.canvas.grid.strides
     use = row_stride * column_stride / 4**_BLOCK_BITS  # so that a block which is copied once has one
-    uses, mean_cost = _count_uses(field.matches, field.canvas.cells, rows, columns, use)
-    charges = cv2.GaussianBlur(uses, (3, 3), 0)
-    _to_charges(charges, CHARGE * mean_cost)
-    return params._replace(source_charges=charges[None], block_bits=_BLOCK_BITS)
+    return params._replace(
+        source_charges=_charges(field.matches, field.canvas.cells, rows, columns, use), block_bits=_BLOCK_BITS
+    )
 
 
 @kernel
-def _count_uses(matches: Matches, cells: np.ndarray, rows: int, columns: int, use: float) -> tuple[np.ndarray, float]:
-    uses, cost = np.zeros(((rows >> _BLOCK_BITS) + 1, (columns >> _BLOCK_BITS) + 1), np.float32), 0.0
+def _charges(matches: Matches, cells: np.ndarray, rows: int, columns: int, use: float) -> np.ndarray:
+    """Each use is spread over the blocks around it by the binomial filter."""
+    height, width, cost = (rows >> _BLOCK_BITS) + 1, (columns >> _BLOCK_BITS) + 1, 0.0
+    uses, charges = np.zeros((height + 2, width + 2), np.float32), np.empty((1, height, width), np.float32)
     for cell in cells:
         if matches.source[cell] >= 0:
-            y, x = divmod(matches.source[cell], columns)
-            uses[y >> _BLOCK_BITS, x >> _BLOCK_BITS] += use
+            _, y, x = unravel(matches.source[cell], (1, rows, columns))
+            uses[(y >> _BLOCK_BITS) + 1, (x >> _BLOCK_BITS) + 1] += use / 16
             cost += matches.cost[cell]
-    return uses, cost / len(cells)
-
-
-@kernel
-def _to_charges(uses: np.ndarray, charge: float) -> None:
-    for block in range(uses.size):
-        uses.flat[block] = charge * (min(max(uses.flat[block], 1), MOST_USES) - 1)
+    charge, two, one = np.float32(CHARGE * cost / len(cells)), np.float32(2), np.float32(1)
+    for y in range(height):
+        tall = uses[y]
+        for x in range(width + 2):
+            tall[x] += two * uses[y + 1, x] + uses[y + 2, x]
+        for x in range(width):
+            spread = tall[x] + two * tall[x + 1] + tall[x + 2]
+            charges[0, y, x] = charge * (min(max(spread, one), np.float32(MOST_USES)) - one)
+    return charges

@@ -21,11 +21,11 @@ from texsynth.core.vectors import NARROW, load_narrow, narrow, store
 from texsynth.inpainting.patchmatch.levels import HoleLevel, overview
 from texsynth.matching.registration import AFFINE, HOMOGRAPHY, TRANSLATION, PointSet, refine, template_matches
 
-SEARCH_THICKNESS = 20  # pixels; the search runs at the first level where the hole is no thicker
+SEARCH_THICKNESS = 16  # pixels; the search runs at the first level where the hole is no thicker
 RING = 0.6  # of the hole's thickness: the distance over which the surroundings' weight falls to 1/e
 SHADING = 0.3  # of the hole's thickness: what is broader counts as shading
 SHADING_REMOVED = 0.85
-POINTS = 320  # at the level of the search, and twice as many at each finer one
+POINTS = 240  # at the level of the search, and twice as many at each finer one
 ANCHORS = 8
 MATCHES = {1: 4, -1: 2}  # for each template, and for its mirror image
 GROWTH = 0.7, 1.4  # of the hole's thickness: the radii over which a match is fitted, before all the surroundings
@@ -39,8 +39,8 @@ MOST_MISFIT = 0.75
 BETTER = 0.85  # a misfit must be under this share of the best plain offset's
 CLOSE = 0.6  # a misfit below which it pays to refine once more
 LEAST_GAIN = 0.012  # in the mean misfit over the hole, for one more to be chosen
-_FAINT = 5  # times the ring's width: beyond this, too few points would be drawn to count
-_PIECE = 2000  # the points of all maps that a thread refines at a time
+_FAINT = 3  # times the ring's width: beyond this, too few points would be drawn to count
+_PIECE = 5000  # the points of all maps that a thread refines at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +119,7 @@ def find_similarities(levels: list[HoleLevel], run: Run) -> list[Similarity]:
     centre = (inside.mean(axis=0) + 0.5) * level.spacing[2] - 0.5
     unit = (np.sqrt(2 * inside.var(axis=0).sum()) + 1) * level.spacing[2]
     around = _Surroundings(level, centre, unit, POINTS, run)
-    matrices = _grown(around, level.thickness, run)
+    matrices = _grown(around, level.thickness)
     matrices, losses = _best(around, matrices, around.refine(matrices, HOMOGRAPHY, steps=4), GENERATORS, 0.03)
     generators = np.concatenate([matrices, _normalised(np.linalg.inv(matrices))])
     found, power = [(matrices, losses)], generators[len(matrices) :]
@@ -143,7 +143,7 @@ def find_similarities(levels: list[HoleLevel], run: Run) -> list[Similarity]:
     ]
 
 
-def _grown(around: _Surroundings, thickness: float, run: Run) -> np.ndarray:
+def _grown(around: _Surroundings, thickness: float) -> np.ndarray:
     """Steps 1 and 2, as far as affine maps."""
     points, step = around.points, max(round(thickness / 6), 1)
     searches = [(anchor, mirror) for anchor in _anchors(around) for mirror in MATCHES]
@@ -152,7 +152,7 @@ def _grown(around: _Surroundings, thickness: float, run: Run) -> np.ndarray:
         (x, y), mirror = around.pixels[search[0]].tolist(), search[1]
         return template_matches(around.picture, around.allowed, x, y, step, mirror, 2 * step, MATCHES[mirror])
 
-    found = np.concatenate(run.map(matches, searches))
+    found = np.concatenate([matches(search) for search in searches])
     anchors, mirrors = np.repeat(searches, [MATCHES[mirror] for _, mirror in searches], axis=0).T
     grown = np.tile(np.eye(3), (len(found), 1, 1))
     grown[:, 0, 0] = mirrors
