@@ -84,6 +84,7 @@ EFFORTS = {
 }
 VOLUME_PATCHES = (Patches(radius=2, dense_thickness=0), Patches(radius=2, dense_thickness=14))
 THICK = 10  # pixels; a thinner hole has no layout to choose, so it needs neither restarts nor offsets
+STROKE = 20  # pixels; a long hole no thicker is bridged from its rims, so the whole window need not be studied
 LARGE = 100  # pixels from a hole's rim to its middle
 LARGE_RESTARTS = 12  # they pay only in a large hole, where they also cost little beside the fine levels
 LARGE_ROUGHENING = 0.04  # such a hole goes through so many votes that it would lose its grain
@@ -101,6 +102,8 @@ def effort_for(quality: str, finest: HoleLevel, *, is_smooth: bool) -> InpaintEf
         effort = replace(effort, left_out=effort.left_out | {"bias limit"})
     if finest.sources:  # another image may have another exposure, which must be levelled in full
         effort = replace(effort, left_out=effort.left_out | {"bias limit", "screening"})
+    if finest.thickness <= STROKE and finest.is_longer_than(finest.thickness):
+        effort = replace(effort, left_out=effort.left_out | {"intruders", "warps"})
     if finest.thickness >= LARGE:
         restarts, roughening = max(effort.restarts, LARGE_RESTARTS), max(effort.roughening, LARGE_ROUGHENING)
         effort = replace(effort, restarts=restarts, roughening=roughening)

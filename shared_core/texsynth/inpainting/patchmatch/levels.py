@@ -30,7 +30,7 @@ FAST_TOP_THICKNESS = 3.0  # at least, at the fast quality
 SPECK = 80  # pixels; a hole this small needs no pyramid
 CLEAN = 0.7  # the share of a coarse pixel that must be allowed for it to be copied
 FEWEST_PATCHES = 30
-MOST_DENSE = 30_000  # pixels in a hole, however thin, that get a patch each
+LEAST_SHEET = 12_000  # voxels; more than any ball has that is not thick
 LONG_WINDOW = 14  # the side of a window, in thicknesses of its hole; a round hole's is 9 or less
 VOLUME_ROUGHNESS = 0.25  # its weight in a volume, which has too few patches to be choosy
 
@@ -59,6 +59,7 @@ class HoleLevel:
     radii: Triple
     tone_features: int  # how many of the first features make up the brightness
     partial_patches: bool = False  # no whole patch is known, so patches may hold gaps
+    is_sheet: bool = False  # thin but large, as a lost slice is
     sparse: bool = False  # patches lie on every other pixel
     _target: "Target | None" = None
 
@@ -79,6 +80,10 @@ class HoleLevel:
     def keeps_outlines(self) -> bool:
         """A tile must join whatever its edges hold, and a volume has too few patches to do without levelling."""
         return self.dims == 2 and not any(self.wraps)
+
+    def is_longer_than(self, thickness: float) -> bool:
+        """Whether a flat window is much larger than that of a round hole so thick."""
+        return self.dims == 2 and self.hole.size > (LONG_WINDOW * thickness) ** 2
 
     def tone(self, features: np.ndarray) -> np.ndarray:
         """The brightness of some of its features."""
@@ -177,7 +182,8 @@ def pyramid(
     for level in levels:
         refines = level is levels[0] and len(levels) > 1
         is_thick = level.thickness > (fine if refines else coarse).dense_thickness
-        level.sparse = not level.partial_patches and (is_thick or np.count_nonzero(level.hole) > MOST_DENSE)
+        level.is_sheet = level.dims == 3 and not is_thick and np.count_nonzero(level.hole) > LEAST_SHEET
+        level.sparse = not level.partial_patches and (is_thick or level.is_sheet)
     if levels[0].partial_patches:
         _fill_gaps(levels[0])
     return levels
@@ -214,8 +220,7 @@ def first_no_thicker(levels: list[HoleLevel], thickness: float) -> int:
 def overview(levels: list[HoleLevel], thickness: float) -> int:
     """The number of a level at which to study the whole window: as `first_no_thicker`, but coarser for a long hole."""
     number = first_no_thicker(levels, thickness)
-    is_long = levels[number].dims == 2 and levels[number].hole.size > (LONG_WINDOW * thickness) ** 2
-    return min(number + is_long, len(levels) - 1)
+    return min(number + levels[number].is_longer_than(thickness), len(levels) - 1)
 
 
 def with_fill(levels: list[HoleLevel], made: np.ndarray, box: Box, run: Run) -> StoredFeatures:

@@ -8,12 +8,13 @@
 """
 
 import itertools
+import math
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from texsynth.core.boxes import Box, around, widened
+from texsynth.core.boxes import Box, around, box_shape, widened
 from texsynth.core.run import Run
 from texsynth.core.values import sample_values
 from texsynth.inpainting import noise
@@ -26,7 +27,7 @@ from texsynth.inpainting.patchmatch.effort import EFFORTS, THICK, VOLUME_PATCHES
 from texsynth.inpainting.patchmatch.guide import LevelGuide, guide_pyramid
 from texsynth.inpainting.patchmatch.histograms import histogram_share
 from texsynth.inpainting.patchmatch.intruders import without_intruders
-from texsynth.inpainting.patchmatch.levels import HoleLevel, first_no_thicker, pyramid
+from texsynth.inpainting.patchmatch.levels import FEWEST_PATCHES, HoleLevel, first_no_thicker, pyramid
 from texsynth.inpainting.patchmatch.offset_penalties import Offsets
 from texsynth.inpainting.patchmatch.optimiser import LevelOptimiser
 from texsynth.inpainting.patchmatch.preferences import Preferences
@@ -48,7 +49,9 @@ GUIDED_RESTARTS = 4  # at most, as a layout leaves them less to choose
 GUESSED_SCREENING = 12  # a guess brings unlike things together, which must not tint each other
 MERGE_SWEEPS = 2
 SETTLED = 20  # pixels; below a level where the hole is this thick, only the part of the window that it used is searched
+LARGEST_AHEAD = 600_000  # pixels in a hole's box
 LONGEST_WARPED = 30_000  # pixels; OpenCV warps no more
+_RIM = 24  # pixels around the hole that stay within a cropped window, so that it has whole patches to offer
 _SAMPLES = 2000
 _VARIATION_KEY = 1 << 21  # beyond any restart's
 
@@ -129,18 +132,21 @@ class Completion:
         restarts = self._restarts(levels[coarse.start], guided=any(guides))
         rng, numbers = run.random(restarts), range(coarse.start - 1, -1, -1)
         run.report(0.15, "Filling")
+        # Finer levels are prepared meanwhile, but for those that would hold much memory for long.
+        ahead = [number for number in numbers if math.prod(box_shape(levels[number].box)) < LARGEST_AHEAD]
         (field, energy, optimiser), *finer = run.together(
             partial(self._coarse_fill, coarse, warps, guides, restarts, rng, run),
-            *(partial(self._optimiser, number, warps, guides[number]) for number in reversed(numbers)),
+            *(partial(self._optimiser, number, warps, guides[number]) for number in reversed(ahead)),
         )
-        work = np.cumsum([0, *(self._preferences.sweeps(n) * len(levels[n].target.canvas.cells) for n in numbers)])
+        work = np.cumsum([0, *(self._preferences.sweeps(n) * math.prod(box_shape(levels[n].box)) for n in numbers)])
         spans = itertools.pairwise((0.25 + 0.6 * work / max(work[-1], 1)).tolist())
         for number, span in zip(numbers, spans, strict=True):
-            above, optimiser = levels[number + 1], finer.pop()
+            above = levels[number + 1]
             self._show(field, above)
             window, boxes = self._boxes(warps, field, above, levels[number])
             # Blending looks again at the levels of its creases and its spline.
             above.release(keeps_window=number + 1 >= FIRST_LEVEL or above.thickness <= THICKEST_REDUCED)
+            optimiser = finer.pop() if finer else self._optimiser(number, warps, guides[number])
             field = optimiser.upsample_from(field, above, _atlas(levels[number], window, warps, boxes, run), run)
             energy.append(optimiser.optimise(field, optimiser.sweeps, rng, run.part(*span), drawn=number == 0))
         self._show(field, levels[0])
@@ -172,7 +178,8 @@ class Completion:
         if not crops and (not warps or above.thickness < PRUNING_THICKNESS):
             return None, first_boxes(warps, level)
         window, *others = used_boxes(field, above, level)
-        return around(window or level.box, level.target.canvas.box) if crops else None, others[len(level.sources) :]
+        near = widened(level.box, (0, _RIM, _RIM), level.hole.shape)
+        return around(window or near, near) if crops else None, others[len(level.sources) :]
 
     def _show(self, field: NearestNeighborField, level: HoleLevel) -> None:
         so_far = field.features, field.canvas.grid.corner, level.spacing
@@ -213,7 +220,9 @@ class Completion:
 
 def _atlas(level: HoleLevel, window: Box | None, warps: list[Warp], boxes: list[Box | None], run: Run) -> Atlas:
     pages = run.map(lambda pair: warped_page(pair[0], level, pair[1]), zip(warps, boxes, strict=True))
-    return level.atlas(window, pages, run)
+    atlas = level.atlas(window, pages, run)
+    # Scattered gaps that a coarser level smooths over may leave the part that it used with no whole patch.
+    return level.atlas(None, pages, run) if window and atlas.patch_count < FEWEST_PATCHES else atlas
 
 
 def _feature_transform(task: InpaintTask) -> FeatureTransform:

@@ -53,7 +53,8 @@ class Preferences:
         far, near = _at_level(effort.global_samples, number), _at_level(effort.local_samples, number)
         if number == len(self._levels) - 1:
             far, near = effort.global_samples[-1] + 2, effort.local_samples[-1]
-        if self._has_much_to_search or (number and guided):
+        # A sheet has so many patches that what some of them find spreads to the rest.
+        if (self._has_much_to_search and not level.is_sheet) or (number and guided):
             far = 3 * far + 1
         width, others = 2 * max(self._levels[0].thickness, LEAST_THICKNESS), len(level.sources)
         lanes = np.zeros(WIDE, np.float32)

@@ -84,7 +84,7 @@ class Spline:
         hole = finest.hole[tuple(slice(s.start * step, s.stop * step) for s, step in zip(self.box, scale, strict=True))]
         with_rim = widened(bounds(hole), (1, 1, 1), hole.shape)  # in a volume, a small part of the spline's box
         hole = hole[with_rim]
-        for axis in (2, 1, 0):
+        for axis in (0, 2, 1):  # a stack's box shrinks most along its depth
             change = _softly_enlarged(change, axis, scale[axis], with_rim[axis])
         if len(self.levels) == 1:
             return made + change[hole]
