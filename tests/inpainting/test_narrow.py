@@ -164,3 +164,12 @@ def test_the_papers_methods_get_no_predictor():
     result = fill(image, mask, method="correspondence")
     assert result.energy
     assert result.image[20, 20] in image[~mask]
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(1, 1), (2, 2), (6, 6), (5, 150)])
+def test_a_fill_is_negative_only_where_its_surroundings_are(rows, columns):
+    signed = clouds((200, 200), 1.5).astype(np.float32) - 0.5
+    y, x = np.indices(signed.shape) - 20
+    mask = (y % 30 < rows) & (x % max(30, 2 * columns) < columns)
+    assert texsynth.inpaint(signed.clip(0), mask).image.min() == 0
+    assert texsynth.inpaint(signed, mask).image[mask].min() < 0

@@ -17,6 +17,7 @@ from texsynth.matching.patchmatch.canvas import Canvas
 from texsynth.matching.patchmatch.field import NearestNeighborField
 from texsynth.matching.patchmatch.offsets import offset_costs
 from texsynth.matching.patchmatch.search import SearchParams
+from texsynth.matching.patchmatch.voting import taper
 
 
 def searched(source, target, hole, radii, stride, mean_compensation, confidence, sweeps):
@@ -100,3 +101,30 @@ def test_shift_costs_are_the_weighted_mean_squared_differences():
     for dy, dx in [(0, 5), (-7, 3), (9, -11)]:
         plain = ((np.roll(features, (-dy, -dx), (1, 2)) - features) ** 2).sum(axis=-1)[weight > 0].mean()
         assert costs[0, costs.shape[1] // 2 + dy, costs.shape[2] // 2 + dx] == pytest.approx(plain, rel=0.01)
+
+
+@given(st.sampled_from([(0, 2, 2), (0, 3, 3), (1, 2, 2)]), st.sampled_from([4, 8, 16]), st.sampled_from([1, 2]))
+def test_the_full_vote_is_that_of_the_plain_formulas(radii, count, stride):
+    rng, depth = np.random.default_rng(0), 5 if radii[0] else 1
+    source, target = rng.random((depth, 15, 17, count), "f4"), rng.random((depth, 12, 11, count), "f4")
+    field = searched(source, target, ball((depth, 12, 11), (0, 2, 8), 3), radii, stride, 0.5, np.ones_like(target), 1)
+    canvas, weights = field.canvas, rng.random(len(field.matches.cost), "f4") + 0.1
+    centres = np.transpose(np.unravel_index(canvas.cells, canvas.grid.cells)) * canvas.grid.strides
+    origins = np.transpose(
+        np.unravel_index(field.atlas.locate(field.matches.source[canvas.cells])[1], source.shape[:3])
+    )
+    votes = field.votes_at(canvas.pixels, weights, 0.5, Run())
+    for entry, pixel in enumerate(np.argwhere(canvas.hole)):
+        covers = (np.abs(pixel - centres) <= radii).all(axis=1)
+        offsets, cells = (pixel - centres)[covers], canvas.cells[covers]
+        places, weight = origins[covers] + offsets, weights[cells] * taper(radii, 0.5)[tuple((offsets + radii).T)]
+        values = source[tuple(places.T)]
+        mean = np.average(values - field.matches.bias[cells], axis=0, weights=weight)
+        np.testing.assert_allclose(votes.values[entry], mean, atol=1e-5)
+        assert votes.cell[entry] == cells[weight.argmax()]
+        np.testing.assert_array_equal(field.atlas.features[votes.source[entry]], values[weight.argmax()])
+        inner = (offsets[:, 1:] < radii[1:]).all(axis=1)
+        steps = np.array([source[tuple((places[inner] + by).T)] - values[inner] for by in ((0, 0, 1), (0, 1, 0))])
+        np.testing.assert_allclose(votes.gradients[entry, :2], np.average(steps, 1, weight[inner]), atol=1e-5)
+        steepness = np.average(np.linalg.norm(steps[..., :3], axis=(0, 2)), weights=weight[inner])
+        assert votes.slopes[entry, 0] == pytest.approx(steepness, rel=1e-4)

@@ -22,7 +22,7 @@ def fill_labels(task: InpaintTask, fill_with: Callable[[InpaintTask], Fill], run
         return fill_with(task)  # which says that there is nothing to copy
     codes = LabelCodes(task.exemplars, task.readable)
     # Only now is it known how many channels they take.
-    shapes, size = [one.allowed.shape for one in task.exemplars], np.count_nonzero(task.hole)
+    shapes, size = [one.allowed.shape for one in task.exemplars], int(np.count_nonzero(task.hole))
     besides = sum(map(math.prod, shapes)) * (_RANK_BYTES + 4 * codes.channel_count)
     require_room(shapes, bounds(task.hole), size, codes.channel_count, has_layout=bool(task.layout), besides=besides)
     layout = task.layout and _coded_layout(task.layout, codes)

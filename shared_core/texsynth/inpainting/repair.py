@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from texsynth.core.axes import Axes, Triple
+from texsynth.core.axes import Axes, Triple, triple
 from texsynth.core.boxes import Box, bounds, box_shape, corner, overlap, within
 from texsynth.core.errors import TexsynthError
 from texsynth.core.kernels import kernel, unravel
@@ -180,7 +180,7 @@ def _fill(hole: HoleGroup, rules: WindowRules, run: Run, method: Method, task: I
 
         if hole.kind == "batch":
             return narrow.fill_batch(task, painted(hole.predicted, hole.context), rules, run)
-        if fill := narrow.fill_piece(task, run):
+        if fill := narrow.fill_piece(task, rules, run):
             return fill
     return METHODS.run(task, method, run)
 
@@ -213,7 +213,7 @@ def _in_whole_images(fill: Fill, window: HoleWindow, axes: Axes) -> tuple[np.nda
     positions = fill.positions.astype(np.int64)
     for number, box in enumerate(crops):
         start = flat_index((0, 0, 0), box, window.plane, axes)
-        _rebase(fill.sources == number, box_shape(box), start, axes.extent, positions)
+        _rebase(fill.sources == number, triple(box_shape(box)), start, axes.extent, positions)
     return np.maximum(fill.sources, len(crops) - 1).astype(np.uint16) - (len(crops) - 1), positions
 
 

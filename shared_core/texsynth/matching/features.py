@@ -87,7 +87,8 @@ class FeatureTransform:
             around = widened(core, (0, _REACH, _REACH), known.shape)
             seen = np.ascontiguousarray(known[around][0])
             colours = self.projected(pixels[around][0], seen)
-            _with_roughness(colours, seen, *corner(within(core, around))[1:], features[z, band])
+            _, top, left = corner(within(core, around)).tolist()
+            _with_roughness(colours, seen, top, left, features[z, band])
 
         run.map(measure, itertools.product(range(len(features)), bands))
         return features

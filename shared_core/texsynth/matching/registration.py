@@ -104,7 +104,7 @@ def refine(
             counted[points_counted] = n
             points_counted += weights[number, n] != 0
         for step in range(steps + 1):
-            summed, mass, size = narrow(0), 1e-20, np.uint64(0)
+            summed, mass, size = narrow(0), 1e-20, 0
             for n in counted[:points_counted]:
                 u, v = points.places[n, 0], points.places[n, 1]
                 depth = 1 / max(h[2, 0] * u + h[2, 1] * v + 1, 0.1)
@@ -127,18 +127,14 @@ def refine(
                 weight = weights[number, n] * points.noise / (points.noise + error)
                 summed += narrow(weight) * difference
                 mass += weight
-                terms[0, size], terms[1, size], terms[2, size], terms[3, size] = u, v, to_u, to_v
-                terms[4, size], terms[5, size] = weight, points.unit * depth
-                terms[6, size], terms[7, size], terms[8, size] = (
-                    total(by_x * by_x),
-                    total(by_x * by_y),
-                    total(by_y * by_y),
-                )
-                terms[9, size], terms[10, size] = total(by_x * residual), total(by_y * residual)
-                size += np.uint64(1)
+                own = terms[:, size]
+                own[0], own[1], own[2], own[3], own[4], own[5] = u, v, to_u, to_v, weight, points.unit * depth
+                own[6], own[7], own[8] = total(by_x * by_x), total(by_x * by_y), total(by_y * by_y)
+                own[9], own[10] = total(by_x * residual), total(by_y * residual)
+                size += 1
             if step < steps:
                 bias = summed * narrow(0.8 / mass)
-                _normal_equations(terms, np.int64(size), unknowns, jacobians, normal, slope)
+                _normal_equations(terms, size, unknowns, jacobians, normal, slope)
                 _solve(normal, slope, unknowns)
                 for i, (row, column) in enumerate(((0, 2), (1, 2), (0, 0), (0, 1), (1, 0), (1, 1), (2, 0), (2, 1))):
                     h[row, column] += slope[i]

@@ -89,7 +89,7 @@ class GradientProblem:
 
 
 def _unknowns(free: np.ndarray) -> _Unknowns:
-    return _coloured(np.ascontiguousarray(free), np.count_nonzero(free))
+    return _coloured(np.ascontiguousarray(free), int(np.count_nonzero(free)))
 
 
 @kernel

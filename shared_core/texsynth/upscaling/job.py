@@ -29,7 +29,7 @@ from texsynth.upscaling.sharp_slices import SharpSlices
 from texsynth.upscaling.task import REDUCTION, Reader, Show, UpscaleTask, has_room, least_radius
 
 _SOURCE_SLICES = 8  # of a volume, that serve as flat sources
-_LEARNING_BYTES = 50e6
+_LEARNING_BYTES = 50_000_000
 _TILE_PIXELS, _TILE_BYTES = 700_000, 70  # of the result, and for each of those
 _ERROR_BYTES = 2  # per voxel of a stage along one axis
 

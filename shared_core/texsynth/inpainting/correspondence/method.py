@@ -1,7 +1,7 @@
 """Demanet, Song and Chan, "Image Inpainting by Correspondence Maps: a Deterministic Approach".
 
 The map F sends each missing pixel to the known one whose value it takes. `fill` is the algorithm of section 2.2;
-`correspondence_map` holds the map at one level, with its energy and its sweep.
+`map` holds the map at one level, with its energy and its sweep.
 """
 
 import itertools

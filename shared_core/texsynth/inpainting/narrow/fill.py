@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from texsynth.core.morphology import dilate
 from texsynth.core.run import Run
 from texsynth.core.values import LUMA, has_alpha, to_dtype
 from texsynth.inpainting.errors import NothingToCopy
@@ -67,8 +68,13 @@ class _Entries:
                 values[entry] = self.picture.pixels.reshape(-1, values.shape[1])[positions[entry]]
         return copies
 
-    def fill(self) -> Fill:
+    def fill(self, rules: WindowRules) -> Fill:
+        """A value may be negative only if a known one near it is, for there is no negative light."""
         values, positions, error = self.outputs
+        pixels, known, _ = self.window
+        for channel in np.flatnonzero((values < 0).any(axis=0)) if self.task.pixels.dtype.kind != "u" else ():
+            may_be = dilate(known & (pixels[..., channel] < 0), tuple(rules.margins(1).tolist())).take(self.places)
+            values[(values[:, channel] < 0) & ~may_be, channel] = 0
         if (positions < 0).any():
             raise NothingToCopy(np.unravel_index(self.places[positions.argmin()], self.task.hole.shape))
         blended = to_dtype(values, self.task.pixels.dtype) if self.task.blend else None
@@ -94,14 +100,16 @@ def fill_batch(task: InpaintTask, predicted: np.ndarray, rules: WindowRules, run
         specks = np.split(np.flatnonzero(~is_predicted)[order], np.cumsum(boxes[:-1, 6]))
         windows = np.hstack([starts, stops]).tolist()
         run.map(lambda speck: entries.copy(*speck, SPECK_ROUNDS[run.quality], run), zip(specks, windows, strict=True))
-    return entries.fill()
+    return entries.fill(rules)
 
 
-def fill_piece(task: InpaintTask, run: Run) -> Fill | None:
+def fill_piece(task: InpaintTask, rules: WindowRules, run: Run) -> Fill | None:
     """None where the rim says too little, or the window has too few whole patches: that needs the method."""
     if np.count_nonzero(task.exemplars[0].allowed) < LEAST_CLEAN * (task.hole.size - np.count_nonzero(task.hole)):
         return None
     entries = _Entries(task)
     run.report(0, "Filling")
     copies = entries.copy(np.arange(len(entries.places)), (0, 0, *task.hole.shape[1:]), PIECE_ROUNDS[run.quality], run)
-    return None if copies.is_deep or np.mean(copies.positions < 0) > MOST_UNMATCHED else entries.fill()
+    if copies.is_deep or np.mean(copies.positions < 0) > MOST_UNMATCHED:
+        return None
+    return entries.fill(rules)

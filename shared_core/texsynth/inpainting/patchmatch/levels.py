@@ -98,8 +98,8 @@ class HoleLevel:
         def rows(band: slice) -> np.ndarray:
             return self.window.part((part[0], *shifted((band,), [part[1].start]), part[2])).features
 
-        pages = [LazyPage(rows, self.allowed[part], triple(corner(part).tolist())), *self.sources, *more]
-        atlas = Atlas(pages, self.radii, partial_patches=self.partial_patches, run=run)
+        window = LazyPage(rows, self.allowed[part], triple(corner(part).tolist()))
+        atlas = Atlas([window, *self.sources, *more], self.radii, partial_patches=self.partial_patches, run=run)
         self.sources = atlas.pages[1 : 1 + len(self.sources)]  # lets go of the first copies
         if box is None and isinstance(self.window, StoredFeatures):
             self.window = StoredFeatures(atlas.pages[0].features, self.share)
@@ -182,7 +182,7 @@ def pyramid(
     for level in levels:
         refines = level is levels[0] and len(levels) > 1
         is_thick = level.thickness > (fine if refines else coarse).dense_thickness
-        level.is_sheet = level.dims == 3 and not is_thick and np.count_nonzero(level.hole) > LEAST_SHEET
+        level.is_sheet = level.dims == 3 and not is_thick and int(np.count_nonzero(level.hole)) > LEAST_SHEET
         level.sparse = not level.partial_patches and (is_thick or level.is_sheet)
     if levels[0].partial_patches:
         _fill_gaps(levels[0])
@@ -194,7 +194,8 @@ def without(levels: list[HoleLevel], barred: np.ndarray, number: int) -> list[Ho
 
     Coarse levels that are left with too few patches are dropped. If that or a finer one would be, nothing is barred.
     """
-    left, mask = [], barred[None]
+    left: list[np.ndarray] = []
+    mask = barred[None]
     for level in levels[number:]:
         mask = any_in_block(mask, level.factors) if left else mask
         if not _holds_enough(level.allowed & ~mask, level.sources, level.radii):
@@ -202,7 +203,7 @@ def without(levels: list[HoleLevel], barred: np.ndarray, number: int) -> list[Ho
         left.append(level.allowed & ~mask)
     if not left:
         return levels
-    free = (~barred).view(np.uint8)
+    free: np.ndarray = (~barred).view(np.uint8)
     for level, finer in zip(levels[number:0:-1], levels[:number][::-1], strict=True):
         _, rows, columns = finer.hole.shape
         free = cv2.resize(free, None, None, level.factors[2], level.factors[1], cv2.INTER_NEAREST)[:rows, :columns]

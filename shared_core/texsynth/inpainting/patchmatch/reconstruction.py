@@ -148,8 +148,8 @@ def _gradient_problem(
     run.map(lambda s: _misfits(*shared, asked[s], missed[s], gradients[s]), in_pieces(len(asked), _PIECE))
     if guide:  # a step that the layout asks for stays
         gradients *= (1 - np.minimum(2 * guide.weight.take(asked), 1) * guide.edges.take(asked))[:, None, None]
-    screening = 0 if drawing.textured is None else drawing.textured.take(target.canvas.pixels)
-    screening *= np.float32(effort.screening / level.thickness**2)
+    textured = 0 if drawing.textured is None else drawing.textured.take(target.canvas.pixels)
+    screening = textured * (effort.screening / level.thickness**2)
     conductance = _conductance(roughness, calm)
     problem = GradientProblem(missed, pinned, free, gradients, conductance, level.spacing, level.wraps, run, screening)
     return problem, max(TOLERANCE, UNSEEN * calm)

@@ -21,11 +21,11 @@ from texsynth.core.vectors import NARROW, load_narrow, narrow, store
 from texsynth.inpainting.patchmatch.levels import HoleLevel, overview
 from texsynth.matching.registration import AFFINE, HOMOGRAPHY, TRANSLATION, PointSet, refine, template_matches
 
-SEARCH_THICKNESS = 16  # pixels; the search runs at the first level where the hole is no thicker
+SEARCH_THICKNESS = 20  # pixels; the search runs at the first level where the hole is no thicker
 RING = 0.6  # of the hole's thickness: the distance over which the surroundings' weight falls to 1/e
 SHADING = 0.3  # of the hole's thickness: what is broader counts as shading
 SHADING_REMOVED = 0.85
-POINTS = 240  # at the level of the search, and twice as many at each finer one
+POINTS = 320  # at the level of the search, and twice as many at each finer one
 ANCHORS = 8
 MATCHES = {1: 4, -1: 2}  # for each template, and for its mirror image
 GROWTH = 0.7, 1.4  # of the hole's thickness: the radii over which a match is fitted, before all the surroundings
@@ -39,7 +39,7 @@ MOST_MISFIT = 0.75
 BETTER = 0.85  # a misfit must be under this share of the best plain offset's
 CLOSE = 0.6  # a misfit below which it pays to refine once more
 LEAST_GAIN = 0.012  # in the mean misfit over the hole, for one more to be chosen
-_FAINT = 3  # times the ring's width: beyond this, too few points would be drawn to count
+_FAINT = 5  # times the ring's width: beyond this, too few points would be drawn to count
 _PIECE = 5000  # the points of all maps that a thread refines at a time
 
 

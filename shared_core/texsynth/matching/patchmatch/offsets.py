@@ -34,7 +34,7 @@ def _spectra(arrays: list[np.ndarray], shape: list[int], axes: list[int]) -> np.
     NumPy transforms several lines at once only where it need not pad them. Its default norm would work in double
     precision; the scale cancels later.
     """
-    spectra = np.stack(arrays, dtype=np.float32)
+    spectra: np.ndarray = np.stack(arrays, dtype=np.float32)
     for axis in reversed(axes):
         padded = np.zeros((*spectra.shape[: axis + 1], shape[axis], *spectra.shape[axis + 2 :]), spectra.dtype)
         padded[whole(spectra.shape)] = spectra

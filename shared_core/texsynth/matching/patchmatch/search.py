@@ -151,8 +151,8 @@ def search(
         centre = ((z * grid.shape[1] + y) * grid.shape[2] + x) * count
         own = z + grid.corner[0], y + grid.corner[1], x + grid.corner[2]
 
-        listed[0] = current = previous = earlier = np.int64(_at(found, cell))
-        size = np.int64(_is_valid(atlas, current))
+        listed[0] = current = previous = earlier = int(_at(found, cell))
+        size = int(_is_valid(atlas, current))
         for side in (way, -way):
             for axis in range(axes):
                 other = cell - side * cell_steps[axis]
