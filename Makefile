@@ -102,6 +102,7 @@ benchmark: .venv/with-peers
 scale: .venv/with-tests
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/thick_slices.py
+	$(BIN)/python benchmarks/memory.py
 
 system-packages:
 	@sh .ci/system-packages $(QT) $(TESTING)

@@ -109,3 +109,9 @@ def test_the_options_page_is_current():
 def test_the_gallery_shows_the_commands_that_made_it():
     for command, _ in runpy.run_path(str(ROOT / "docs" / "make_pictures.py"))["GALLERY"].values():
         assert f"texsynth {command}" in commands(ROOT / "README.md")
+
+
+def test_the_guides_show_the_commands_that_made_their_pictures():
+    for name, (command, _) in runpy.run_path(str(ROOT / "docs" / "make_pictures.py"))["GUIDES"].items():
+        (page,) = (page for page in (ROOT / "docs").glob("*.md") if f"images/{name}.jpg" in page.read_text("utf-8"))
+        assert f"texsynth {command}" in commands(page)

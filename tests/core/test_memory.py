@@ -108,3 +108,18 @@ def test_a_dask_worker_refuses_what_would_get_it_killed(monkeypatch):
         with pytest.raises(texsynth.TexsynthError, match=r"this Dask worker is limited to 0\.9 GB"):
             job.result()
         assert "Dask" not in memory.memory_limit().subject
+
+
+def test_only_what_an_array_keeps_in_memory_counts(tmp_path):
+    plain = np.zeros((4, 50, 60), np.uint16)
+    np.save(tmp_path / "stack.npy", plain)
+    assert memory.resident_bytes(plain[:, ::2]) == plain.nbytes / 2
+    assert memory.resident_bytes(np.broadcast_to(plain[0], plain.shape)) == plain[0].nbytes
+    assert memory.resident_bytes(np.asarray(np.load(tmp_path / "stack.npy", mmap_mode="r"))[1:]) == 0
+
+
+def test_a_large_hole_that_would_pass_the_limit_is_refused(monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "800")  # it takes 0.9 GB
+    mask = np.hypot(*np.ogrid[-1225:1225, -1225:1225]) < 800
+    with pytest.raises(texsynth.TexsynthError, match=r"span 1599×1599 pixels needs about 1\.0 GB"):
+        texsynth.inpaint(np.zeros((2450, 2450, 3), np.uint8), mask)

@@ -74,3 +74,27 @@ def test_no_more_threads_work_than_were_asked_for():
             lambda _: run.map(lambda _: (time.sleep(0.001), threading.get_ident())[1], range(9)), range(9)
         )
     assert len({ident for some in workers for ident in some}) <= 3
+
+
+def test_an_error_three_maps_deep_outlives_the_map_between():
+    outer, middle, caller = threading.Barrier(2, timeout=60), threading.Barrier(2, timeout=60), threading.get_ident()
+    has_left = threading.Event()
+
+    def in_middle(_):
+        middle.wait()
+        if threading.get_ident() != caller:
+            try:
+                run.map(lambda number: 1 / number, range(2))
+            finally:
+                has_left.wait(60)
+
+    def in_outer(_):
+        outer.wait()
+        if threading.get_ident() == caller:
+            try:
+                run.map(in_middle, range(2))
+            finally:
+                has_left.set()
+
+    with pytest.raises(ZeroDivisionError), Run(threads=2) as run:
+        run.map(in_outer, range(2))

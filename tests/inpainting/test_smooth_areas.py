@@ -69,3 +69,10 @@ def test_a_smooth_volume_has_no_step():
     volume, mask = sky((48, 72, 72))[1].astype(np.float32), ball((48, 72, 72), (24, 36, 36), 12)
     filled = texsynth.inpaint(volume * ~mask, mask).image
     assert np.abs(ndimage.gaussian_filter(filled - volume, 1.5)).max() < 1.5  # the noise's own strength
+
+
+@pytest.mark.parametrize("spacing", [(2, 1), (1, 2), (1, 4)])
+def test_a_sky_of_oblong_pixels_is_filled(spacing):
+    light, image = sky((300, 300))
+    mask = np.pad(np.ones((100, 100), bool), 100)
+    assert np.abs(texsynth.inpaint(image * ~mask, mask, spacing=spacing).image - light)[mask].mean() < 3

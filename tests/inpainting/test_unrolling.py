@@ -53,3 +53,17 @@ def test_a_rim_sees_the_whole_picture():
     (hole,) = find_holes(mask, **TILE)
     assert hole.unrolled is None
     assert box_shape(hole.context) == mask.shape
+
+
+def test_a_source_mask_that_leaves_a_sliver_near_an_edge_hole_offers_all_of_itself():
+    image, mask, allowed = clouds((400, 400), 2), np.zeros((400, 400), bool), np.zeros((400, 400), bool)
+    mask[:30, :30] = allowed[85:300, 85:300] = True
+    filled = texsynth.inpaint(image, mask, source_mask=allowed, tileable=True, blend=False).image
+    assert len(np.unique(filled[mask])) > 400
+
+
+def test_labels_across_a_corner_are_filled_as_they_are_in_the_middle():
+    labels, hole = (3 * clouds(SHAPE, 3)).astype(np.uint8), ball(SHAPE, (100, 120), 14)
+    middle = texsynth.inpaint(labels, hole, labels=True).image
+    edge = texsynth.inpaint(*(np.roll(a, (100, 120), (0, 1)) for a in (labels, hole)), labels=True, tileable=True).image
+    np.testing.assert_array_equal(edge, np.roll(middle, (100, 120), (0, 1)))

@@ -1,6 +1,8 @@
 """Refusing a job that cannot fit, before it starts and before a container, a scheduler or Dask would kill it."""
 
 import logging
+import math
+import mmap
 import os
 import re
 import sys
@@ -10,6 +12,7 @@ from functools import cache
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
+import numpy as np
 import psutil
 
 from texsynth.core.errors import TexsynthError
@@ -38,6 +41,16 @@ def require_memory(needed: float, what: str, advice: str) -> None:
             f"{what} needs about {needed / 1e9:,.{digits}f} GB of memory, "
             f"but {limit.subject} {limit.size / 1e9:.{digits}f} GB. {advice}"
         )
+
+
+def resident_bytes(array: object) -> int:
+    """What an array keeps in memory: nothing if it is lazy or mapped from a file, and one copy of what is broadcast."""
+    owner = array
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    if not isinstance(array, np.ndarray) or isinstance(owner, mmap.mmap):
+        return 0
+    return array.itemsize * math.prod(side for side, stride in zip(array.shape, array.strides, strict=True) if stride)
 
 
 def memory_limit() -> MemoryLimit:

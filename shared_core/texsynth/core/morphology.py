@@ -6,7 +6,7 @@ import numpy as np
 
 def dilate(mask: np.ndarray, radii: tuple[int, ...], *, outside: bool = False) -> np.ndarray:
     """True where the box of these radii holds a true pixel. `outside` is the value beyond the edges."""
-    depth, rows, columns = radii
+    depth, rows, columns = (min(radius, side) for radius, side in zip(radii, mask.shape, strict=True))
     grown = np.empty(mask.shape, bool)
     box = np.ones((2 * rows + 1, 2 * columns + 1), np.uint8)
     for plane, into in zip(np.ascontiguousarray(mask).view(np.uint8), grown.view(np.uint8), strict=True):

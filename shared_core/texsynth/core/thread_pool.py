@@ -17,12 +17,13 @@ class _Map:
     begun: int = 0
     ended: int = 0
     error: BaseException | None = None
+    is_abandoned: bool = False  # its caller has stopped waiting for it
 
 
 class ThreadPool:
     """The thread that calls `each` is one of the `size`. The others start when there is work for them.
 
-    The first error stops the pool for good.
+    The first error stops the pool for good. An inner map then ends at once; the outermost waits for all threads.
     """
 
     def __init__(self, size: int) -> None:
@@ -55,6 +56,8 @@ class ThreadPool:
         if self.stopped:
             if not own.outer:
                 self.close()  # by then, the error of an inner map has reached this one
+            with self._lock:
+                own.is_abandoned = True
             raise own.error or Stopped
 
     def close(self) -> None:
@@ -119,7 +122,8 @@ class ThreadPool:
 
     def _fail(self, failed: _Map, error: BaseException) -> None:
         with self._lock:
-            if failed.error is None or isinstance(failed.error, Stopped):
-                failed.error = error
+            heard = next((one for one in (failed, *failed.outer[::-1]) if not one.is_abandoned), failed)
+            if heard.error is None or isinstance(heard.error, Stopped):
+                heard.error = error
             self.stopped = True
             self._has_news.notify_all()

@@ -14,7 +14,7 @@ import numpy as np
 from texsynth.core.axes import Axes
 from texsynth.core.boxes import Box, box_shape, tiled, widened
 from texsynth.core.errors import TexsynthError, sides
-from texsynth.core.memory import require_memory
+from texsynth.core.memory import require_memory, resident_bytes
 from texsynth.core.options import Method
 from texsynth.core.readers import BoxReadable, as_pixels, pixel_region
 from texsynth.core.run import Run
@@ -103,7 +103,7 @@ def find(image: BoxReadable, params: DefectSearch, run: Run) -> Defects:
     sampled = params.sampled_planes(image.dtype) if params.fixed else []
     blocks = params.blocks
     together = 4 * run.threads if math.prod(params.axes.spatial_shape) <= _SMALL_FRAME else 1
-    _require_room(image, params, max(len(sampled), together))
+    _require_room(image, params, max(len(sampled), min(together, len(planes))), min(together, run.threads, len(planes)))
     split = len(sampled) / (len(planes) + len(sampled))
 
     in_blocks = []
@@ -133,11 +133,11 @@ def find(image: BoxReadable, params: DefectSearch, run: Run) -> Defects:
     return Defects(params.axes.shape, by_plane(found), fixed, by_plane(missing))
 
 
-def _require_room(image: BoxReadable, params: DefectSearch, frames: int) -> None:
-    """For searching a block, with that block of so many frames in memory."""
+def _require_room(image: BoxReadable, params: DefectSearch, read: int, searched: int) -> None:
+    """For one block, of which so many frames are read at once, and so many searched."""
     area, channels = math.prod(box_shape(params.window(params.blocks[0]))), params.axes.channel_count
-    held = image.nbytes if type(image) is np.ndarray else area * frames * channels * image.dtype.itemsize
-    needed = held + area * (_BYTES_PER_PIXEL + _BYTES_PER_VALUE * min(channels, 3))
+    held = resident_bytes(image) or area * read * channels * image.dtype.itemsize
+    needed = held + area * max(searched, 1) * (_BYTES_PER_PIXEL + _BYTES_PER_VALUE * min(channels, 3))
     require_memory(needed, f"Finding defects in {sides(params.axes.spatial_shape)} pixels", "Search a part at a time.")
 
 

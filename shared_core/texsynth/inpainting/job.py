@@ -9,7 +9,7 @@ from texsynth.core.axes import Axes
 from texsynth.core.copy_map import CopyMap, MapShapes
 from texsynth.core.energy import summed_energy
 from texsynth.core.errors import sides
-from texsynth.core.memory import require_memory
+from texsynth.core.memory import require_memory, resident_bytes
 from texsynth.core.options import Method
 from texsynth.core.result import Outcome
 from texsynth.core.run import Run
@@ -38,7 +38,7 @@ def inpaint(
     inputs = Inputs(image, mask, source_mask, layout)
     require_room_for_result(image)
     arrays = [image, mask, *(source.pixels for source in params.sources)]
-    windows = plan(inputs, params, run, held=image.nbytes + sum(array.nbytes for array in arrays))
+    windows = plan(inputs, params, run, held=image.nbytes + sum(map(resident_bytes, arrays)))
     executor = Immediate(params)
     run.show(lambda: pasted(image, axes, executor.so_far()))
     return assembled(image, fill_windows(windows, inputs, params, executor, run), params)

@@ -21,6 +21,7 @@ from texsynth.inpainting.layout import LayoutFrame
 from texsynth.inpainting.options import Learned
 from texsynth.inpainting.repair import HoleWindow, InpaintParams
 from texsynth.inpainting.runs import clipped, filled_blocks
+from texsynth.inpainting.unrolling import unrolled
 from texsynth.inpainting.windows import NARROW_WIDTH, PREDICTED_WIDTH, HoleGroup, WindowRules, hole_groups, masked_runs
 from texsynth.matching.patchmatch.options import PatchMatch
 
@@ -28,6 +29,7 @@ GROW = Option("grow", int, 0, "Widen the mask by this many pixels first.", low=0
 BLEND = Option("blend", bool, True, "Blend copies; otherwise each filled pixel is exactly one source pixel.")
 REACH = Option("reach", int, None, "Copy from within this many pixels of each hole.", low=1, automatic=True)
 _NEGLIGIBLE_WINDOW = 250_000  # pixels
+_MASK_BYTES = 4  # for each pixel of a context, seen or not
 _DISTANT_REACH = 256  # the least that is read around a distant part of the source mask
 _LANDMARK_CELL = 32
 
@@ -68,6 +70,12 @@ def plan(inputs: Inputs, params: InpaintParams, run: Run, held: float = 0) -> li
         allowed = None if inputs.source_mask is None else PlaneMask(inputs.source_mask, axes, plane, run)
         marks = cache(partial(_landmarks, allowed))
         for hole in holes:
+            if (
+                allowed is not None
+                and hole.unrolled
+                and _leaves_little(unrolled(allowed[hole.context], hole.unrolled), hole)
+            ):
+                hole = replace(hole, unrolled=None)
             distant = [] if allowed is None else _distant_source(hole, allowed, marks, params)
             windows.append(
                 HoleWindow(plane, hole, (hole.context, *distant), tuple(clipped(masked, box) for box in distant))
@@ -92,12 +100,15 @@ def _differs_by_plane(mask: Any, axes: Axes) -> bool:
     return any(getattr(mask, "strides", (1,) * leading)[:leading])
 
 
+def _leaves_little(allowed: np.ndarray, hole: HoleGroup) -> bool:
+    return bool(2 * np.count_nonzero(allowed) <= max(allowed.size - hole.size, 0))
+
+
 def _distant_source(
     hole: HoleGroup, allowed: PlaneMask, marks: Callable[[], np.ndarray], params: InpaintParams
 ) -> list[Box]:
     """Where a source mask leaves little of the window, it points elsewhere: read around its nearest part too."""
-    near = allowed[hole.context]
-    if 2 * np.count_nonzero(near) > max(near.size - hole.size, 0):
+    if not _leaves_little(allowed[hole.context], hole):
         return []
     if not len(marks()) and not params.sources:
         raise NoSourceError("source_mask is empty, so there is nothing to copy from. Paint it, or leave it out.")
@@ -130,7 +141,9 @@ def require_room(window: HoleWindow, params: InpaintParams, held: float = 0) -> 
     box = within(hole.worked_box, hole.context)
     if hole.unrolled:
         shapes[0] = box_shape(hole.unrolled)
-        box = whole(shapes[0])
+        spans = np.minimum(box_shape(box), np.maximum(shapes[0] - 2 * params.rules.margins(hole.size), 1))
+        box = whole(np.where(np.equal(shapes[0], box_shape(hole.context)), box_shape(box), spans).tolist())
+        held += _MASK_BYTES * math.prod(box_shape(hole.context))
     if hole.kind == "wide" and sum(map(math.prod, shapes)) > _NEGLIGIBLE_WINDOW:
         held += memory_needs.NETWORK_BYTES * isinstance(params.method, Learned)
         channels, has_layout = params.axes.channel_count, params.layout is not None

@@ -108,7 +108,8 @@ def repair(
     axes, hole, context = params.axes, window.hole, window.hole.context
     missing = painted(hole.masked, context)
     pixels, made = with_earlier(crops[0].pixels, earlier, context)
-    worked, unknown = missing if np.array_equal(hole.worked, hole.masked) else painted(hole.worked, context), missing
+    unknown = missing
+    worked = missing if np.array_equal(hole.worked, hole.masked) else painted(hole.worked, context)
     if earlier:
         worked, unknown = worked & ~made, missing & ~made
     kept = slice(None) if hole.worked is hole.own else painted(hole.own, context)[worked]
@@ -138,12 +139,17 @@ def repair(
         task = replace(task, layout=params.layout.over_hole(layout, box, worked[within(box, context)]))
         if task.layout and not params.method.follows_layout:
             raise TexsynthError(f"The {params.method.name} method cannot follow a layout. Use patchmatch or learned.")
-    fill_with = partial(_fill, hole, params.rules, run)
+    fill_plainly = partial(_fill, hole, params.rules, run)
+
+    def fill_with(method: Method, task: InpaintTask) -> Fill:
+        return fill_unrolled(task, hole.unrolled, partial(fill_plainly, method))
+
     try:
         if params.labels:
             from texsynth.inpainting.labels import fill_labels  # SciPy's graphs are slow to import
 
-            fill = fill_labels(task, partial(fill_with, params.method), run)
+            as_labels = partial(fill_labels, fill_with=partial(fill_plainly, params.method), run=run)
+            fill = fill_unrolled(task, hole.unrolled, as_labels)
         elif has_alpha(axes.channels) and not params.opaque:
             clear = (pixels[..., -1] <= 0) & ~unknown & (True if crops[0].allowed is None else crops[0].allowed != 0)
             # An outline is no photograph, so what a method adds to the plain search would not help.
@@ -173,8 +179,6 @@ def _plain(method: Method) -> Method:
 def _fill(hole: HoleGroup, rules: WindowRules, run: Run, method: Method, task: InpaintTask) -> Fill:
     if not any(exemplar.allowed.any() for exemplar in task.exemplars):
         raise NothingToCopy(corner(bounds(task.hole)))
-    if hole.unrolled:
-        return fill_unrolled(task, hole.unrolled, partial(_fill, replace(hole, unrolled=None), rules, run, method))
     if hole.kind != "wide":
         from texsynth.inpainting.narrow import fill as narrow
 

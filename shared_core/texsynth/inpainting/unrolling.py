@@ -11,28 +11,38 @@ from texsynth.inpainting.errors import NothingToCopy
 from texsynth.inpainting.task import Fill, HoleLayout, InpaintTask
 
 
-def fill_unrolled(task: InpaintTask, box: Box, fill_with: Callable[[InpaintTask], Fill]) -> Fill:
-    """Fill the hole in a box of the task's window, which goes on at the far side where it passes an edge."""
+def unrolled(array: np.ndarray, box: Box) -> np.ndarray:
+    """A box of a (Z, Y, X, ...) array, which goes on at the far side where it passes an edge."""
+    return array[np.ix_(*_places(box, array.shape[:3]))]
+
+
+def _places(box: Box, shape: tuple[int, ...]) -> list[np.ndarray]:
+    return [np.arange(side.start, side.stop) % length for side, length in zip(box, shape, strict=True)]
+
+
+def fill_unrolled(task: InpaintTask, box: Box | None, fill_with: Callable[[InpaintTask], Fill]) -> Fill:
+    """Fill the hole in such a box of the task's window; with none, in all of it."""
+    if box is None:
+        return fill_with(task)
     shape, window = task.hole.shape, task.exemplars[0]
-    places = [np.arange(side.start, side.stop) % length for side, length in zip(box, shape, strict=True)]
-    index = np.ix_(*places)
+    places = _places(box, shape)
 
     def in_window(inside: tuple[np.ndarray, ...]) -> np.ndarray:
         return np.ravel_multi_index([along[at] for along, at in zip(places, inside, strict=True)], shape)
 
-    hole = task.hole[index]
+    hole = unrolled(task.hole, box)
     rolled = np.argsort(in_window(np.nonzero(hole)))  # puts the hole's pixels back in the window's order
-    unrolled = np.argsort(rolled)
+    order = np.argsort(rolled)
     axes = replace(window.axes, shape=hole.shape[-window.axes.spatial_dims :])
-    part = replace(window, pixels=window.pixels[index], allowed=window.allowed[index], axes=axes)
+    part = replace(window, pixels=unrolled(window.pixels, box), allowed=unrolled(window.allowed, box), axes=axes)
     small = replace(
         task,
         exemplars=[part, *task.exemplars[1:]],
         hole=hole,
-        known=task.known[index],
+        known=unrolled(task.known, box),
         wraps=triple(wraps and side == slice(0, n) for wraps, side, n in zip(task.wraps, box, shape, strict=True)),
         show=lambda values: task.show(lambda: values()[rolled]),
-        layout=task.layout and HoleLayout(task.layout.values[unrolled], task.layout.weight[unrolled]),
+        layout=task.layout and HoleLayout(task.layout.values[order], task.layout.weight[order]),
     )
     try:
         fill = fill_with(small)

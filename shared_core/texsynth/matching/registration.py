@@ -23,7 +23,9 @@ from texsynth.core.vectors import (
 
 _TEMPLATE_RADIUS = 2  # in steps: a template has 5×5 samples
 _PLACES = WIDE // NARROW
-_TERMS = 11
+# What is kept of each point: its place, where that goes, its weight, the pixels per unit, the structure tensor, and the
+# residual along x and y.
+_U, _V, _TO_U, _TO_V, _WEIGHT, _GAIN, _XX, _XY, _YY, _RX, _RY, _TERMS = range(12)
 _DAMPING = 0.01  # Levenberg's, of the mean curvature; it keeps still what the points say nothing about
 
 TRANSLATION, AFFINE, HOMOGRAPHY = 2, 6, 8  # how many unknowns each has
@@ -128,9 +130,10 @@ def refine(
                 summed += narrow(weight) * difference
                 mass += weight
                 own = terms[:, size]
-                own[0], own[1], own[2], own[3], own[4], own[5] = u, v, to_u, to_v, weight, points.unit * depth
-                own[6], own[7], own[8] = total(by_x * by_x), total(by_x * by_y), total(by_y * by_y)
-                own[9], own[10] = total(by_x * residual), total(by_y * residual)
+                own[_U], own[_V], own[_TO_U], own[_TO_V] = u, v, to_u, to_v
+                own[_WEIGHT], own[_GAIN] = weight, points.unit * depth
+                own[_XX], own[_XY], own[_YY] = total(by_x * by_x), total(by_x * by_y), total(by_y * by_y)
+                own[_RX], own[_RY] = total(by_x * residual), total(by_y * residual)
                 size += 1
             if step < steps:
                 bias = summed * narrow(0.8 / mass)
@@ -147,22 +150,21 @@ def _normal_equations(
 ) -> None:
     """From the first `size` points' terms, a vector of points at a time.
 
-    The rows of `terms` are u and v, where they go, the weight, the pixels per unit, the structure tensor's xx, xy and
-    yy, and the residual along x and y. `jacobians` is room for the derivatives of x and y, plain and times the tensor.
+    `jacobians` is room for the derivatives of x and y, plain and times the tensor.
     """
     pitch = terms.shape[1]
-    terms[4, size : size + WIDE].fill(0)
+    terms[_WEIGHT, size : size + WIDE].fill(0)
     slope.fill(0)
     for at in range(0, size, WIDE):
-        u, v = load_wide(terms, at), load_wide(terms, pitch + at)
-        to_u, to_v, zero = load_wide(terms, 2 * pitch + at), load_wide(terms, 3 * pitch + at), wide(0)
-        weight, gain = load_wide(terms, 4 * pitch + at), load_wide(terms, 5 * pitch + at)
+        u, v = load_wide(terms, _U * pitch + at), load_wide(terms, _V * pitch + at)
+        to_u, to_v, zero = load_wide(terms, _TO_U * pitch + at), load_wide(terms, _TO_V * pitch + at), wide(0)
+        weight, gain = load_wide(terms, _WEIGHT * pitch + at), load_wide(terms, _GAIN * pitch + at)
         xx, xy, yy = (
-            load_wide(terms, 6 * pitch + at),
-            load_wide(terms, 7 * pitch + at),
-            load_wide(terms, 8 * pitch + at),
+            load_wide(terms, _XX * pitch + at),
+            load_wide(terms, _XY * pitch + at),
+            load_wide(terms, _YY * pitch + at),
         )
-        rx, ry = load_wide(terms, 9 * pitch + at), load_wide(terms, 10 * pitch + at)
+        rx, ry = load_wide(terms, _RX * pitch + at), load_wide(terms, _RY * pitch + at)
         of_x = wide(1), zero, u, v, zero, zero, zero - to_u * u, zero - to_u * v
         of_y = zero, wide(1), zero, zero, u, v, zero - to_v * u, zero - to_v * v
         for i in range(unknowns):

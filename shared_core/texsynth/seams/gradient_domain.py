@@ -26,7 +26,8 @@ _LEAK = 1e-9  # ties every unknown to zero, in case nothing known touches it
 class _System(NamedTuple):
     """One grid's equations. Link 2a goes forward along the a-th of the axes in use, and link 2a + 1 backward.
 
-    The unknowns are coloured like a chessboard, and the red ones come first. No step of a sweep waits for the last.
+    The unknowns are coloured like a chessboard, the red ones first, so that a sweep never needs the value that it has
+    just written. Across a wrap of odd length like colours meet, which only makes the preconditioner less exact.
     """
 
     links: np.ndarray  # (N, 2D): the neighbouring unknowns; an unknown's own number where there is none

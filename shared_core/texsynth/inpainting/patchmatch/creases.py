@@ -4,6 +4,7 @@ Blending the gradients removes the step where two copies meet, but their slopes 
 So in each band of a Laplacian pyramid, a smooth fill gets no more contrast than the places that it was copied from.
 """
 
+import itertools
 from collections.abc import Sequence
 from functools import partial
 
@@ -28,7 +29,7 @@ _window_mean = partial(cv2.blur, ksize=(3, 3))
 
 def smooth_creases(made: np.ndarray, origins: np.ndarray, levels: list[HoleLevel], run: Run) -> None:
     """Change a flat hole's (N, F) features in place. `origins` are flat in the window; -1 for another source."""
-    used = [level for level in levels if level.thickness >= LEAST_THICKNESS and level.spacing[1] == level.spacing[2]]
+    used = list(itertools.takewhile(_holds_a_band, levels))
     if len(used) <= FIRST_LEVEL:
         return
     finest, bands, coarse = levels[0], used[FIRST_LEVEL:], widened(used[-1].box, (0, 4, 4), used[-1].hole.shape)
@@ -52,6 +53,10 @@ def smooth_creases(made: np.ndarray, origins: np.ndarray, levels: list[HoleLevel
     excess = _doubled(excess, [2 * side for side in excess.shape])
     depths, shared = finest.target.pixel_depth, (excess, canvas.shape[2], top, left)
     run.map(lambda s: _take_off(*shared, canvas.pixels[s], depths[s], made[s]), in_pieces(len(made), _PIECE))
+
+
+def _holds_a_band(level: HoleLevel) -> bool:
+    return level.thickness >= LEAST_THICKNESS and level.spacing[1] == level.spacing[2]
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 from texsynth.core.kernels import kernel
 from texsynth.core.morphology import dilate
 from texsynth.core.vectors import NARROW, load_narrow, narrow, total
-from texsynth.inpainting.patchmatch.levels import HoleLevel, overview, without
+from texsynth.inpainting.patchmatch.levels import HoleLevel, bar, overview
 
 THICKNESS = 16  # pixels; they are looked for at the first level where the hole is no thicker
 RIM_WIDTH = 2  # pixels
@@ -23,11 +23,11 @@ _RIM_SAMPLES = 200
 _CONTEXT = 2  # pixels around a thing that are compared along with it
 
 
-def without_intruders(levels: list[HoleLevel]) -> list[HoleLevel]:
-    """A flat picture's levels, with those things not to be copied."""
+def bar_intruders(levels: list[HoleLevel]) -> list[HoleLevel]:
+    """Bar those things from being copied in a flat picture, and return the levels that are left."""
     number = overview(levels, THICKNESS)
     intruders = find_intruders(levels[number])
-    return without(levels, intruders, number) if intruders.any() else levels
+    return bar(levels, intruders, number) if intruders.any() else levels
 
 
 def find_intruders(level: HoleLevel) -> np.ndarray:

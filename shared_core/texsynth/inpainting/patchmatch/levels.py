@@ -189,7 +189,7 @@ def pyramid(
     return levels
 
 
-def without(levels: list[HoleLevel], barred: np.ndarray, number: int) -> list[HoleLevel]:
+def bar(levels: list[HoleLevel], barred: np.ndarray, number: int) -> list[HoleLevel]:
     """Bar the true pixels of level `number` from being copied in a flat picture, and return the levels that are left.
 
     Coarse levels that are left with too few patches are dropped. If that or a finer one would be, nothing is barred.

@@ -18,22 +18,21 @@ from texsynth.core.boxes import Box, around, box_shape, widened
 from texsynth.core.run import Run
 from texsynth.core.values import sample_values
 from texsynth.inpainting import noise
-from texsynth.inpainting.patchmatch import reuse
-from texsynth.inpainting.patchmatch.creases import FIRST_LEVEL
+from texsynth.inpainting.patchmatch import creases, reuse
 from texsynth.inpainting.patchmatch.curve_guide import CurveGuide
 from texsynth.inpainting.patchmatch.curve_search import find_curves
 from texsynth.inpainting.patchmatch.drawing import Drawing, draw, preview_values
 from texsynth.inpainting.patchmatch.effort import EFFORTS, THICK, VOLUME_PATCHES, InpaintEffort, effort_for
 from texsynth.inpainting.patchmatch.guide import LevelGuide, guide_pyramid
 from texsynth.inpainting.patchmatch.histograms import histogram_share
-from texsynth.inpainting.patchmatch.intruders import without_intruders
+from texsynth.inpainting.patchmatch.intruders import bar_intruders
 from texsynth.inpainting.patchmatch.levels import FEWEST_PATCHES, HoleLevel, first_no_thicker, pyramid
 from texsynth.inpainting.patchmatch.offset_penalties import Offsets
 from texsynth.inpainting.patchmatch.optimiser import LevelOptimiser
 from texsynth.inpainting.patchmatch.preferences import Preferences
 from texsynth.inpainting.patchmatch.reconstruction import reconstruct
 from texsynth.inpainting.patchmatch.self_similarity import Similarity, find_similarities
-from texsynth.inpainting.patchmatch.spline import THICKEST_REDUCED, Spline
+from texsynth.inpainting.patchmatch.spline import Spline
 from texsynth.inpainting.patchmatch.warps import Warp, first_boxes, similarity_warp, turns, used_boxes, warped_page
 from texsynth.inpainting.task import Fill, InpaintTask
 from texsynth.matching.features import FeatureTransform
@@ -87,6 +86,7 @@ class Completion:
         self._may_warp = options.transforms and self._is_plain
         self.levels = levels
         seeks_curves = effort.has("curves") and self._is_plain and not self._painted
+        # The first step changes what each level allows, which the others must therefore not read.
         similar, self._curves, offsets = run.together(
             partial(self._study_sources, run),
             lambda: find_curves(levels) if seeks_curves else None,
@@ -102,7 +102,7 @@ class Completion:
     def _study_sources(self, run: Run) -> list[Similarity]:
         """Bar what must not be copied, and find the warps under which the rest suits the hole."""
         if self._effort.has("intruders") and self._is_plain and not self._painted and not self._task.is_steered:
-            self.levels = without_intruders(self.levels)
+            self.levels = bar_intruders(self.levels)
         return find_similarities(self.levels, run) if self._may_warp and self._effort.has("warps") else []
 
     def painted_layout(self) -> LayoutFeatures | None:
@@ -126,7 +126,7 @@ class Completion:
     def _draw(
         self, coarse: range, guides: list[LevelGuide | None], effort: InpaintEffort, run: Run
     ) -> tuple[Drawing, _Energy]:
-        """Steps 2 and 3, and the last vote. The atlas, the largest array of all, ends with this call."""
+        """Steps 2 and 3, and the last vote. A cropped atlas, the largest array of all, ends with this call."""
         levels = self.levels
         warps = self._similar + (turns(levels[0].hole) if self._painted and self._may_warp else [])
         restarts = self._restarts(levels[coarse.start], guided=any(guides))
@@ -144,15 +144,17 @@ class Completion:
             above = levels[number + 1]
             self._show(field, above)
             window, boxes = self._boxes(warps, field, above, levels[number])
-            # Blending looks again at the levels of its creases and its spline.
-            above.release(keeps_window=number + 1 >= FIRST_LEVEL or above.thickness <= THICKEST_REDUCED)
+            has_spline = self._spline is not None and above is self._spline.levels[-1]
+            above.release(keeps_window=has_spline or number + 1 >= creases.FIRST_LEVEL)
             optimiser = finer.pop() if finer else self._optimiser(number, warps, guides[number])
             field = optimiser.upsample_from(field, above, _atlas(levels[number], window, warps, boxes, run), run)
             energy.append(optimiser.optimise(field, optimiser.sweeps, rng, run.part(*span), drawn=number == 0))
         self._show(field, levels[0])
         weights = optimiser.vote_weights(field)
         del optimiser  # and its arrays
-        return draw(field, levels[0], warps, self._spline, weights, effort, run), energy
+        drawing = draw(field, levels[0], warps, self._spline, weights, effort, run)
+        levels[0].sources = []  # which are views of the atlas
+        return drawing, energy
 
     def _coarse_fill(
         self,

@@ -145,7 +145,7 @@ def _gradient_problem(
     strides = np.array([1, columns, rows * columns]) * (np.array(level.radii[::-1]) > 0)
     stiffness = KEPT_STEP**-2 if effort.has("kept steps") and level.keeps_outlines else 0.0
     shared = drawing.features, target.base, strides, stiffness
-    run.map(lambda s: _misfits(*shared, asked[s], missed[s], gradients[s]), in_pieces(len(asked), _PIECE))
+    run.map(lambda s: _replace_by_lacks(*shared, asked[s], missed[s], gradients[s]), in_pieces(len(asked), _PIECE))
     if guide:  # a step that the layout asks for stays
         gradients *= (1 - np.minimum(2 * guide.weight.take(asked), 1) * guide.edges.take(asked))[:, None, None]
     textured = 0 if drawing.textured is None else drawing.textured.take(target.canvas.pixels)
@@ -156,7 +156,7 @@ def _gradient_problem(
 
 
 @kernel
-def _misfits(
+def _replace_by_lacks(
     voted: np.ndarray,
     base: np.ndarray,
     strides: np.ndarray,

@@ -103,7 +103,7 @@ class _Surroundings:
 
     def misfit(self, losses: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Weighted means of (K, N) losses, for (N, M) weights. What is unknown counts for a little, and as chance."""
-        return _misfits(losses, weights.astype(np.float32, order="C"))
+        return _mean_losses(losses, weights.astype(np.float32, order="C"))
 
     def overall(self, losses: np.ndarray) -> np.ndarray:
         return self.misfit(losses, self.points.weights[:, None])[:, 0]
@@ -221,7 +221,7 @@ def _complementary(around: _Surroundings, matrices: np.ndarray, losses: np.ndarr
 
 
 @kernel
-def _misfits(losses: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _mean_losses(losses: np.ndarray, weights: np.ndarray) -> np.ndarray:
     sums, masses = np.full((2, len(losses), weights.shape[1]), 1e-9, np.float32)
     for k in range(len(losses)):
         for n, loss in enumerate(losses[k]):

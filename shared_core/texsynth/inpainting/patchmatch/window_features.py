@@ -54,8 +54,9 @@ class LazyFeatures:
         return StoredFeatures(features, self.known[box].astype(np.float32))
 
     def samples(self, where: np.ndarray, count: int) -> np.ndarray:
-        slices, rows, columns = whole(where.shape)
-        lines = [(slices, slice(y, y + 1), columns) for y in range(0, rows.stop, -(-rows.stop // _SAMPLED_ROWS))]
+        """From some rows only, so these are not the stored ones' samples."""
+        (slices, _, columns), rows = whole(where.shape), np.flatnonzero(where.any(axis=(0, 2))).tolist() or [0]
+        lines = [(slices, slice(y, y + 1), columns) for y in rows[:: -(-len(rows) // _SAMPLED_ROWS)]]
         found = np.concatenate([self.part(line).features[where[line]] for line in lines])
         return found[:: len(found) // count | 1]
 

@@ -45,7 +45,7 @@ def _per_channel(vector: Vector, count: int) -> Vector:
 
 @inlined
 def _within(bits: int, search_radius: int) -> int:
-    """The lowest 16 random bits as a whole number from -reach to reach."""
+    """The lowest 16 random bits as a whole number within the radius of zero."""
     return (((bits & 0xFFFF) * (2 * search_radius + 1)) >> 16) - search_radius
 
 
