@@ -114,4 +114,4 @@ def test_the_gallery_shows_the_commands_that_made_it():
 def test_the_guides_show_the_commands_that_made_their_pictures():
     for name, (command, _) in runpy.run_path(str(ROOT / "docs" / "make_pictures.py"))["GUIDES"].items():
         (page,) = (page for page in (ROOT / "docs").glob("*.md") if f"images/{name}.jpg" in page.read_text("utf-8"))
-        assert f"texsynth {command}" in commands(page)
+        assert f"texsynth {command}" in page.read_text("utf-8").splitlines()

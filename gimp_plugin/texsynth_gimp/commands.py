@@ -29,7 +29,7 @@ def install(into: Path | None = None, *, compile_kernels: bool = True) -> int:
     _try_engine(compile_kernels)
     for problem in _flatpak_problems(profiles):
         print(problem)
-    print(f"Restart GIMP, and look in {_MENU}. If it is not there, run 'texsynth gimp check'.")
+    print(f"Restart GIMP from the desktop, and look in {_MENU}. If it is not there, run 'texsynth gimp check'.")
     return 0
 
 

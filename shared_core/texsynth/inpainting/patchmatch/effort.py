@@ -65,7 +65,7 @@ EFFORTS = {
     "balanced": InpaintEffort(
         patches=(Patches(radius=3, dense_thickness=0), Patches(radius=3, dense_thickness=14)),
         first_sweeps=10,
-        sweeps=(3, 3, 5, 6),
+        sweeps=(3, 4, 5, 6),
         global_samples=(1, 1, 3, 4),
         local_samples=(2, 3, 4),
         offset_thickness=16,

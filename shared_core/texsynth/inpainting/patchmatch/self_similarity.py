@@ -9,16 +9,17 @@ They stand for a façade that recedes, an outline that curves, or a mirror symme
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import cv2
 import numpy as np
 
-from texsynth.core.boxes import box_shape, corner, widened
+from texsynth.core.blur import weighted_blur
 from texsynth.core.kernels import kernel
 from texsynth.core.morphology import distance_to
 from texsynth.core.run import Run, in_pieces
-from texsynth.core.vectors import NARROW, load_narrow, narrow, store
 from texsynth.inpainting.patchmatch.levels import HoleLevel, overview
+from texsynth.matching.features import per_feature
 from texsynth.matching.registration import AFFINE, HOMOGRAPHY, TRANSLATION, PointSet, refine, template_matches
 
 SEARCH_THICKNESS = 20  # pixels; the search runs at the first level where the hole is no thicker
@@ -39,7 +40,6 @@ MOST_MISFIT = 0.75
 BETTER = 0.85  # a misfit must be under this share of the best plain offset's
 CLOSE = 0.6  # a misfit below which it pays to refine once more
 LEAST_GAIN = 0.012  # in the mean misfit over the hole, for one more to be chosen
-_FAINT = 5  # times the ring's width: beyond this, too few points would be drawn to count
 _PIECE = 5000  # the points of all maps that a thread refines at a time
 
 
@@ -58,10 +58,9 @@ class _Surroundings:
         self.allowed = allowed = level.allowed[0]
         self.cells = np.zeros_like(allowed)
         self.cells[:-1, :-1] = allowed[:-1, :-1] & allowed[1:, :-1] & allowed[:-1, 1:] & allowed[1:, 1:]
-        ring = RING * level.thickness
-        near = widened(level.box, (0, *[int(_FAINT * ring) + 1] * 2), level.hole.shape)
-        weight = (level.share[near] > 0.9).ravel() * np.exp(distance_to(level.hole[near]).ravel() / np.float32(-ring))
-        contrast = cv2.blur(np.abs(self.picture[near[1:]][..., 0]), (5, 5)).ravel()
+        nearness = np.exp(distance_to(level.hole).ravel() / np.float32(-RING * level.thickness))
+        weight = (level.share > 0.9).ravel() * nearness
+        contrast = cv2.blur(np.abs(self.picture[..., 0]), (5, 5)).ravel()
         usual = (contrast * weight).sum() / (weight.sum() + 1e-12)
         weight *= contrast + np.float32(usual / 3 + 1e-6)  # plain areas fit anything
         # Points are drawn in proportion to their weight, at even steps.
@@ -69,7 +68,7 @@ class _Surroundings:
         drawn, times = np.unique(
             np.searchsorted(summed, (np.arange(count) + 0.5) / count * summed[-1]), return_counts=True
         )
-        rows, columns = np.divmod(drawn, box_shape(near)[2]) + corner(near)[1:, None]
+        rows, columns = np.divmod(drawn, allowed.shape[1])
         self.pixels, features = np.stack([columns, rows], axis=1), self.picture[rows, columns]
         middle = (centre + 0.5) / scale - 0.5
         variance = float(features.var(axis=0).sum()) + 1e-9
@@ -252,34 +251,6 @@ def _normalised(matrices: np.ndarray) -> np.ndarray:
 
 def _without_shading(picture: np.ndarray, share: np.ndarray, radius: float) -> np.ndarray:
     """Any map along the strata would explain the shading."""
-    side = 2 * int(1.5 * radius) + 3
-    return _less_mean(np.ascontiguousarray(picture), share, side // 2)
-
-
-@kernel
-def _less_mean(picture: np.ndarray, share: np.ndarray, half: int) -> np.ndarray:
-    """Less most of the weighted mean in a square around each pixel, and zero where it is not known."""
-    rows, columns, _ = picture.shape
-    sums, masses = np.zeros((columns + 2 * half + 1) * NARROW, np.float32), np.zeros(columns + 2 * half + 1, np.float32)
-    flat = np.empty_like(picture)
-    for y in range(-half, rows):
-        for row, sign in ((y + half, 1), (y - half - 1, -1)):  # one enters the square, and one leaves it
-            for x in range(columns if 0 <= row < rows else 0):
-                weight, at = np.float32(sign) * share[row, x], (x + half + 1) * NARROW
-                store(
-                    sums,
-                    at,
-                    load_narrow(sums, at) + narrow(weight) * load_narrow(picture, (row * columns + x) * NARROW),
-                )
-                masses[np.uint64(x + half + 1)] += weight
-        summed, mass = narrow(0), np.float32(0)
-        for x in range(-half, columns if y >= 0 else -half):
-            enters, leaves = x + 2 * half + 1, max(x, 0)
-            summed += load_narrow(sums, enters * NARROW) - load_narrow(sums, leaves * NARROW)
-            mass += masses[np.uint64(enters)] - masses[np.uint64(leaves)]
-            if x >= 0:
-                own = load_narrow(picture, (y * columns + x) * NARROW) - summed * narrow(
-                    np.float32(SHADING_REMOVED) / mass
-                )
-                store(flat, (y * columns + x) * NARROW, own if share[y, x] > 0.5 else narrow(0))
-    return flat
+    size = (2 * int(1.5 * radius) + 3,) * 2
+    mean = weighted_blur(picture, share, partial(cv2.blur, ksize=size))
+    return (picture - np.float32(SHADING_REMOVED) * mean) * per_feature((share > 0.5).astype(np.float32), 4)

@@ -16,7 +16,7 @@ from texsynth.matching.patchmatch.matches import Matches, upsample_field
 from texsynth.matching.patchmatch.search import SearchParams, search
 from texsynth.matching.patchmatch.voting import Votes, taper, taper_lanes, vote, vote_in_full
 
-_CELLS_PER_PIECE = 700  # a fifth of a millisecond: enough to be worth handing to a thread
+_CELLS_PER_PIECE = 1000  # a third of a millisecond: enough to be worth handing to a thread
 _MOST_PIECES = 64
 _LARGEST_PIECE = 3_000_000  # in cells times vectors, so that a job can be cancelled between pieces
 

@@ -10,8 +10,6 @@ from texsynth.core.vectors import NARROW, WIDE, Vector, folded, load_narrow, loa
 from texsynth.matching.patchmatch.atlas import AtlasArrays
 from texsynth.matching.patchmatch.matches import Matches, PatchGrid
 
-_FAR, _NEAR, _ANYWHERE = 0, 1, 2  # a cell's batches of candidates; the last is only for one that has found nothing
-
 
 class SearchParams(NamedTuple):
     """What a search prefers, and how hard it looks."""
@@ -130,11 +128,13 @@ def search(
     """Improve the matches of some cells, in order. Other cells are read from `before`, so threads cannot race.
 
     A cell's candidates are listed, then measured, then judged, so that the processor can fetch several at once.
+    Those around the best of them follow in the same way.
     """
     count, vectors, sources, found = grid.channels, len(source_vectors), atlas.features, matches.source
     most = 7 + len(params.aligned_pages) + params.global_samples + params.local_samples
     patch, weights, best_bias = _aligned(vectors), _aligned(vectors), _aligned(1)
-    listed, all_sums, all_squares = np.zeros(most + 1, np.int64), _aligned(most), _aligned(most)
+    listed, trials = np.zeros(most + 1, np.int64), np.zeros(most + 1, np.int64)
+    all_sums, all_squares = _aligned(most), _aligned(most)
     cell_steps, source_steps = np.ones(3, np.int64), np.ones(3, np.int64)  # along X, Y and Z
     cell_steps[1], cell_steps[2] = grid.cells[2], grid.cells[1] * grid.cells[2]
     source_steps[0], source_steps[1] = grid.strides[2], grid.strides[1] * atlas.shape[2]
@@ -185,17 +185,8 @@ def search(
         mean_compensation = load_wide(params.mean_compensation, 0) / _per_channel(mass, count)
 
         best, best_score, best_cost = -1, np.inf, np.float32(0)
-        for batch in (_FAR, _NEAR, _ANYWHERE):
-            if batch == _ANYWHERE and best >= 0:
-                break
-            if batch != _FAR:
-                size = coherent = 0
-                for trial in range(first_local, last) if batch == _NEAR else range(last, last + 1):
-                    bits, radius = scramble(seed + cell * 256 + trial), 1 << max(last - 1 - trial, 0)
-                    candidate = _around(atlas, best, (radius * deep, radius, radius), bits)
-                    listed[np.uint64(size)] = candidate = candidate if best >= 0 else _anywhere(atlas, bits)
-                    size += (candidate != current) & (candidate != best) & _is_valid(atlas, candidate)
-
+        next_trial, is_local = first_local, False
+        while True:
             for number in range(size):
                 squares, sums, start = wide(0), wide(0), _at(listed, number) * count
                 for k in range(vectors):
@@ -220,6 +211,21 @@ def search(
                 if score < best_score:
                     best, best_score, best_cost = candidate, score / penalty, cost
                     store(best_bias, 0, bias)
+                    if is_local:  # the rest were drawn around what this replaces
+                        next_trial = _at(trials, number) + 1
+                        break
+
+            stop = last if best >= 0 else last + 1  # the last trial is only for a patch that has found nothing
+            if next_trial >= stop:
+                break
+            size, coherent, is_local = 0, 0, True
+            for trial in range(next_trial, stop):
+                bits, radius = scramble(seed + cell * 256 + trial), 1 << max(last - 1 - trial, 0)
+                candidate = _around(atlas, best, (radius * deep, radius, radius), bits)
+                candidate = candidate if best >= 0 else _anywhere(atlas, bits)
+                listed[np.uint64(size)], trials[np.uint64(size)] = candidate, trial
+                size += (candidate != current) & (candidate != best) & _is_valid(atlas, candidate)
+            next_trial = stop
         found[np.uint64(cell)], matches.cost[np.uint64(cell)] = best, best_cost
         for group in range(0, count, NARROW):
             store(matches.bias, cell * count + group, load_narrow(best_bias, group))
