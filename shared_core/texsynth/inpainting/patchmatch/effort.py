@@ -107,4 +107,6 @@ def effort_for(quality: str, finest: HoleLevel, *, is_smooth: bool) -> InpaintEf
     if finest.thickness >= LARGE:
         restarts, roughening = max(effort.restarts, LARGE_RESTARTS), max(effort.roughening, LARGE_ROUGHENING)
         effort = replace(effort, restarts=restarts, roughening=roughening)
+        if quality == "balanced":  # its two finest levels only add detail to a layout that is settled
+            effort = replace(effort, sweeps=(3, 3, 5, 6), global_samples=(0, 0, 3, 4), local_samples=(1, 2, 4))
     return effort
