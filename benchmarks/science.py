@@ -165,7 +165,8 @@ def main() -> None:
     parser.add_argument("--pictures", type=Path, help="a folder of your own (default: scikit-image's samples)")
     args = parser.parse_args()
 
-    next(tasks[args.task](args.pictures))  # compiles
+    if not next(tasks[args.task](args.pictures), None):  # this also compiles
+        parser.error("there are no pictures that suit the task")
     rows, start = {}, time.perf_counter()
     for name, row in tasks[args.task](args.pictures):
         rows[name] = row

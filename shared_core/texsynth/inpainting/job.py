@@ -45,7 +45,8 @@ def inpaint(
 
 
 def require_room_for_result(image: np.ndarray) -> None:
-    require_memory(2 * image.nbytes, f"A {sides(image.shape)} image with its result", "Pass it as a Dask array.")
+    needed = image.nbytes + resident_bytes(image)
+    require_memory(needed, f"A {sides(image.shape)} image with its result", "Pass it as a Dask array.")
 
 
 def assembled(image: np.ndarray, repairs: list[Repair], params: InpaintParams) -> Outcome:
