@@ -38,6 +38,7 @@ class InpaintEffort:
     sweeps: tuple[int, ...]
     global_samples: tuple[int, ...]  # random search far away, for each patch in a sweep
     local_samples: tuple[int, ...]  # and around its match
+    guided_samples: int = 0  # the least far samples above full size, where a layout asks for what is not near
     offset_thickness: float  # offsets are learnt at the level where the hole is at most this thick
     roughening: float = 0  # a vote is smoother than its patches, so the hole's roughness is matched this share higher
     spread: float = 0.45  # in the last vote a picture's patch counts less towards its rim, which blurs less
@@ -68,6 +69,7 @@ EFFORTS = {
         sweeps=(3, 4, 5, 6),
         global_samples=(1, 1, 3, 4),
         local_samples=(2, 3, 4),
+        guided_samples=7,
         offset_thickness=16,
     ),
     "best": InpaintEffort(

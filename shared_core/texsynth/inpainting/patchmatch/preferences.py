@@ -55,7 +55,7 @@ class Preferences:
             far, near = effort.global_samples[-1] + 2, effort.local_samples[-1]
         # A sheet has so many patches that what some of them find spreads to the rest.
         if (self._has_much_to_search and not level.is_sheet) or (number and guided):
-            far = 3 * far + 1
+            far = max(3 * far + 1, effort.guided_samples if number and guided else 0)
         width, others = 2 * max(self._levels[0].thickness, LEAST_THICKNESS), len(level.sources)
         lanes = np.zeros(WIDE, np.float32)
         lanes[: level.count - 1] = mean_compensation
