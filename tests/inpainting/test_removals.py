@@ -142,9 +142,9 @@ def share_beside_its_original(seed):
 
 
 def test_charging_for_short_offsets_keeps_a_stone_from_standing_beside_its_copy(leave_out):
-    assert np.mean([share_beside_its_original(seed) for seed in range(3)]) < 0.02
+    assert np.mean([share_beside_its_original(seed) for seed in range(12)]) < 0.02
     leave_out("short offsets")
-    assert np.mean([share_beside_its_original(seed) for seed in range(3)]) > 0.05
+    assert np.mean([share_beside_its_original(seed) for seed in range(12)]) > 0.05
 
 
 def test_other_seeds_give_other_layouts_that_still_fit(monkeypatch):
