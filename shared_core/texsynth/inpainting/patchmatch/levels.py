@@ -198,9 +198,10 @@ def bar(levels: list[HoleLevel], barred: np.ndarray, number: int) -> list[HoleLe
     mask = barred[None]
     for level in levels[number:]:
         mask = any_in_block(mask, level.factors) if left else mask
-        if not _holds_enough(level.allowed & ~mask, level.sources, level.radii):
+        allowed = level.allowed & ~mask
+        if not _holds_enough(allowed, level.sources, level.radii):
             break
-        left.append(level.allowed & ~mask)
+        left.append(allowed)
     if not left:
         return levels
     free: np.ndarray = (~barred).view(np.uint8)
@@ -241,7 +242,7 @@ def with_fill(levels: list[HoleLevel], made: np.ndarray, box: Box, run: Run) -> 
 
 
 def _fill_gaps(level: HoleLevel) -> None:
-    level.window = StoredFeatures(level.features, level.share)
+    level.window = StoredFeatures(level.features, level.share)  # or a lazy window's parts would still have the gaps
     for page in [Page(level.features, level.share > 0), *level.sources]:
         harmonic_fill(page.features, page.allowed.astype(np.float32), ~page.allowed, level.spacing)
 
